@@ -7,17 +7,17 @@ The public names are those in the `__all__` of this module, `coopmab_env.learnin
 import gymnasium
 import pettingzoo
 
+from coopmab_env.arms.families import ArmFamily, Bernoulli, Gaussian, Uniform
 from coopmab_env.environments.batched import batched_env
 from coopmab_env.environments.parallel import env, parallel_env
 from coopmab_env.evaluation.compare import compare
 from coopmab_env.evaluation.evaluate import evaluate
-from coopmab_env.evaluation.report import Report
-from coopmab_env.evaluation.result import Result, load_result
 from coopmab_env.policies.agent import Agent
-from coopmab_env.problem.arms import ArmFamily, Bernoulli, Gaussian, Uniform
 from coopmab_env.problem.rules import Rules
 from coopmab_env.problem.scenario import Scenario
 from coopmab_env.problem.scenario_files import load_scenario
+from coopmab_env.reports.report import Report
+from coopmab_env.results.result import Result, load_result
 from coopmab_env.version import __version__
 
 __all__ = [

@@ -11,22 +11,10 @@ import pytest
 import coopmab_env
 
 PACKAGE = Path(coopmab_env.__file__).parent
-LAYERS = [
-    "version",
-    "text",
-    "problem",
-    "dynamics",
-    "network",
-    "policies",
-    "environments",
-    "learning",
-    "benchmarl_task",
-    "evaluation",
-    "paper",
-    "__init__",
-    "cli",
-    "__main__",
-]
+LAYERS = """
+    version basics graphs arms problem dynamics network compiled policies environments results
+    reports evaluation learning benchmarl_task paper __init__ authoring cli __main__
+""".split()  # noqa: SIM905
 PUBLIC = {
     "coopmab_env": """
         Agent ArmFamily Bernoulli Gaussian Report Result Rules Scenario Uniform __version__

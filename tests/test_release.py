@@ -28,16 +28,9 @@ SCENARIOS = {
     "alone": mab.Scenario("paw", ARMS, 60, channel="none", message_size=2, dtype="float64"),
 }
 DETERMINISTIC = [
-    "coop-ucb2",
-    "coop-ucb2-tuned",
-    "coop-ucb2-no-channel",
-    "coop-moss",
-    "greedy",
-    "fusion-centre",
-    "selective-learning",
-    "selective-learning-tuned",
-    "selective-learning-no-channel",
-    "sticky-ranks",
+    *("coop-ucb2", "coop-ucb2-tuned", "coop-ucb2-no-channel", "coop-moss", "greedy"),
+    *("fusion-centre", "selective-learning", "selective-learning-tuned"),
+    *("selective-learning-no-channel", "sticky-ranks"),
 ]
 
 

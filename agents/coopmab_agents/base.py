@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from coopmab_env import Rules
-from coopmab_env.problem.arrays import Floats, Ints
+from coopmab_env.basics.arrays import Floats, Ints
 from coopmab_env.problem.rules import Fields
 
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from coopmab_agents.base import ReferenceAgent, untried_first
 from coopmab_env import Rules, Scenario
+from coopmab_env.basics.arrays import Floats
+from coopmab_env.basics.checks import real
 from coopmab_env.network.bounds import sqrt_log
-from coopmab_env.problem.arrays import Floats
-from coopmab_env.problem.checks import real
 from coopmab_env.problem.rules import Fields
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 from coopmab_agents.base import ReferenceAgent, after_opening, untried_first
-from coopmab_env.problem.arrays import Floats, Ints
+from coopmab_env.basics.arrays import Floats, Ints
 
 
 @dataclasses.dataclass

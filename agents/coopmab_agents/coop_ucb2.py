@@ -3,7 +3,7 @@
 from coopmab_agents.base import after_opening
 from coopmab_agents.confidence import ConfidenceAgent
 from coopmab_env import Scenario
-from coopmab_env.problem.arrays import Floats, Ints
+from coopmab_env.basics.arrays import Floats, Ints
 
 
 class CoopUCB2(ConfidenceAgent):

@@ -8,8 +8,8 @@ import numpy as np
 from coopmab_agents.base import ReferenceAgent, need_an_arm_each
 from coopmab_agents.own_samples import OwnSamples
 from coopmab_env import Rules
-from coopmab_env.problem.arrays import Floats, Ints
-from coopmab_env.problem.checks import real
+from coopmab_env.basics.arrays import Floats, Ints
+from coopmab_env.basics.checks import real
 
 
 @dataclasses.dataclass

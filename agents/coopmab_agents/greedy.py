@@ -3,7 +3,7 @@
 import dataclasses
 
 from coopmab_agents.base import ReferenceAgent, after_opening, untried_first
-from coopmab_env.problem.arrays import Floats, Ints
+from coopmab_env.basics.arrays import Floats, Ints
 
 
 @dataclasses.dataclass

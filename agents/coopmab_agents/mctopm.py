@@ -6,8 +6,8 @@ import numpy as np
 
 from coopmab_agents.base import ReferenceAgent, need_an_arm_each, untried_first
 from coopmab_env import Rules
+from coopmab_env.basics.arrays import Floats, Ints
 from coopmab_env.policies.memory import SeatMemory
-from coopmab_env.problem.arrays import Floats, Ints
 
 
 @dataclasses.dataclass

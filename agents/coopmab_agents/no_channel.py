@@ -11,8 +11,8 @@ from coopmab_agents.mctopm import MCTopM
 from coopmab_agents.own_samples import OwnSamples
 from coopmab_agents.selective_learning import SelectiveLearning
 from coopmab_env import Agent, Rules, Scenario
+from coopmab_env.basics.arrays import Floats
 from coopmab_env.evaluation.engines import compiled_player
-from coopmab_env.problem.arrays import Floats
 
 
 @dataclasses.dataclass

@@ -3,8 +3,8 @@
 import numpy as np
 
 from coopmab_env import Rules
+from coopmab_env.basics.arrays import Floats
 from coopmab_env.policies.memory import SeatMemory
-from coopmab_env.problem.arrays import Floats
 from coopmab_env.problem.rules import Fields
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from coopmab_agents.base import after_opening, need_an_arm_each
 from coopmab_agents.confidence import ConfidenceAgent
 from coopmab_env import Rules, Scenario
-from coopmab_env.problem.arrays import Floats, Ints
+from coopmab_env.basics.arrays import Floats, Ints
 
 
 class SelectiveLearning(ConfidenceAgent):

@@ -8,7 +8,7 @@ from coopmab_agents.base import after_opening, need_an_arm_each
 from coopmab_agents.confidence import ConfidenceAgent
 from coopmab_agents.selective_learning import select
 from coopmab_env import Rules
-from coopmab_env.problem.arrays import Floats, Ints
+from coopmab_env.basics.arrays import Floats, Ints
 
 
 @dataclasses.dataclass

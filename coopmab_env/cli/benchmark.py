@@ -4,11 +4,11 @@ from typing import Annotated
 
 from typer import Option
 
+from coopmab_env.basics.files import write_atomically
+from coopmab_env.basics.tables import to_csv, to_json
 from coopmab_env.cli import options
 from coopmab_env.cli.output import UNFINISHED, output_folder
 from coopmab_env.evaluation.suite import run_suite
-from coopmab_env.problem.files import write_atomically
-from coopmab_env.text.tables import to_csv, to_json
 
 
 def command(
@@ -23,7 +23,8 @@ def command(
     json: options.Json = False,
 ) -> None:
     """Play every scenario of the suite, against the baselines, for one score."""
-    from coopmab_env.evaluation import plots, suite_views
+    from coopmab_env.reports import leaderboard_views as suite_views
+    from coopmab_env.reports import plots
 
     with (
         output_folder(out, "benchmark", ["leaderboard.*", "suite"], overwrite, resume) as folder,

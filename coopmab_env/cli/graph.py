@@ -8,12 +8,12 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from coopmab_env import network
+from coopmab_env.basics.files import write_atomically
+from coopmab_env.basics.labels import printable
+from coopmab_env.basics.tables import aligned, to_json
 from coopmab_env.cli import options
 from coopmab_env.cli.output import output_folder
-from coopmab_env.problem.files import write_atomically
 from coopmab_env.problem.scenario import Scenario
-from coopmab_env.text.labels import printable
-from coopmab_env.text.tables import aligned, to_json
 
 
 def command(
@@ -28,8 +28,8 @@ def command(
     json: options.Json = False,
 ) -> None:
     """Show what the theory predicts for a graph, and draw it. Several graphs are ranked."""
-    from coopmab_env.evaluation import plots
-    from coopmab_env.evaluation.graph_plot import indices_figure
+    from coopmab_env.reports import plots
+    from coopmab_env.reports.graph_plot import indices_figure
 
     scenarios = {graph: Scenario(graph=graph, kappa=kappa) for graph in graphs}
     analyses = sorted(itertools.starmap(_analyse, scenarios.items()), key=lambda a: a["eps_n"])

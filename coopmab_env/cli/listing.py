@@ -2,10 +2,10 @@
 
 import inspect
 
+from coopmab_env.basics.tables import aligned
+from coopmab_env.graphs.names import FORMS
 from coopmab_env.policies.registry import registered_agents
 from coopmab_env.problem.catalog import SCENARIOS
-from coopmab_env.problem.graph_names import FORMS
-from coopmab_env.text.tables import aligned
 
 
 def command() -> None:

@@ -7,9 +7,9 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from coopmab_env.arms.families import ArmFamily
+from coopmab_env.arms.settings import arms_from_settings, arms_to_settings
 from coopmab_env.policies.registry import parse_settings
-from coopmab_env.problem.arm_settings import arms_from_settings, arms_to_settings
-from coopmab_env.problem.arms import ArmFamily
 from coopmab_env.problem.scenario import Scenario
 from coopmab_env.problem.scenario_files import load_scenario
 

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from coopmab_env.text.labels import printable
+from coopmab_env.basics.labels import printable
 
 UNFINISHED = ".unfinished"
 

@@ -4,11 +4,11 @@ from typing import Annotated
 
 from typer import Option
 
+from coopmab_env.basics.chance import SEED_STRIDE
+from coopmab_env.basics.checks import choice, whole
+from coopmab_env.basics.tables import aligned
 from coopmab_env.cli import options
 from coopmab_env.cli.output import UNFINISHED, output_folder
-from coopmab_env.problem.chance import SEED_STRIDE
-from coopmab_env.problem.checks import choice, whole
-from coopmab_env.text.tables import aligned
 
 _WRITES = ["report.md", "figure?.png", "example?-regimes.png", "collisions.png", "bounds.png"]
 

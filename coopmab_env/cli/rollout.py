@@ -10,14 +10,14 @@ from typing import Annotated, Any
 import numpy as np
 from typer import Option
 
+from coopmab_env.basics.checks import whole
+from coopmab_env.basics.files import check_free, write_atomically
 from coopmab_env.cli import options
 from coopmab_env.cli.output import note
 from coopmab_env.environments.parallel import BanditEnv, parallel_env
 from coopmab_env.evaluation.engines import step_through
 from coopmab_env.policies.registry import paper_agent
 from coopmab_env.policies.team import Team
-from coopmab_env.problem.checks import whole
-from coopmab_env.problem.files import check_free, write_atomically
 
 _FRAME_SECONDS = 0.15
 

@@ -5,13 +5,13 @@ from typing import Annotated
 
 from typer import Option
 
+from coopmab_env.basics.labels import printable
+from coopmab_env.basics.tables import aligned, to_json
 from coopmab_env.cli import options
 from coopmab_env.cli.output import note
 from coopmab_env.evaluation import tuning
 from coopmab_env.evaluation.compare import compare
 from coopmab_env.policies.registry import paper_agent
-from coopmab_env.text.labels import printable
-from coopmab_env.text.tables import aligned, to_json
 
 
 def command(

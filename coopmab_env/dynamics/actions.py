@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from coopmab_env.problem.arrays import Floats, Ints
-from coopmab_env.problem.checks import listing
-from coopmab_env.problem.limits import MAX_MAGNITUDE
+from coopmab_env.basics.arrays import Floats, Ints
+from coopmab_env.basics.checks import listing
+from coopmab_env.basics.limits import MAX_MAGNITUDE
 from coopmab_env.problem.rules import Rules
 
 Moves = tuple[Ints, Floats | None]  # arms, and messages if any were written

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from coopmab_env.arms.families import episode_means
+from coopmab_env.basics import chance
+from coopmab_env.basics.arrays import Bools, Floats, Ints
+from coopmab_env.basics.chance import Stream
+from coopmab_env.basics.limits import check_memory
 from coopmab_env.dynamics import payoffs
 from coopmab_env.dynamics.links import Links, imperfect
-from coopmab_env.problem import chance
-from coopmab_env.problem.arms import episode_means
-from coopmab_env.problem.arrays import Bools, Floats, Ints
-from coopmab_env.problem.chance import Stream
-from coopmab_env.problem.limits import check_memory
 from coopmab_env.problem.scenario import Scenario
 
 # A count this small is rounding error, or the trace of a far-off pull. It is observed as 0.

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import sparse
 
-from coopmab_env.problem import chance
-from coopmab_env.problem.arrays import Bools, Floats, Ints
-from coopmab_env.problem.chance import Stream
+from coopmab_env.basics import chance
+from coopmab_env.basics.arrays import Bools, Floats, Ints
+from coopmab_env.basics.chance import Stream
 from coopmab_env.problem.scenario import Scenario
 
 

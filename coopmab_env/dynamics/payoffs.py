@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from coopmab_env.problem.arrays import Floats, Ints
+from coopmab_env.basics.arrays import Floats, Ints
 
 
 def paid(values: Floats, crowd: Ints, reward_model: str) -> Floats:

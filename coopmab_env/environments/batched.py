@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from coopmab_env.basics.arrays import Array, Bools, Floats
+from coopmab_env.basics.checks import choice, whole
 from coopmab_env.dynamics.actions import Moves, agent_names, read_batch
 from coopmab_env.dynamics.game import Game, check_batch
-from coopmab_env.problem.arrays import Array, Bools, Floats
-from coopmab_env.problem.checks import choice, whole
 from coopmab_env.problem.rules import Rules
 from coopmab_env.problem.scenario import Scenario
 from coopmab_env.problem.scenario_files import ScenarioLike, load_scenario

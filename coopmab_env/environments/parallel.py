@@ -6,12 +6,12 @@ from gymnasium.spaces import Space
 from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils.conversions import parallel_to_aec
 
+from coopmab_env.basics.arrays import Array, Floats
+from coopmab_env.basics.checks import choice, warn
 from coopmab_env.dynamics.actions import agent_names, read_dict
 from coopmab_env.environments import spaces
 from coopmab_env.environments.batched import BatchedEnv
 from coopmab_env.environments.text_view import draw_text
-from coopmab_env.problem.arrays import Array, Floats
-from coopmab_env.problem.checks import choice, warn
 from coopmab_env.problem.rules import Rules
 from coopmab_env.problem.scenario import Scenario
 from coopmab_env.problem.scenario_files import ScenarioLike, load_scenario

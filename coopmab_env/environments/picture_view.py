@@ -6,10 +6,10 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from coopmab_env.basics.arrays import Array
 from coopmab_env.environments.batched import BatchedEnv
-from coopmab_env.environments.graph_drawing import MOST_LABELS, draw_graph
 from coopmab_env.environments.text_view import headline
-from coopmab_env.problem.arrays import Array
+from coopmab_env.graphs.drawing import MOST_LABELS, draw_graph
 from coopmab_env.problem.scenario import Scenario
 
 

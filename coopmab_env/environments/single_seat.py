@@ -5,11 +5,11 @@ from typing import Any, ClassVar
 import gymnasium
 import numpy as np
 
+from coopmab_env.basics.arrays import Floats
+from coopmab_env.basics.checks import whole
 from coopmab_env.environments.parallel import BanditEnv, parallel_env
 from coopmab_env.policies.registry import paper_agent
 from coopmab_env.policies.team import Policy, Team, per_agent
-from coopmab_env.problem.arrays import Floats
-from coopmab_env.problem.checks import whole
 from coopmab_env.problem.scenario_files import ScenarioLike
 
 

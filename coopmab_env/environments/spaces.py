@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from coopmab_env.problem.arrays import Floats
+from coopmab_env.basics.arrays import Floats
 from coopmab_env.problem.rules import Rules
 from coopmab_env.problem.scenario import Scenario
 

@@ -1,8 +1,8 @@
 """A round as text: the graph, the pulls and collisions, and estimates under the true means."""
 
+from coopmab_env.basics.checks import listing
+from coopmab_env.basics.tables import aligned
 from coopmab_env.environments.batched import BatchedEnv
-from coopmab_env.problem.checks import listing
-from coopmab_env.text.tables import aligned
 
 _MOST_AGENTS, _MOST_ARMS = 16, 12
 

@@ -6,9 +6,9 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from coopmab_env.basics.arrays import Array, Bools, Floats
 from coopmab_env.environments import spaces
 from coopmab_env.environments.batched import BatchedEnv, batched_env
-from coopmab_env.problem.arrays import Array, Bools, Floats
 from coopmab_env.problem.scenario_files import ScenarioLike
 
 

@@ -11,10 +11,10 @@ from gymnasium.vector.utils import batch_space
 from pettingzoo import ParallelEnv
 from pettingzoo.utils.wrappers.base_parallel import BaseParallelWrapper
 
+from coopmab_env.basics.arrays import Floats
 from coopmab_env.dynamics.actions import from_scores
 from coopmab_env.environments.spaces import unit_box
 from coopmab_env.policies.features import critic_features, feature_size, features
-from coopmab_env.problem.arrays import Floats
 from coopmab_env.problem.rules import Rules
 
 

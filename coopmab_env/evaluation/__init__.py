@@ -1,1 +1,1 @@
-"""Playing many episodes, and what is made of them: results, comparisons and the suite."""
+"""Playing many episodes: engines, blocks, workers, resuming, tuning and the suites."""

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from coopmab_env.basics.arrays import Array, Floats, Ints
 from coopmab_env.dynamics.game import episode_bytes
 from coopmab_env.evaluation.engines import Episodes, Player
-from coopmab_env.problem.arrays import Array, Floats, Ints
 from coopmab_env.problem.scenario import Scenario
 
 Summary = dict[str, Array]

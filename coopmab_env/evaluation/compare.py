@@ -4,16 +4,16 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from coopmab_env.basics.checks import choice
+from coopmab_env.basics.files import PathLike
 from coopmab_env.evaluation.evaluate import Evaluation
 from coopmab_env.evaluation.journal import Journal
-from coopmab_env.evaluation.report import Report
-from coopmab_env.evaluation.rows import make_row
 from coopmab_env.policies.agent import same_agent
 from coopmab_env.policies.registry import load_policy, paper_agent
 from coopmab_env.policies.team import Policy, Team
-from coopmab_env.problem.checks import choice
-from coopmab_env.problem.files import PathLike
 from coopmab_env.problem.scenario_files import ScenarioLike, load_scenario
+from coopmab_env.reports.report import Report
+from coopmab_env.results.rows import make_row
 
 Entrant = Policy | list[Policy] | tuple[Policy, ...]
 

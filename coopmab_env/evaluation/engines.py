@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from coopmab_env.basics import chance
+from coopmab_env.basics.arrays import Array, Floats, Ints
+from coopmab_env.basics.checks import choice
 from coopmab_env.dynamics.game import Game
 from coopmab_env.environments.parallel import BanditEnv, parallel_env
 from coopmab_env.policies.team import Team, per_agent
-from coopmab_env.problem import chance
-from coopmab_env.problem.arrays import Array, Floats, Ints
-from coopmab_env.problem.checks import choice
 from coopmab_env.problem.scenario import Scenario
 
 

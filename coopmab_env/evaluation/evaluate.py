@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from coopmab_env.basics.checks import whole
+from coopmab_env.basics.files import PathLike
+from coopmab_env.basics.limits import MAX_RUNS, check_memory
+from coopmab_env.basics.progress import shown_progress
 from coopmab_env.dynamics.game import check_batch
 from coopmab_env.evaluation.blocks import Task, Totals, block_size, checkpoints_of
 from coopmab_env.evaluation.engines import Episodes, choose_engine
 from coopmab_env.evaluation.journal import Journal
-from coopmab_env.evaluation.progress import shown_progress
-from coopmab_env.evaluation.result import Result
 from coopmab_env.evaluation.workers import summaries
 from coopmab_env.policies.team import Policy, Team
-from coopmab_env.problem.checks import whole
-from coopmab_env.problem.files import PathLike
-from coopmab_env.problem.limits import MAX_RUNS, check_memory
 from coopmab_env.problem.scenario import Scenario
 from coopmab_env.problem.scenario_files import ScenarioLike, load_scenario
+from coopmab_env.results.result import Result
 from coopmab_env.version import __version__
 
 

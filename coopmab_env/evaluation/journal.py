@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from coopmab_env.evaluation.archive import read_arrays, write_arrays
+from coopmab_env.basics.archive import read_arrays, write_arrays
+from coopmab_env.basics.files import PathLike, write_atomically
+from coopmab_env.basics.tables import to_json
 from coopmab_env.evaluation.blocks import Summary, Totals
-from coopmab_env.problem.files import PathLike, write_atomically
-from coopmab_env.text.tables import to_json
 
 
 class Journal:

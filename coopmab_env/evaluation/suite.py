@@ -1,60 +1,20 @@
 """The benchmark: every suite scenario, against the baselines, with one score."""
 
-import dataclasses
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from coopmab_env.basics.chance import SEED_STRIDE
+from coopmab_env.basics.checks import warn, whole
 from coopmab_env.environments.batched import BatchedEnv
 from coopmab_env.evaluation.compare import compare, entrant_teams
-from coopmab_env.evaluation.report import Report
-from coopmab_env.evaluation.statistics import Estimate, geometric_mean
 from coopmab_env.policies.registry import paper_agent
 from coopmab_env.policies.team import PolicyError
 from coopmab_env.problem.catalog import SUITE
-from coopmab_env.problem.chance import SEED_STRIDE
-from coopmab_env.problem.checks import warn, whole
 from coopmab_env.problem.rules import Rules
 from coopmab_env.problem.scenario import Scenario
 from coopmab_env.problem.scenario_files import load_scenario
-
-PAPER = "paper"
-
-
-@dataclasses.dataclass(frozen=True)
-class Leaderboard:
-    """A comparison for each scenario, in which the reference is the paper's agent."""
-
-    reports: dict[str, Report]
-
-    def ratios(self, label: str) -> dict[str, Estimate]:
-        """Return regret relative to the paper's agent, in each scenario that the policy played."""
-        return {name: r[label].ratio for name, r in self.reports.items() if label in r.rows}
-
-    def score(self, label: str, collisions: bool | None = None) -> Estimate | None:
-        """Return the ratios' geometric mean, over all scenarios or over those of one kind.
-
-        It is None unless the policy played all of them.
-        """
-        reports = [
-            report
-            for report in self.reports.values()
-            if collisions in (None, report[PAPER].results[0].scenario.rules.collisions)
-        ]
-        if not all(label in report.rows for report in reports):
-            return None
-        rows = [report[label] for report in reports]
-        return geometric_mean([row.ratio for row in rows], independent=len(rows[0].results) == 1)
-
-    @property
-    def labels(self) -> list[str]:
-        """The policies that played the most scenarios first, and among those the best first."""
-
-        def place(label: str) -> tuple[int, float]:
-            ratios = list(self.ratios(label).values())
-            return -len(ratios), geometric_mean(ratios).value
-
-        return sorted(dict.fromkeys(k for r in self.reports.values() for k in r.rows), key=place)
+from coopmab_env.reports.leaderboard import PAPER, Leaderboard
 
 
 def baselines(rules: Rules) -> dict[str, str]:

@@ -4,10 +4,10 @@ import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from coopmab_env.basics.checks import whole
 from coopmab_env.evaluation.compare import compare
-from coopmab_env.evaluation.report import Report
-from coopmab_env.problem.checks import whole
 from coopmab_env.problem.scenario import Scenario
+from coopmab_env.reports.report import Report
 
 TUNING_SEEDS = 2**64  # tuning with seed s plays seed TUNING_SEEDS + s
 GAMMAS = (0, 0.01, 0.02, 0.03, 0.05, 0.07, 0.1, 0.15, 0.2, 0.3, 0.5, 0.7, 1.1, 1.5, 2, 3)

@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 
+from coopmab_env.basics.arrays import Array
 from coopmab_env.evaluation.blocks import Summary, Task
 from coopmab_env.evaluation.engines import Episodes, NumpyPlayer
-from coopmab_env.problem.arrays import Array
 
 _ASSUMED_REMOTE_WORKERS = 16
 _MOST_BLOCKS_PER_JOB = 32

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from coopmab_env.arms.families import Bernoulli, Gaussian
+from coopmab_env.basics.arrays import Floats
+from coopmab_env.basics.checks import real, whole
 from coopmab_env.dynamics.links import imperfect
 from coopmab_env.dynamics.payoffs import optimal_rewards
 from coopmab_env.network.indices import graph_index, nodal_index
-from coopmab_env.problem.arms import Bernoulli, Gaussian
-from coopmab_env.problem.arrays import Floats
-from coopmab_env.problem.checks import real, whole
 from coopmab_env.problem.scenario import Scenario
 
 Growth = Callable[[float], float]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from coopmab_env.problem.arrays import Floats
+from coopmab_env.basics.arrays import Floats
 from coopmab_env.problem.scenario import Scenario
 
 MAX_NODES = 2000

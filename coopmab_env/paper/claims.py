@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from coopmab_env.evaluation.statistics import Estimate, difference_estimate
-from coopmab_env.problem.arrays import Floats
+from coopmab_env.basics.arrays import Floats
+from coopmab_env.results.statistics import Estimate, difference_estimate
 
 HOLDS, FAILS, OPEN = "holds", "does not hold", "not resolved at this many runs"
 ALIKE = 0.005  # two regrets count as equal if they differ by less than this share

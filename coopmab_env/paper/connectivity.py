@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from coopmab_env.evaluation import plots
-from coopmab_env.evaluation.statistics import mean_estimate, ratio_estimate
+from coopmab_env.arms.families import Gaussian
+from coopmab_env.basics.arrays import Floats
 from coopmab_env.paper.claims import Section, ascending
 from coopmab_env.paper.lab import Lab, curve_of
-from coopmab_env.problem.arms import Gaussian
-from coopmab_env.problem.arrays import Floats
 from coopmab_env.problem.scenario_files import load_scenario
+from coopmab_env.reports import plots
+from coopmab_env.results.statistics import mean_estimate, ratio_estimate
 
 _RHOS = (0.05, 0.1, 0.2, 0.5, 1.0)
 _GRAPHS_PER_RHO = 15

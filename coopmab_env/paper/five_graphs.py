@@ -4,14 +4,14 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from coopmab_env import network
-from coopmab_env.evaluation import plots
-from coopmab_env.evaluation.result import Result
-from coopmab_env.evaluation.statistics import mean_estimate, ratio_estimate
+from coopmab_env.basics.arrays import Floats
 from coopmab_env.paper.claims import Section, ascending, printed
 from coopmab_env.paper.lab import Lab, curve_of, draw_curve, draw_excess
-from coopmab_env.problem.arrays import Floats
 from coopmab_env.problem.catalog import FIVE_GRAPHS
 from coopmab_env.problem.scenario_files import load_scenario
+from coopmab_env.reports import plots
+from coopmab_env.results.result import Result
+from coopmab_env.results.statistics import mean_estimate, ratio_estimate
 
 _GRAPHS = {graph.partition(":")[0]: graph for graph in FIVE_GRAPHS}
 _PRINTED_EPS_N = ["439", "663", "724", "1334", "1781"]

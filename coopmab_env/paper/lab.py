@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from coopmab_env.evaluation import plots
+from coopmab_env.basics.arrays import Floats
+from coopmab_env.basics.chance import SEED_STRIDE
 from coopmab_env.evaluation.evaluate import Evaluation
-from coopmab_env.evaluation.result import Result
-from coopmab_env.evaluation.statistics import t_quantile
 from coopmab_env.policies.registry import paper_agent
 from coopmab_env.policies.team import Team
-from coopmab_env.problem.arrays import Floats
-from coopmab_env.problem.chance import SEED_STRIDE
 from coopmab_env.problem.scenario import Scenario
+from coopmab_env.reports import plots
+from coopmab_env.results.result import Result
+from coopmab_env.results.statistics import t_quantile
 
 
 @dataclasses.dataclass

@@ -3,12 +3,12 @@
 import numpy as np
 
 from coopmab_env import network
-from coopmab_env.evaluation import plots
-from coopmab_env.evaluation.statistics import Estimate
+from coopmab_env.arms.families import Gaussian
 from coopmab_env.paper.claims import Claim, Section, all_positive
 from coopmab_env.paper.lab import Lab
-from coopmab_env.problem.arms import Gaussian
 from coopmab_env.problem.scenario import Scenario
+from coopmab_env.reports import plots
+from coopmab_env.results.statistics import Estimate
 
 _CASES = {
     "coop-UCB2": ("Corollary 1", "unconstrained", (1.0, 0.8, 0.5)),

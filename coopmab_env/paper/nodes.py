@@ -4,14 +4,14 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from coopmab_env import network
-from coopmab_env.evaluation import plots
-from coopmab_env.evaluation.result import Result
-from coopmab_env.evaluation.statistics import difference_estimate, mean_estimate
+from coopmab_env.arms.families import Gaussian
+from coopmab_env.basics.arrays import Floats
 from coopmab_env.paper.claims import FAILS, HOLDS, Claim, Section, alike, ascending, printed
 from coopmab_env.paper.lab import Lab, curve_of, draw_curve, draw_excess
-from coopmab_env.problem.arms import Gaussian
-from coopmab_env.problem.arrays import Floats
 from coopmab_env.problem.scenario_files import load_scenario
+from coopmab_env.reports import plots
+from coopmab_env.results.result import Result
+from coopmab_env.results.statistics import difference_estimate, mean_estimate
 
 
 def example1(lab: Lab) -> Section:

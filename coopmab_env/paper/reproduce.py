@@ -3,12 +3,12 @@
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from coopmab_env.evaluation import plots
+from coopmab_env.basics.files import write_atomically
+from coopmab_env.basics.tables import markdown
 from coopmab_env.paper import connectivity, five_graphs, long_horizon, nodes
 from coopmab_env.paper.claims import Claim, Section
 from coopmab_env.paper.lab import Lab
-from coopmab_env.problem.files import write_atomically
-from coopmab_env.text.tables import markdown
+from coopmab_env.reports import plots
 from coopmab_env.version import __version__
 
 DEFAULT_RUNS, PAPER_RUNS = 100_000, 1_000_000

@@ -6,9 +6,9 @@ import inspect
 from collections.abc import Callable
 from typing import Any, Protocol, runtime_checkable
 
-from coopmab_env.problem.arrays import Floats
+from coopmab_env.basics.arrays import Floats
+from coopmab_env.basics.toml import plain
 from coopmab_env.problem.rules import Rules
-from coopmab_env.text.toml import plain
 
 
 @runtime_checkable

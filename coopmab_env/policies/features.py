@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coopmab_env.problem.arrays import Floats
+from coopmab_env.basics.arrays import Floats
 from coopmab_env.problem.rules import Rules
 
 ARM_FEATURES = 8

@@ -13,7 +13,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from coopmab_env.problem.checks import choice, suggestion
+from coopmab_env.basics.checks import choice, suggestion
 from coopmab_env.problem.rules import Rules
 
 

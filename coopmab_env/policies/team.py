@@ -7,11 +7,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from coopmab_env.basics.arrays import Floats
+from coopmab_env.basics.checks import choice, listing
 from coopmab_env.dynamics.actions import Moves, agent_names, read_batch
 from coopmab_env.policies.agent import Agent, FunctionAgent, describe, same_agent
 from coopmab_env.policies.registry import load_policy
-from coopmab_env.problem.arrays import Floats
-from coopmab_env.problem.checks import choice, listing
 from coopmab_env.problem.rules import Rules
 
 Policy: TypeAlias = Agent | str | Callable[[Floats], Any] | Mapping[str, "Policy"]

@@ -1,1 +1,1 @@
-"""What is played: arms, graph, scenario, and the files that describe them."""
+"""What is played: the scenario, its names and files, and the rules that agents may know."""

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from coopmab_env.problem.arms import Bernoulli, Gaussian
+from coopmab_env.arms.families import Bernoulli, Gaussian
 
 
 class Entry(NamedTuple):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coopmab_env.problem.arrays import Floats
+from coopmab_env.basics.arrays import Floats
 
 
 class Fields(NamedTuple):

@@ -7,21 +7,22 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from coopmab_env.problem import limits, mixing
-from coopmab_env.problem.arm_settings import arms_to_settings, checked_arms
-from coopmab_env.problem.arms import (
+from coopmab_env.arms.families import (
     ArmFamily,
     Gaussian,
     episode_means,
 )
-from coopmab_env.problem.arrays import Floats
-from coopmab_env.problem.checks import choice, real, warn, whole
-from coopmab_env.problem.files import PathLike, write_atomically
-from coopmab_env.problem.graph_names import graph_name
-from coopmab_env.problem.graphs import as_topology
+from coopmab_env.arms.settings import arms_to_settings, checked_arms
+from coopmab_env.basics import limits
+from coopmab_env.basics.arrays import Floats
+from coopmab_env.basics.checks import choice, real, warn, whole
+from coopmab_env.basics.files import PathLike, write_atomically
+from coopmab_env.basics.toml import plain, to_toml
+from coopmab_env.graphs import mixing
+from coopmab_env.graphs.names import graph_name
+from coopmab_env.graphs.sources import as_topology
+from coopmab_env.graphs.topology import Label, Topology
 from coopmab_env.problem.rules import Layout, Rules
-from coopmab_env.problem.topology import Label, Topology
-from coopmab_env.text.toml import plain, to_toml
 
 SCENARIO_FORMAT = 1
 REWARD_MODELS = ("unconstrained", "constrained", "split")

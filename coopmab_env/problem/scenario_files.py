@@ -6,11 +6,11 @@ import tomllib
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from coopmab_env.problem import files
+from coopmab_env.basics import files
+from coopmab_env.basics.checks import choice, whole
+from coopmab_env.graphs.names import graph_name
+from coopmab_env.graphs.sources import as_topology
 from coopmab_env.problem.catalog import SCENARIOS
-from coopmab_env.problem.checks import choice, whole
-from coopmab_env.problem.graph_names import graph_name
-from coopmab_env.problem.graphs import as_topology
 from coopmab_env.problem.scenario import SCENARIO_FORMAT, Scenario
 
 ScenarioLike: TypeAlias = Scenario | files.PathLike | None

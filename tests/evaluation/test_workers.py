@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from coopmab_env import compare, evaluate, load_result
-from coopmab_env.evaluation.archive import read_arrays
+from coopmab_env.basics.archive import read_arrays
 from tests.commands import COOPMAB, ROOT, wait_until
 from tests.playing import assert_identical, small
 

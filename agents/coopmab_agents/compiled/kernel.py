@@ -12,10 +12,10 @@ import numba
 import numpy as np
 
 from coopmab_agents.compiled.lanes import WIDTH, gather, like, load, reinterpret, sqrt, store, where
+from coopmab_env.basics import chance
+from coopmab_env.basics.arrays import Array
+from coopmab_env.basics.chance import ALMOST_ONE, FIRST_ROW, GOLDEN, ONE_BITS, PLACE_BITS
 from coopmab_env.dynamics.game import LEAST_COUNT
-from coopmab_env.problem import chance
-from coopmab_env.problem.arrays import Array
-from coopmab_env.problem.chance import ALMOST_ONE, FIRST_ROW, GOLDEN, ONE_BITS, PLACE_BITS
 
 GAUSSIAN, UNIFORM, BERNOULLI = range(3)
 UNCONSTRAINED, CONSTRAINED, SPLIT = range(3)

@@ -12,14 +12,14 @@ from numba.core import event
 from coopmab_agents.compiled import kernel
 from coopmab_agents.compiled.lanes import WIDTH
 from coopmab_env import Bernoulli, Gaussian, Scenario, Uniform
+from coopmab_env.arms.families import episode_means
+from coopmab_env.basics import chance
+from coopmab_env.basics.arrays import Array, Ints
+from coopmab_env.basics.chance import Stream
 from coopmab_env.dynamics import payoffs
 from coopmab_env.dynamics.links import directed_links, imperfect
 from coopmab_env.evaluation.blocks import block_size
 from coopmab_env.evaluation.engines import Episodes, Trace
-from coopmab_env.problem import chance
-from coopmab_env.problem.arms import episode_means
-from coopmab_env.problem.arrays import Array, Ints
-from coopmab_env.problem.chance import Stream
 from coopmab_env.problem.scenario import REWARD_MODELS
 
 _FAMILIES: dict[type, int] = {

@@ -1,0 +1,1 @@
+"""Families of arms, and their settings."""

@@ -1,0 +1,1 @@
+"""What every layer uses: checks, limits, randomness, safe text and atomic files."""

@@ -1,0 +1,92 @@
+"""Reading text as users save it, and writing files so that nothing is lost."""
+
+import codecs
+import os
+import re
+import unicodedata
+import uuid
+from pathlib import Path
+from typing import TypeAlias
+
+from coopmab_env.basics.checks import warn
+from coopmab_env.basics.limits import MAX_FILE_BYTES
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+]
+
+
+def read_bytes(path: Path) -> bytes:
+    """Return a file's contents, unless it is past the size limit."""
+    if path.is_dir():
+        raise ValueError("this is a folder, not a file")
+    if path.stat().st_size <= MAX_FILE_BYTES:
+        with path.open("rb") as file:  # a pipe reports no size, so count as well
+            contents = file.read(MAX_FILE_BYTES + 1)
+        if len(contents) <= MAX_FILE_BYTES:
+            return contents
+    raise ValueError(f"the file is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB")
+
+
+def decode(contents: bytes) -> str:
+    """Return text with Unix line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    if contents.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
+        raise ValueError("this is a workbook or an archive, not text; unpack it or save it as CSV")
+    encoding = next((name for mark, name in _MARKS if contents.startswith(mark)), None)
+    if encoding is None and b"\0" in contents[:2]:
+        encoding = "utf-16-be" if contents[0] == 0 else "utf-16-le"
+    try:
+        text = contents.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise ValueError(f"the file is cut short or damaged: {error}") from None
+        text = _from_code_page(contents, error.start)
+    if "\0" in text:
+        raise ValueError("this is not a text file; save it as UTF-8 text")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return unicodedata.normalize("NFC", text.replace("\ufeff", "").rstrip("\x1a"))
+
+
+def _from_code_page(contents: bytes, first_bad: int) -> str:
+    """Read bytes that are not UTF-8 as Windows-1252, unless they show that to be a poor guess."""
+    line = contents.count(b"\n", 0, first_bad) + 1
+    if re.search(rb"\xc3[\xa0-\xbf]|\xe2\x80[\x80-\xbf]", contents):  # UTF-8 accents and quotes
+        raise ValueError(f"line {line} is not UTF-8, but other text is; save the file as UTF-8")
+    if re.search(rb"[\x80-\xff]{3}", contents):
+        warn(
+            f"line {line} is not UTF-8, so the file was read as Windows-1252, which may garble "
+            "labels and change the agents' order; to be sure, save it as UTF-8"
+        )
+    # Bytes that Windows-1252 leaves out map to themselves, so distinct labels stay distinct.
+    table = {byte: bytes([byte]).decode("cp1252", "ignore") or byte for byte in range(128, 160)}
+    return contents.decode("latin-1").translate(table)
+
+
+def check_free(path: Path, overwrite: bool, cure: str = "pass overwrite=True") -> None:
+    """Refuse to replace a file that holds anything, unless asked to."""
+    if path.is_dir():
+        raise IsADirectoryError(f"{path} is a folder; give the name of a file")
+    if not overwrite and path.exists() and path.stat().st_size:
+        raise FileExistsError(f"{path} already exists; choose another name, or {cure}")
+
+
+def write_atomically(path: PathLike, contents: bytes | str, *, overwrite: bool = False) -> None:
+    """Write a whole file or nothing, making its folder if need be. Text goes out as UTF-8."""
+    path = Path(path)
+    check_free(path, overwrite)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        with draft.open("wb") as file:
+            file.write(contents.encode() if isinstance(contents, str) else contents)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,1 @@
+"""The communication graph: its topology, names and weights, and the files that hold one."""

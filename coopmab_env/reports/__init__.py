@@ -1,0 +1,1 @@
+"""Comparisons and leaderboards as tables, figures and files."""

@@ -1,0 +1,1 @@
+"""What was measured: results and their files, and the statistics drawn from them."""

@@ -1,0 +1,136 @@
+"""One policy's result on one scenario, and its file format."""
+
+import dataclasses
+import functools
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from coopmab_env.basics.archive import read_arrays, write_arrays
+from coopmab_env.basics.arrays import Floats, Ints
+from coopmab_env.basics.files import PathLike, write_atomically
+from coopmab_env.basics.tables import to_csv, to_json
+from coopmab_env.problem.scenario import Scenario
+from coopmab_env.results.statistics import Estimate, mean_estimate
+
+RESULT_FORMAT = 1
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """What `evaluate` measured. All regret is cumulative pseudo-regret.
+
+    Attributes:
+        label: The policy's name in tables.
+        policy: Its class name and settings.
+        scenario_settings: The scenario as plain data; `scenario` builds it.
+        seed: Run e is episode e of this seed.
+        engine: "step", "batched" or "compiled".
+        version: The version of the package that played it.
+        optimal_share: Of pulls, those of an optimal arm that did not collide.
+        collision_share: Of pulls, those that collided.
+        messages: Messages per episode: one per live link, direction and exchange.
+        parts: The label and seats of each kind of agent in a mixed team, or of each agent if
+            `per_agent` was set.
+        final_regret: The group's, `[runs]`.
+        part_regret: The final regret per agent of each part, `[runs, parts]`.
+        checkpoints: The rounds `[C]` at which the curves stand.
+        curve: The group's mean regret, `[C]`.
+        curve_stderr: Its standard error.
+        agent_curves: Each agent's mean regret, `[C, M]`.
+        agent_curves_stderr: Their standard errors.
+    """
+
+    label: str
+    policy: dict[str, Any]
+    scenario_settings: dict[str, Any]
+    seed: int
+    engine: str
+    version: str
+    optimal_share: float
+    collision_share: float
+    messages: float
+    parts: list[dict[str, Any]]
+    final_regret: Floats
+    part_regret: Floats
+    checkpoints: Ints
+    curve: Floats
+    curve_stderr: Floats
+    agent_curves: Floats
+    agent_curves_stderr: Floats
+
+    @property
+    def runs(self) -> int:
+        """The number of episodes."""
+        return len(self.final_regret)
+
+    @property
+    def regret(self) -> Estimate:
+        """The group's mean final regret, with its 95% interval."""
+        return mean_estimate(self.final_regret)
+
+    @property
+    def agent_regret(self) -> Floats:
+        """Each agent's mean final regret, `[M]`."""
+        final: Floats = self.agent_curves[-1]
+        return final
+
+    @functools.cached_property
+    def scenario(self) -> Scenario:
+        """The scenario. If it has an arm family of your own, import that first."""
+        return Scenario(**self.scenario_settings)
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write everything to a NumPy .npz archive, for `load_result`."""
+        values = self._values()
+        arrays = {
+            key: values.pop(key) for key in list(values) if isinstance(values[key], np.ndarray)
+        }
+        header = np.frombuffer(json.dumps(values).encode(), dtype=np.uint8)
+        write_arrays(path, {"header": header, **arrays}, overwrite=overwrite)
+
+    def export(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write everything as .json, or a line per checkpoint and agent (or group) as .csv."""
+        suffix = Path(path).suffix.lower()
+        if suffix not in (".csv", ".json"):
+            raise ValueError(f"export writes a .csv or a .json file, got {path}")
+        text = to_json(self._values()) if suffix == ".json" else to_csv(self._records())
+        write_atomically(path, text, overwrite=overwrite)
+
+    def __repr__(self) -> str:
+        return f"<Result of {self.label!r}: group regret {self.regret} over {self.runs:,} runs>"
+
+    def _values(self) -> dict[str, Any]:
+        fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        return {"format": RESULT_FORMAT, **fields}
+
+    def _records(self) -> list[dict[str, object]]:
+        names = [*(f"agent_{agent}" for agent in range(len(self.agent_regret))), "group"]
+        means = np.column_stack([self.agent_curves, self.curve]).tolist()
+        errors = np.column_stack([self.agent_curves_stderr, self.curve_stderr]).tolist()
+        return [
+            {"policy": self.label, "round": step, "agent": name, "regret": mean, "stderr": error}
+            for step, *row in zip(self.checkpoints.tolist(), means, errors, strict=True)
+            for name, mean, error in zip(names, *row, strict=True)
+        ]
+
+
+def load_result(path: PathLike) -> Result:
+    """Open a file from `Result.save`. Nothing in it is run or imported."""
+    arrays = read_arrays(path)
+    try:
+        header = json.loads(arrays.pop("header").tobytes())
+        version = int(header.pop("format"))
+    except (KeyError, ValueError, TypeError, AttributeError):
+        raise ValueError(f"{path} is not a result file: it has no readable header") from None
+    if version > RESULT_FORMAT:
+        raise ValueError(
+            f"{path} has result format {version}, which is newer than this release reads "
+            f"({RESULT_FORMAT}); upgrade coopmab-env"
+        )
+    values = header | arrays
+    if odd := values.keys() ^ {field.name for field in dataclasses.fields(Result)}:
+        raise ValueError(f"{path} is damaged: missing or unexpected {', '.join(sorted(odd))}")
+    return Result(**values)

@@ -1,1 +1,0 @@
-"""Text for people and other programs: safe labels, tables and TOML."""

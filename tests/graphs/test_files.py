@@ -1,0 +1,237 @@
+import json
+
+import networkx as nx
+import numpy as np
+import pytest
+
+from coopmab_env import Scenario
+from coopmab_env.basics import files
+
+# A kite with a tail: it has no symmetry that could hide a swap of labels.
+EDGES = [(1, 2), (1, 3), (2, 3), (3, 4), (4, 10), (2, 11), (11, 12)]
+KITE = nx.Graph(EDGES)
+NODES = sorted(KITE)
+MATRIX = nx.to_numpy_array(KITE, NODES, dtype=int)
+NAMES = dict(zip(NODES, ["Åre", "Bay 2", "Bay 10", "Cañón sur", "d'Or", "Øst", "€"], strict=True))
+NAMES |= {11: "Zoë", 12: "Œuf"}
+
+
+def lines(template, labels=None):
+    labels = labels or {node: node for node in NODES}
+    return "".join(template.format(labels[a], labels[b]) + "\n" for a, b in EDGES)
+
+
+def grid(separator=",", top=None, left=None, cell=str):
+    rows = [[cell(entry) for entry in row] for row in MATRIX]
+    rows = [[label, *row] for label, row in zip(left, rows, strict=True)] if left else rows
+    return "".join(separator.join(map(str, row)) + "\n" for row in ([top] if top else []) + rows)
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(contents, prefix=""):
+        path = tmp_path / "GRAPH.TXT"
+        path.write_bytes(contents.encode() if isinstance(contents, str) else contents)
+        return Scenario(f"{prefix}{path}")
+
+    return read
+
+
+def assert_kite(scenario):
+    np.testing.assert_array_equal(scenario.topology.adjacency().toarray(), MATRIX)
+
+
+EDGE_LISTS = [
+    *(lines("{}" + mark + "{}") for mark in [" ", "\t", ",", ";", ", ", "   "]),
+    lines("{} {} {{}}"),
+    lines("{} {} {{'kind': 'radio', 'km': 3}}"),
+    lines("{} {} # checked"),
+    lines("{} {} radio"),
+    lines('"{}","{}"'),
+    lines("{:.18e} {:.18e}"),
+    lines("{}.0,{}.0"),
+    lines("{:.1E},{}").replace(".0E", "E"),
+    lines(",{},{},"),
+    "# made by hand\n\n" + lines("{} {}") + "\n\n",
+    "SOURCE,TARGET\n" + lines("{},{}"),
+    "i j\n" + lines("{} {}"),
+    "von;nach\n" + lines("{};{}"),
+    "sep=;\nLinks of 2024, final;\n;\nFrom;To\n" + lines("{};{}") + ";\n",
+    "Links of the north site\n" + lines("{} {}"),
+    "Links\nexported today\n" + lines("{},{}"),
+    "from,to,note\n" + lines("{},{},") + ",,checked\n",
+    "note,Target,Source\n" + lines("fine,{},{}"),
+    "source,target,weight,note\n" + lines('{},{},1,"a, b"'),
+    lines("{},{}") + lines("{1},{0}"),
+]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("text", EDGE_LISTS)
+def test_edge_lists(read, text):
+    assert read(text) == Scenario(KITE)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("header", ["", "From node,To node\n", "node_a,node_b\n"])
+def test_encodings_and_names_with_spaces_and_accents(read, encoding, newline, header):
+    scenario = read((header + lines("{},{}", NAMES)).replace("\n", newline).encode(encoding))
+    assert scenario.nodes == list(NAMES.values())
+    assert_kite(scenario)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "text",
+    [
+        grid(),
+        grid(" ", cell="{:.18e}".format),
+        grid(";", cell="{},0".format),
+        grid(cell=lambda entry: "TRUE" if entry else "FALSE"),
+        "Who hears whom\n\n" + grid("\t"),
+        grid(top=["", *NODES], left=NODES),
+        grid(top=["", *NODES], left=NODES, cell=lambda entry: entry or ""),
+        "Who hears whom,,\n" + grid(top=["node", *NAMES.values()], left=NAMES.values()),
+        grid(" ", top=NODES, left=NODES),
+        grid(top=NODES),
+        grid(top=["", *NODES], left=[f"{node:.2e}" for node in NODES]),
+        grid(top=NAMES.values()),
+        grid(left=NAMES.values()),
+        json.dumps(MATRIX.tolist()),
+    ],
+)
+def test_matrices(read, text):
+    assert_kite(read(text))
+
+
+def test_a_matrix_whose_columns_come_in_another_order(read):
+    assert read(",c,a,b\na,0,0,1\nb,1,1,0\nc,0,0,1\n") == Scenario(nx.path_graph("abc"))
+
+
+@pytest.mark.parametrize("seed", range(150))
+@pytest.mark.filterwarnings("ignore:the graph's edge weights")
+def test_tiny_tables_are_never_taken_for_the_other_kind(read, seed):
+    rng = np.random.default_rng(seed)
+    graph = nx.random_labeled_tree(int(rng.integers(2, 6)), seed=seed)
+    graph.add_edges_from([(0, len(graph) - 1)] * int(rng.integers(2)))
+    start, extra = rng.integers(2), rng.integers(1, 4, rng.integers(3)).tolist()
+    edge_rows = [[a + start, b + start, *extra] for a, b in rng.permutation(list(graph.edges))]
+    matrix = nx.to_numpy_array(graph, sorted(graph), dtype=int)
+    for rows, prefix in [(edge_rows, "edges:"), (matrix, "matrix:")]:
+        text = "\n".join(" ".join(map(str, row)) for row in rows)
+        np.testing.assert_array_equal(read(text, prefix).topology.adjacency().toarray(), matrix)
+        try:
+            found = read(text).topology.adjacency().toarray()
+        except ValueError as error:
+            assert prefix == "edges:" and "edges:" in str(error)
+        else:
+            np.testing.assert_array_equal(found, matrix)
+
+
+@pytest.mark.parametrize("labels", [{node: node for node in NODES}, NAMES])
+def test_files_that_networkx_and_numpy_write(tmp_path, labels):
+    graph = nx.relabel_nodes(KITE, labels)
+    nx.write_graphml(graph, tmp_path / "g.graphml")
+    nx.write_gml(graph, tmp_path / "g.gml")
+    nx.write_edgelist(graph, tmp_path / "g.edgelist", delimiter="\t")
+    for key in "edges", "links":
+        (tmp_path / f"{key}.json").write_text(json.dumps(nx.node_link_data(graph, edges=key)))
+    for path in list(tmp_path.iterdir()):
+        assert Scenario(path) == Scenario(graph), path.name
+    np.save(tmp_path / "g.npy", MATRIX)
+    assert_kite(Scenario(tmp_path / "g.npy"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        lines("{} {} 0.5"),
+        lines("{} {} 0,5"),
+        lines("{} {} {{'weight': 2}}"),
+        "from,to,Weight\n" + lines("{},{},3"),
+    ],
+)
+def test_weights_in_a_file_warn(read, text):
+    with pytest.warns(UserWarning, match="edge weights"):
+        assert_kite(read(text))
+
+
+def test_labels_that_differ_only_in_case_are_one_node_with_a_warning(read):
+    with pytest.warns(UserWarning, match="'HUB' as 'Hub'"):
+        assert read("Hub,a\nHUB,b\n").nodes == ["a", "b", "Hub"]
+
+
+def test_a_word_among_numbered_nodes_warns(read):
+    with pytest.warns(UserWarning, match="numbered, except 'about 1'"):
+        read(lines("{},{}") + "about 1,2\n")
+
+
+def test_a_code_page_that_is_not_western_warns(read):
+    with pytest.warns(UserWarning, match="read as Windows-1252"):
+        assert read("люди,щит\nщит,пляж\n".encode("cp1251")).n_agents == 3
+
+
+def test_a_header_that_could_be_an_edge_is_mentioned(read):
+    with pytest.warns(UserWarning, match="line 1 .* read as a header"):
+        assert_kite(read("Site A,Site B\n" + lines("{},{}", NAMES)))
+
+
+@pytest.mark.parametrize("delimiter", [" ", ",", "\t"])
+def test_a_grid_as_networkx_writes_it(tmp_path, delimiter):
+    graph = nx.grid_2d_graph(2, 11)
+    nx.write_edgelist(graph, tmp_path / "grid", delimiter=delimiter)
+    assert Scenario(tmp_path / "grid").nodes == [str(node) for node in sorted(graph)]
+    assert (
+        Scenario(tmp_path / "grid").topology.edges.tolist()
+        == Scenario(graph).topology.edges.tolist()
+    )
+
+
+def test_header_words_may_be_nodes(read):
+    with pytest.warns(UserWarning, match="read as an edge"):
+        assert read("source,target\ntarget,x\n").nodes == ["source", "target", "x"]
+
+
+@pytest.mark.parametrize(
+    ("contents", "message"),
+    [
+        ("North 1 North 2\nNorth 2 North 3\n", "line 1 .* ambiguous.*comma"),
+        ("hub relay 2\nhub relay 3\n", "line 2 .* ambiguous"),
+        ("1 2 3 5\n2 4 5\n3 4\n", "line 2 .* list of neighbours"),
+        ("from,to\na,b\nb,c\nx,y\n", r"2 parts: \{a, b, c\}, \{x, y\}"),
+        ("x,y\ny,z\nsite1,site2\np,q\n", "3 parts"),
+        ("1,2\nsource,target\n2,3\n", "2 parts"),
+        ("left,right\na,b\nb,c\n", "If line 1 is a header"),
+        ("1,2\n2,3\n3,\n", "line 3 .* does not name two nodes"),
+        ('a,b\nb,"c\n', "line 2 opens a quote"),
+        ("a,#1\n#1,b\n", "line 2 could be a comment"),
+        ("0,1,1,0\n1,0,1,0\n1,1,0,1\n", "must be square"),
+        (",a,b,c\na,0,1,1\nb,1,0,1\n", "rows do not have the same labels"),
+        (",a,b\na,0,x\nb,1,0\n", "line 2: 'x' is not a number"),
+        ("0,1,2,3\n1,0,1,0\n2,1,0,1\n3,0,1,0\n", "empty the top left cell"),
+        ("0 1 0\n0 0 1\n1 0 0\n", "one-way"),
+        ("0 nan\nnan 0\n", "finite"),
+        ("#N/A,2\n2,3\n", "line 1 .* does not name two nodes"),
+        ("1,2\n2,NaN\n2,3\n", "line 2 .* does not name two nodes"),
+        ("a,é\n".encode() + b"a,\xff\n", "line 2 is not UTF-8"),
+        ("", "empty"),
+        ("source,target\n", "no edges"),
+        (b"PK\x03\x04rest", "save it as CSV"),
+        (b"\x93NUMPY\x01\x00", "cut short"),
+        ('{"nodes": [', "cut short"),
+        ('{"nodes": [], "edges": [{"from": 1}]}', "malformed"),
+        ("<graphml><graph>", "cut short"),
+        ("graph [ node [ id 0 ", "expected"),
+    ],
+)
+def test_a_doubtful_or_broken_file_names_itself_and_the_cause(read, contents, message):
+    with pytest.raises(ValueError, match=f"GRAPH.TXT: .*{message}"):
+        read(contents)
+
+
+def test_a_file_past_the_size_limit_is_refused(read, monkeypatch):
+    monkeypatch.setattr(files, "MAX_FILE_BYTES", 10)
+    with pytest.raises(ValueError, match="larger than the limit"):
+        read(lines("{} {}"))
