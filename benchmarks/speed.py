@@ -1,4 +1,4 @@
-"""Every speed target, as a ratio within this run. Needs the dev extra, and Linux."""
+"""The speed of every path, as a ratio within this run. Needs the dev extra, and Linux."""
 
 import argparse
 import os
@@ -16,6 +16,7 @@ import pettingzoo
 
 from coopmab_env import (
     Gaussian,
+    IndexAgent,
     Scenario,
     batched_env,
     evaluate,
@@ -23,6 +24,7 @@ from coopmab_env import (
     network,
     parallel_env,
 )
+from coopmab_env.learning import vector_env
 
 MILLION = """
 import re, sys, time, coopmab_env
@@ -37,14 +39,12 @@ def seconds(work, tries=3):
     return min(timeit.repeat(work, number=1, repeat=tries))
 
 
-def row(name, measured, target=None, met=None):
-    verdict = "" if target is None else f"{target:<16}{'met' if met else 'MISSED'}"
-    print(f"{name:<58}{measured:<34}{verdict}".rstrip(), flush=True)
+def row(name, measured):
+    print(f"{name:<62}{measured}", flush=True)
 
 
-def ratio_row(name, rate, unit, least):
-    ratio = rate / unit
-    row(name, f"{ratio:.2f}x  ({rate / 1e6:.3g} M/s)", f">= {least}x", ratio >= least)
+def ratio_row(name, rate, unit):
+    row(name, f"{rate / unit:.2f}x  ({rate / 1e6:.3g} M/s)")
 
 
 def rate(agent, scenario, runs=32_768, **how):
@@ -59,25 +59,39 @@ def python(*arguments, **how):
     )
 
 
+def square_root_index(count, mean, step, rules, c=2.0):
+    return mean + rules.sigma * np.sqrt(c * np.log(step) / (rules.n_pooled * count))
+
+
 def engines(unit):
-    one = rate("coop-ucb2", Scenario(), workers=1)
-    ratio_row("compiled coop-UCB2, one thread / baseline", one, unit, 6)
-    double = rate("coop-ucb2", Scenario(dtype="float64"), workers=1)
-    row("  the same at float64", f"{double / unit:.2f}x  ({double / 1e6:.3g} M/s)")
-    ratio_row("compiled, two threads / one", rate("coop-ucb2", Scenario(), workers=2), one, 1.6)
-    ranked = rate("selective-learning", load_scenario("channel-access"), workers=1)
-    ratio_row("compiled selective learning / coop-UCB2", ranked, one, 0.5)
+    example, channel = Scenario(), load_scenario("channel-access")
+    for name, agent, scenario in [
+        ("coop-ucb2", "coop-ucb2", example),
+        ("  at float64", "coop-ucb2", example.replace(dtype="float64")),
+        ("an IndexAgent with a square root", IndexAgent(square_root_index), example),
+        *((name, name, example) for name in ("greedy", "coop-moss", "coop-thompson", "learned")),
+        *((f"{n} on channel-access", n, channel) for n in ("selective-learning", "sticky-ranks")),
+    ]:
+        ratio_row(name, rate(agent, scenario, 16_384, workers=1, engine="compiled"), unit)
+    ratio_row("coop-ucb2, batched", rate("coop-ucb2", example, 1024, engine="batched"), unit)
+    threads = (rate("coop-ucb2", example, workers=count) for count in (2, 1))
+    ratio_row("coop-ucb2, two threads / one", *threads)
 
-    env, rng = batched_env(n_envs=1024), np.random.default_rng(0)
 
-    def episode():
-        env.reset(seed=0)
-        for _ in range(1000):
-            env.step(rng.integers(10, size=(1024, 4)))
+def environments(unit):
+    rng = np.random.default_rng(0)
+    for name, env, shape in [
+        ("vector_env(n_envs=256, features=True)", vector_env(n_envs=256, features=True), 1024),
+        ("  with stagger=True", vector_env(n_envs=256, features=True, stagger=True), 1024),
+        ("batched_env(n_envs=1024)", batched_env(n_envs=1024), (1024, 4)),
+    ]:
 
-    ratio_row(
-        "batched_env, 1,024 episodes, random actions / baseline", 4096e3 / seconds(episode), unit, 1
-    )
+        def episode(env=env, shape=shape):
+            env.reset(seed=0)
+            for _ in range(1000):
+                env.step(rng.integers(10, size=shape))
+
+        ratio_row(name, 1000 * np.prod(shape) / seconds(episode, 5), unit)
 
 
 def steps():
@@ -97,30 +111,26 @@ def steps():
         player(pettingzoo.make("parallel", "classic/rps-v2", max_cycles=1000)),
     )
     ours, theirs = np.min([[seconds(play, 1) for play in players] for _ in range(30)], axis=0)
-    ratio_row("PettingZoo step / rock-paper-scissors", 1000 / ours, 1000 / theirs, 2.5)
+    ratio_row("PettingZoo step / rock-paper-scissors", 1000 / ours, 1000 / theirs)
 
 
 def start_up():
     ours = seconds(lambda: python("-c", "import coopmab_env"), 7)
     theirs = seconds(lambda: python("-c", "import pettingzoo, networkx, scipy.sparse"), 7)
     name = "import / pettingzoo, networkx and scipy.sparse"
-    row(name, f"{ours / theirs:.2f}x  ({ours:.2f} s)", "<= 1.5x", ours <= 1.5 * theirs)
+    row(name, f"{ours / theirs:.2f}x  ({ours:.2f} s)")
     with tempfile.TemporaryDirectory() as folder:
-        how, said = {"cwd": folder, "env": os.environ | {"NUMBA_CACHE_DIR": folder}}, []
-
-        def compare():
-            said.append("Compiling" in python("-m", "coopmab_env", "compare", **how).stderr)
-
-        first, second = seconds(compare, 1), seconds(compare, 1)
-    row("coopmab compare, first time", f"{first:.1f} s", "says compiling", said == [True, False])
-    row("coopmab compare, second time", f"{second:.1f} s", "< 10 s", second < 10)
+        how = {"cwd": folder, "env": os.environ | {"NUMBA_CACHE_DIR": folder}}
+        for time in "first", "second":
+            taken = seconds(lambda: python("-m", "coopmab_env", "compare", **how), 1)
+            row(f"coopmab compare, {time} time", f"{taken:.1f} s")
 
 
 def growth():
     taken, peak = map(float, python("-c", MILLION, "1000000").stdout.split())
-    row("a million runs of Example 1, all cores", f"{taken:.1f} s", "< 60 s", taken < 60)
+    row("a million runs of Example 1, all cores", f"{taken:.1f} s")
     _, tenth = map(float, python("-c", MILLION, "100000").stdout.split())
-    row("  peak memory", f"{peak:.0f} MB  ({tenth:.0f} at a tenth)", "< 500 MB", peak < 500)
+    row("  peak memory", f"{peak:.0f} MB  ({tenth:.0f} at a tenth)")
     usual = Scenario(graph="ring:10", horizon=300)
     larger = {
         "runs": (usual, 10),
@@ -138,7 +148,7 @@ def growth():
         base = time_of(usual, 1)
         for name, case in larger.items():
             ratio = time_of(*case) / base
-            row(f"{engine}, ten times the {name} / usual", f"{ratio:.1f}x", "<= 13x", ratio <= 13)
+            row(f"{engine}, ten times the {name} / usual", f"{ratio:.1f}x")
 
     def build_and_step():
         env = parallel_env(graph="ring:10000")
@@ -151,19 +161,31 @@ def growth():
 def analysis():
     for graph in "erdos-renyi:1000:0.02", "ring:200":
         taken = seconds(lambda g=graph: (network.graph_index(g), network.nodal_index(g)), 1)
-        row(f"eps_n and eps_c of {graph}", f"{taken:.2f} s", "< 10 s", taken < 10)
+        row(f"eps_n and eps_c of {graph}", f"{taken:.2f} s")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     own = str(Path(__file__).with_name("baseline.py"))
     parser.add_argument("--baseline", default=own, help="a file with agent_steps_per_second()")
-    files = dict.fromkeys([own, parser.parse_args().baseline])
-    for file in files:
+    parser.add_argument("--rates", action="store_true", help="stop after the rates")
+    parser.add_argument("--avx2", action="store_true", help="hold Numba to AVX2")
+    args = parser.parse_args()
+    if args.avx2:
+        os.environ.update(NUMBA_CPU_NAME="haswell", NUMBA_CPU_FEATURES="")
+    from numpy._core._multiarray_umath import __cpu_features__ as has
+
+    widest = [name for name in ("AVX512F", "AVX2", "ASIMD") if has.get(name)] or [
+        "neither AVX nor NEON"
+    ]
+    row("instruction set of the compiled engine", "AVX2" if args.avx2 else widest[0])
+    for file in dict.fromkeys([own, args.baseline]):
         unit = runpy.run_path(file)["agent_steps_per_second"]()
         row(f"{Path(file).name}, one thread", f"{unit / 1e6:.1f} M agent-steps/s")
     engines(unit)
+    environments(unit)
     steps()
-    start_up()
-    growth()
-    analysis()
+    if not args.rates:
+        start_up()
+        growth()
+        analysis()

@@ -1,7 +1,7 @@
 """The cooperative multi-armed bandit of Landgren, Srivastava and Leonard, for multi-agent RL.
 
 The public names are those in the `__all__` of this module, `coopmab_env.learning`,
-`coopmab_env.network`, `coopmab_env.benchmarl_task` and `coopmab_agents`.
+`coopmab_env.authoring`, `coopmab_env.network`, `coopmab_env.benchmarl_task` and `coopmab_agents`.
 """
 
 import gymnasium
@@ -10,12 +10,15 @@ import pettingzoo
 from coopmab_env.arms.families import ArmFamily, Bernoulli, Gaussian, Uniform
 from coopmab_env.environments.batched import batched_env
 from coopmab_env.environments.parallel import env, parallel_env
+from coopmab_env.evaluation.benchmark import benchmark
 from coopmab_env.evaluation.compare import compare
 from coopmab_env.evaluation.evaluate import evaluate
 from coopmab_env.policies.agent import Agent
+from coopmab_env.policies.index import IndexAgent
 from coopmab_env.problem.rules import Rules
 from coopmab_env.problem.scenario import Scenario
 from coopmab_env.problem.scenario_files import load_scenario
+from coopmab_env.reports.leaderboard import Leaderboard
 from coopmab_env.reports.report import Report
 from coopmab_env.results.result import Result, load_result
 from coopmab_env.version import __version__
@@ -25,6 +28,8 @@ __all__ = [
     "ArmFamily",
     "Bernoulli",
     "Gaussian",
+    "IndexAgent",
+    "Leaderboard",
     "Report",
     "Result",
     "Rules",
@@ -32,6 +37,7 @@ __all__ = [
     "Uniform",
     "__version__",
     "batched_env",
+    "benchmark",
     "compare",
     "env",
     "evaluate",
@@ -40,6 +46,7 @@ __all__ = [
     "parallel_env",
 ]
 
-pettingzoo.register("parallel", "coopmab/bandit-v0", "coopmab_env:parallel_env")
-pettingzoo.register("aec", "coopmab/bandit-v0", "coopmab_env:env")
+if hasattr(pettingzoo, "register"):  # from PettingZoo 1.27 on
+    pettingzoo.register("parallel", "coopmab/bandit-v0", "coopmab_env:parallel_env")
+    pettingzoo.register("aec", "coopmab/bandit-v0", "coopmab_env:env")
 gymnasium.register("coopmab/single-seat-v0", "coopmab_env.learning:SingleSeatEnv")

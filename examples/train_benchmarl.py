@@ -1,54 +1,70 @@
-"""MAPPO in BenchMARL, which needs torchrl<0.12 and so a venv of its own."""
+"""IPPO in BenchMARL, which needs torchrl<0.12 and so a venv of its own."""
 
 import argparse
+import dataclasses
 import tempfile
 
 import torch
-from benchmarl.algorithms import MappoConfig
-from benchmarl.experiment import Experiment, ExperimentConfig
-from benchmarl.models import MlpConfig
-from tensordict import TensorDict
+from benchmarl.algorithms import IppoConfig
+from benchmarl.experiment import Callback, Experiment, ExperimentConfig
+from benchmarl.models.common import Model, ModelConfig
 
 from coopmab_env import compare
 from coopmab_env.benchmarl_task import BanditTask
-from coopmab_env.learning import TorchPolicy
+from coopmab_env.learning import ArmNetwork
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("--updates", type=int, default=60)
-parser.add_argument("--runs", type=int, default=1000)
+parser.add_argument("--updates", type=int, default=600)
+parser.add_argument("--runs", type=int, default=2000)
+parser.add_argument("--seed", type=int, default=1, help="not 0, whose episodes are the test")
 args = parser.parse_args()
 torch.set_num_threads(1)
+
+
+class ArmModel(Model):
+    """An `ArmNetwork` as BenchMARL's actor, or as its critic."""
+
+    def __init__(self, **settings):
+        super().__init__(**settings)
+        self.network = ArmNetwork()
+
+    def _forward(self, data):
+        compute = self.network.value if self.is_critic else self.network
+        return data.set(self.out_key, compute(data.get(self.in_key)))
+
+
+@dataclasses.dataclass
+class ArmModelConfig(ModelConfig):
+    @staticmethod
+    def associated_class():
+        return ArmModel
+
+
+class FallingRate(Callback):
+    def on_batch_collected(self, batch):
+        for optimizer in self.experiment.optimizers["agent"].values():
+            optimizer.param_groups[0]["lr"] = 0.003 * (
+                1 - self.experiment.n_iters_performed / args.updates
+            )
+
 
 config = ExperimentConfig.get_from_yaml()
 config.loggers = []  # the default reports to an outside service
 config.create_json = config.evaluation = False
-config.max_n_iters, config.gamma, config.lr = args.updates, 0.5, 2e-3
-config.on_policy_collected_frames_per_batch, config.on_policy_n_envs_per_worker = 1000, 2
-config.on_policy_n_minibatch_iters, config.on_policy_minibatch_size = 4, 250
-algorithm, model = MappoConfig.get_from_yaml(), MlpConfig.get_from_yaml()
-algorithm.entropy_coef, model.num_cells = 0.1, [64, 64]
+config.max_n_iters, config.max_n_frames = args.updates, None
+config.on_policy_n_envs_per_worker, config.on_policy_collected_frames_per_batch = 256, 256 * 16
+config.on_policy_n_minibatch_iters, config.on_policy_minibatch_size = 1, 512
+algorithm = IppoConfig.get_from_yaml()
+algorithm.lmbda = 0.95
 
 with tempfile.TemporaryDirectory() as config.save_folder:
-    task = BanditTask("paper/example1", horizon=100, signal="expected")
-    experiment = Experiment(task, algorithm, model, seed=0, config=config)
+    task = BanditTask("paper/example1", signal="team-regret", stagger=True)
+    experiment = Experiment(
+        task, algorithm, ArmModelConfig(), args.seed, config, callbacks=[FallingRate()]
+    )
     experiment.run()
 
+network = next(part for part in experiment.policy.modules() if isinstance(part, ArmNetwork))
 
-class Scores(torch.nn.Module):
-    """BenchMARL's actor, which takes whole teams, as a map from rows of features to arm scores."""
-
-    def __init__(self, actor, n_agents):
-        super().__init__()
-        self.actor, self.n_agents = actor, n_agents
-
-    def forward(self, features):
-        teams = features.unflatten(0, (-1, self.n_agents))
-        data = TensorDict(
-            {"agent": TensorDict(observation=teams, batch_size=teams.shape[:2])}, len(teams)
-        )
-        return self.actor(data)["agent", "logits"].flatten(0, 1)
-
-
-learned = TorchPolicy(Scores(experiment.policy, n_agents=4), sample=True)
-policies = {"mappo": learned, "random": "random", "coop-ucb2-tuned": "coop-ucb2-tuned"}
+policies = {"ippo": network.policy(), "random": "random", "coop-ucb2-tuned": "coop-ucb2-tuned"}
 print(compare(policies, "paper/example1", args.runs, seed=0))

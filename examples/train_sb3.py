@@ -1,40 +1,38 @@
-"""PPO from Stable-Baselines3, through SuperSuit, with one network for all agents."""
+"""PPO from Stable-Baselines3, with one network for all arms and agents.
+
+`coopmab train` does this for any scenario. Start from here to change the network or the algorithm.
+"""
 
 import argparse
 
-import supersuit
 import torch
 from stable_baselines3 import PPO
-from stable_baselines3.common.vec_env import VecNormalize
 
-from coopmab_env import compare, parallel_env
-from coopmab_env.learning import SB3Policy, with_features
+from coopmab_env import compare
+from coopmab_env.learning import RatioCallback, SB3ArmPolicy, SB3Policy, sb3_env
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("--steps", type=int, default=600_000)
-parser.add_argument("--runs", type=int, default=1000)
+parser.add_argument("--steps", type=int, default=15_000_000)
+parser.add_argument("--runs", type=int, default=2000)
+parser.add_argument("--seed", type=int, default=1, help="not 0, whose episodes are the test")
 args = parser.parse_args()
 torch.set_num_threads(1)
-torch.manual_seed(0)
 
-# Short episodes show the learner more problems for the same number of steps.
-env = with_features(parallel_env("paper/example1", horizon=50, signal="expected"))
-vec = supersuit.pettingzoo_env_to_vec_env_v1(env)
-vec = supersuit.concat_vec_envs_v1(vec, 32, base_class="stable_baselines3")
-vec.venv.reset(seed=1)  # PPO(seed=...) fails on SuperSuit's env. Copies take seeds 1, 2, ...
-
+env = sb3_env("paper/example1", n_envs=256)  # features, team regret and staggered games
 model = PPO(
-    "MlpPolicy",
-    VecNormalize(vec, norm_obs=False, gamma=0.5),
-    n_steps=64,
-    batch_size=512,
-    n_epochs=4,
-    gamma=0.5,
-    learning_rate=1e-3,
-    ent_coef=0.1,
+    SB3ArmPolicy,
+    env,
+    learning_rate=lambda left: 0.003 * max(0, left),
+    n_steps=8,
+    batch_size=2048,
+    n_epochs=1,
+    seed=args.seed,
     device="cpu",
 )
-model.learn(args.steps)
+tracker = RatioCallback(every=args.steps // 5)
+model.learn(args.steps, tracker)
+for steps, seconds, ratio in tracker.curve:
+    print(f"{steps:>12,} steps {seconds:4.0f} s  ratio to coop-UCB2 {ratio}")
 
 policies = {"ppo": SB3Policy(model), "random": "random", "coop-ucb2-tuned": "coop-ucb2-tuned"}
 print(compare(policies, "paper/example1", args.runs, seed=0))

@@ -1,71 +1,74 @@
-"""MAPPO in TorchRL: one actor for all agents, and a critic that sees state()."""
+"""PPO in TorchRL, with one network for all arms and agents, on the batched environment."""
 
 import argparse
 
 import torch
 from tensordict.nn import TensorDictModule
-from torch import nn
 from torchrl.collectors import Collector
-from torchrl.envs import PettingZooWrapper
-from torchrl.modules import MLP, ProbabilisticActor
-from torchrl.objectives import ClipPPOLoss, ValueEstimators
+from torchrl.modules import ProbabilisticActor
+from torchrl.objectives import ClipPPOLoss
+from torchrl.objectives.value import GAE
 
-from coopmab_env import compare, parallel_env
-from coopmab_env.learning import TorchPolicy, with_features
+from coopmab_env import compare
+from coopmab_env.learning import ArmNetwork, torchrl_env
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("--updates", type=int, default=60)
-parser.add_argument("--runs", type=int, default=1000)
+parser.add_argument("--updates", type=int, default=1000)
+parser.add_argument("--runs", type=int, default=2000)
+parser.add_argument("--seed", type=int, default=1, help="not 0, whose episodes are the test")
 args = parser.parse_args()
 torch.set_num_threads(1)
-torch.manual_seed(0)
+torch.manual_seed(args.seed)
 
-# Short episodes show the learner more problems for the same number of steps.
-game = with_features(parallel_env("paper/example1", horizon=100, signal="expected"))
-rules = game.unwrapped.rules
-env = PettingZooWrapper(game, return_state=True, categorical_actions=True, seed=1)
+env = torchrl_env("paper/example1", n_envs=256)  # features, team regret and staggered games
+env.set_seed(args.seed)
+seen, logits, value = (("agent", key) for key in ("observation", "logits", "state_value"))
 
-net = MLP(game.observation_space("agent_0").shape[0], rules.n_arms, num_cells=[64, 64])
+network = ArmNetwork()
 actor = ProbabilisticActor(
-    TensorDictModule(net, [("agent", "observation")], [("agent", "logits")]),
-    in_keys=[("agent", "logits")],
+    TensorDictModule(network, [seen], [logits]),
+    in_keys=[logits],
     out_keys=[env.action_key],
     distribution_class=torch.distributions.Categorical,
     return_log_prob=True,
 )
-values = nn.Sequential(
-    MLP(game.state_space.shape[0], rules.n_agents, num_cells=[64, 64]), nn.Unflatten(-1, (-1, 1))
-)
-critic = TensorDictModule(values, ["state"], [("agent", "state_value")])
+critic = TensorDictModule(network.value, [seen], [value])
 
-loss = ClipPPOLoss(actor, critic, entropy_coeff=0.01, normalize_advantage=False)
-loss.set_keys(
-    reward=env.reward_key,
-    action=env.action_key,
-    value=("agent", "state_value"),
-    done=("agent", "done"),
-    terminated=("agent", "terminated"),
+keys = {"reward": env.reward_key, "value": value, "done": ("agent", "done")}
+keys["terminated"] = ("agent", "terminated")
+advantage = GAE(
+    gamma=0.99, lmbda=0.95, value_network=critic, vectorized=False, deactivate_vmap=True
 )
-loss.make_value_estimator(ValueEstimators.GAE, gamma=0.5, lmbda=0.9)
-optimizer = torch.optim.Adam(loss.parameters(), lr=2e-3)
+advantage.set_keys(**keys)
+loss = ClipPPOLoss(
+    actor,
+    critic,
+    entropy_bonus=False,
+    normalize_advantage=False,
+    loss_critic_type="l2",
+    critic_coeff=0.5,
+    functional=False,
+)
+loss.set_keys(action=env.action_key, value=value)
+optimizer = torch.optim.Adam(network.parameters(), lr=0.003, eps=1e-5)
+schedule = torch.optim.lr_scheduler.LinearLR(optimizer, 1, 0, args.updates)
 
-collector = Collector(env, actor, frames_per_batch=1000, total_frames=1000 * args.updates)
+rounds = 256 * 8  # of all the games together
+collector = Collector(env, actor, frames_per_batch=rounds, total_frames=rounds * args.updates)
 for batch in collector:
-    batch["next", "agent", "reward"] /= 10  # the prior's sd
     with torch.no_grad():
-        loss.value_estimator(batch)
-    for _ in range(4):
-        for rows in torch.randperm(len(batch)).split(250):
-            losses = loss(batch[rows])
-            optimizer.zero_grad()
-            (losses["loss_objective"] + losses["loss_critic"] + losses["loss_entropy"]).backward()
-            optimizer.step()
+        advantage(batch)
+    batch["advantage"] = (batch["advantage"] - batch["advantage"].mean()) / batch["advantage"].std()
+    batch = batch.exclude("next").reshape(-1)
+    for rows in torch.randperm(len(batch)).chunk(4):
+        losses = loss(batch[rows])
+        optimizer.zero_grad()
+        (losses["loss_objective"] + losses["loss_critic"]).backward()
+        torch.nn.utils.clip_grad_norm_(network.parameters(), 0.5)
+        optimizer.step()
+    schedule.step()
     collector.update_policy_weights_()
 collector.shutdown()
 
-policies = {
-    "mappo": TorchPolicy(net, sample=True),
-    "random": "random",
-    "coop-ucb2-tuned": "coop-ucb2-tuned",
-}
+policies = {"ppo": network.policy(), "random": "random", "coop-ucb2-tuned": "coop-ucb2-tuned"}
 print(compare(policies, "paper/example1", args.runs, seed=0))

@@ -3,23 +3,39 @@
 from coopmab_agents.coop_moss import CoopMOSS
 from coopmab_agents.coop_thompson import CoopThompson
 from coopmab_agents.coop_ucb2 import CoopUCB2
+from coopmab_agents.dducb import DDUCB
+from coopmab_agents.dpe2 import DPE2
 from coopmab_agents.fusion_centre import FusionCentre
+from coopmab_agents.gossip_ucb import GossipUCB
 from coopmab_agents.greedy import Greedy
+from coopmab_agents.learned import Learned
 from coopmab_agents.mctopm import MCTopM
 from coopmab_agents.no_channel import NoChannel
 from coopmab_agents.random_agent import RandomAgent
+from coopmab_agents.rho_rand import RhoRand
 from coopmab_agents.selective_learning import SelectiveLearning
+from coopmab_agents.selfish import Selfish
 from coopmab_agents.sticky_ranks import StickyRanks
+from coopmab_agents.talk_on_news import TalkOnNews
+from coopmab_agents.ucb_network import UCBNetwork
 
 __all__ = [
+    "DDUCB",
+    "DPE2",
     "CoopMOSS",
     "CoopThompson",
     "CoopUCB2",
     "FusionCentre",
+    "GossipUCB",
     "Greedy",
+    "Learned",
     "MCTopM",
     "NoChannel",
     "RandomAgent",
+    "RhoRand",
     "SelectiveLearning",
+    "Selfish",
     "StickyRanks",
+    "TalkOnNews",
+    "UCBNetwork",
 ]

@@ -3,23 +3,21 @@
 import dataclasses
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
-from coopmab_agents.base import ReferenceAgent, untried_first
-from coopmab_env import Rules, Scenario
-from coopmab_env.basics.arrays import Floats
-from coopmab_env.basics.checks import real
-from coopmab_env.network.bounds import sqrt_log
-from coopmab_env.problem.rules import Fields
+from coopmab_agents.checks import checked_eta
+from coopmab_env.authoring import FormulaAgent, Seat, checked_number
 
-if TYPE_CHECKING:
-    from coopmab_agents.compiled.player import Player
+
+def sqrt_log(t: float) -> float:
+    """The default f(t)."""
+    return math.sqrt(math.log(t))
 
 
 @dataclasses.dataclass
-class ConfidenceAgent(ReferenceAgent):
+class ConfidenceAgent(FormulaAgent):
     """The settings and the width C of coop-UCB2 and of selective learning.
 
     With t rounds done, count n (n-hat), M agents and G(eta) = 1 - eta^2 / 16,
@@ -39,41 +37,25 @@ class ConfidenceAgent(ReferenceAgent):
     f: Callable[[float], float] | float = sqrt_log
 
     def __post_init__(self) -> None:
-        self.gamma = real("gamma", self.gamma, low=0)
-        self.eta = real("eta", self.eta, 0, 4)
-        if self.eta == 4:
-            raise ValueError("eta must be below 4, where G(eta) = 1 - eta^2 / 16 is 0")
-        self.sigma = None if self.sigma is None else real("sigma", self.sigma, low=0)
-        self.f = self.f if callable(self.f) else real("f", self.f, low=0)
+        self.gamma, self.eta = checked_number("gamma", self.gamma, low=0), checked_eta(self.eta)
+        self.sigma = None if self.sigma is None else checked_number("sigma", self.sigma, low=0)
+        self.f = self.f if callable(self.f) else checked_number("f", self.f, low=0)
 
-    def _width(self, fields: Fields) -> Floats:
-        """Return C, `[..., N]`, as scale * sqrt(n + f) / n. It is infinite where n is 0."""
-        counts = fields.counts
-        steps = fields.step.ravel()
-        steps = steps[:1] if (steps == steps[:1]).all() else fields.step  # mostly one shared clock
-        terms = [self._terms(int(step), self.rules) for step in steps.flat]
-        shape = (*steps.shape, 1) if steps.size != 1 else ()
-        scale, f = (
-            np.array([pair[i] for pair in terms], counts.dtype).reshape(shape) for i in (0, 1)
+    def _width(self, seat: Seat, counts: Any) -> Any:
+        """Return C for each arm, as scale(t) * sqrt(n + f(t)) / n. It is infinite where n is 0."""
+        width = seat.of_time(self._scale) * np.sqrt(counts + seat.of_time(self._f)) / counts
+        return np.where(counts > 0, width, np.inf)
+
+    def _scale(self, rounds_done: int) -> float:
+        sigma = self.rules.sigma if self.sigma is None else self.sigma
+        log_t = math.log(max(1, rounds_done))
+        return sigma * math.sqrt(
+            2 * self.gamma / (1 - self.eta**2 / 16) * log_t / self.rules.n_pooled
         )
-        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            return untried_first(fields, scale * np.sqrt(counts + f) / counts)
 
-    def _terms(self, rounds_done: int, rules: Rules) -> tuple[float, float]:
-        """Return the two parts of C that depend on time alone: its scale, and f(t)."""
+    def _f(self, rounds_done: int) -> float:
         t = max(1, rounds_done)
-        sigma = rules.sigma if self.sigma is None else self.sigma
-        variance = 2 * self.gamma / (1 - self.eta**2 / 16) * math.log(t) / rules.n_pooled
         f = float(self.f(t)) if callable(self.f) else self.f
         if not 0 <= f < math.inf:
             raise ValueError(f"f must be finite and non-negative, but f({t}) is {f}")
-        return sigma * math.sqrt(variance), f
-
-    def _player(self, scenario: Scenario, original: type, ranked: bool) -> "Player | None":
-        """Return the compiled form of `original`, unless this agent overrides any part of it."""
-        for name in ("act", "reset", "rules", "_width", "_terms"):
-            if name in vars(self) or getattr(type(self), name) is not getattr(original, name):
-                return None
-        from coopmab_agents.compiled.player import make_player
-
-        return make_player(scenario, lambda t: self._terms(t, scenario.rules), ranked)
+        return f

@@ -1,22 +1,22 @@
-"""Thompson sampling on the consensus estimates. A heuristic."""
+"""Thompson sampling on the consensus estimates.
+
+This is the Gaussian form of Lalitha and Goldsmith's decentralised Thompson sampling, from "Bayesian
+Algorithms for Decentralized Stochastic Bandits" (2021).
+"""
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 
-from coopmab_agents.base import ReferenceAgent, after_opening, untried_first
-from coopmab_env.basics.arrays import Floats, Ints
+from coopmab_env.authoring import FormulaAgent, Seat
 
 
 @dataclasses.dataclass
-class CoopThompson(ReferenceAgent):
+class CoopThompson(FormulaAgent):
     """Pull each arm once, and then the highest draw from N(mu-hat, sigma^2 / (M n-hat))."""
 
-    def act(self, observations: Floats) -> Ints:
-        """Map observations `[..., D]` to arms `[...]`."""
+    def choose(self, seat: Seat) -> Any:
         rules = self.rules
-        fields = rules.layout.unpack(observations)
-        noise = self._rng.standard_normal(fields.means.shape, dtype=np.float32)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            draws = fields.means + rules.sigma * noise / np.sqrt(rules.n_pooled * fields.counts)
-        return after_opening(fields, untried_first(fields, draws).argmax(axis=-1))
+        draws = seat.means + rules.sigma * seat.normal() / np.sqrt(rules.n_pooled * seat.counts)
+        return seat.after_opening(seat.highest(seat.untried_first(draws)))

@@ -1,9 +1,9 @@
 """coop-UCB2: Algorithm 1 of the paper, for unconstrained rewards."""
 
-from coopmab_agents.base import after_opening
+from typing import Any
+
 from coopmab_agents.confidence import ConfidenceAgent
-from coopmab_env import Scenario
-from coopmab_env.basics.arrays import Floats, Ints
+from coopmab_env.authoring import Seat
 
 
 class CoopUCB2(ConfidenceAgent):
@@ -15,11 +15,6 @@ class CoopUCB2(ConfidenceAgent):
     describes the settings: gamma, eta, sigma and f.
     """
 
-    def act(self, observations: Floats) -> Ints:
-        """Map observations `[..., D]` to arms `[...]`."""
-        fields = self.rules.layout.unpack(observations)
-        upper = fields.means + self._width(fields)
-        return after_opening(fields, upper.argmax(axis=-1))
-
-    def _compiled(self, scenario: Scenario) -> object:
-        return self._player(scenario, CoopUCB2, ranked=False)
+    def choose(self, seat: Seat) -> Any:
+        upper = seat.means + self._width(seat, seat.counts)
+        return seat.after_opening(seat.highest(upper))

@@ -1,16 +1,14 @@
 """No exploration beyond the opening."""
 
 import dataclasses
+from typing import Any
 
-from coopmab_agents.base import ReferenceAgent, after_opening, untried_first
-from coopmab_env.basics.arrays import Floats, Ints
+from coopmab_env.authoring import FormulaAgent, Seat
 
 
 @dataclasses.dataclass
-class Greedy(ReferenceAgent):
+class Greedy(FormulaAgent):
     """Pull each arm once, and then the arm with the highest estimate."""
 
-    def act(self, observations: Floats) -> Ints:
-        """Map observations `[..., D]` to arms `[...]`."""
-        fields = self.rules.layout.unpack(observations)
-        return after_opening(fields, untried_first(fields, fields.means).argmax(axis=-1))
+    def choose(self, seat: Seat) -> Any:
+        return seat.after_opening(seat.highest(seat.untried_first(seat.means)))

@@ -5,41 +5,33 @@ from typing import Any
 
 import numpy as np
 
-from coopmab_agents.base import ReferenceAgent
 from coopmab_agents.coop_ucb2 import CoopUCB2
 from coopmab_agents.mctopm import MCTopM
-from coopmab_agents.own_samples import OwnSamples
+from coopmab_agents.own_samples import own_samples
 from coopmab_agents.selective_learning import SelectiveLearning
-from coopmab_env import Agent, Rules, Scenario
-from coopmab_env.basics.arrays import Floats
-from coopmab_env.evaluation.engines import compiled_player
+from coopmab_env import Agent, Rules
+from coopmab_env.authoring import FormulaAgent, Seat
 
 
 @dataclasses.dataclass
-class NoChannel(ReferenceAgent):
+class NoChannel(FormulaAgent):
     """Shows `agent` what it would observe with `channel="none"`, in any scenario."""
 
     agent: Agent
-    _uses_links = False
+    uses_links = False
+
+    @property
+    def centralised(self) -> bool:
+        """Whether the agent within is."""
+        return bool(getattr(self.agent, "centralised", False))
 
     def reset(self, rules: Rules, seed: int | None = None) -> None:
         super().reset(rules, seed)
-        self._samples = OwnSamples(rules)
         self.agent.reset(dataclasses.replace(rules, channel="none"), seed=seed)
 
-    def act(self, observations: Floats) -> Any:
-        """Map observations `[..., D]` to arms `[...]`. Call it once per seat and round."""
-        alone = np.array(observations)
-        fields = self.rules.layout.unpack(alone)
-        counts, totals = self._samples.update(fields)
-        fields.counts[...], fields.means[...] = counts, totals / np.maximum(counts, 1)
-        fields.messages[...] = 0
-        return self.agent.act(alone)
-
-    def _compiled(self, scenario: Scenario) -> object:
-        if type(self) is not NoChannel or "act" in vars(self):
-            return None
-        return compiled_player(self.agent, scenario.replace(channel="none"))
+    def choose(self, seat: Seat) -> Any:
+        counts, totals = own_samples(seat)
+        return seat.ask(self.agent, counts, totals / np.maximum(counts, 1))
 
 
 def coop_ucb2(gamma: float = 1.1, eta: float = 0.5) -> NoChannel:
@@ -52,6 +44,6 @@ def selective_learning(gamma: float = 1.1, eta: float = 0.5) -> NoChannel:
     return NoChannel(SelectiveLearning(gamma, eta))
 
 
-def mctopm() -> NoChannel:
+def mctopm(index: str = "ucb") -> NoChannel:
     """MCTopM on each agent's own samples, which is its published setting."""
-    return NoChannel(MCTopM())
+    return NoChannel(MCTopM(index))

@@ -1,19 +1,16 @@
 """The floor: arms chosen at random."""
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 
-from coopmab_agents.base import ReferenceAgent
-from coopmab_env.basics.arrays import Floats, Ints
+from coopmab_env.authoring import FormulaAgent, Seat
 
 
 @dataclasses.dataclass
-class RandomAgent(ReferenceAgent):
+class RandomAgent(FormulaAgent):
     """Pull any arm with equal chance."""
 
-    def act(self, observations: Floats) -> Ints:
-        """Map observations `[..., D]` to arms `[...]`."""
-        n_arms = self.rules.n_arms
-        arms: Ints = self._rng.integers(n_arms, size=np.shape(observations)[:-1])[()]
-        return arms
+    def choose(self, seat: Seat) -> Any:
+        return (seat.uniform(per_arm=False) * self.rules.n_arms).astype(np.int64)

@@ -1,14 +1,14 @@
 """A ranked agent for collisions that does not swap near-equal arms. A heuristic."""
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 
-from coopmab_agents.base import after_opening, need_an_arm_each
+from coopmab_agents.checks import need_an_arm_each
 from coopmab_agents.confidence import ConfidenceAgent
-from coopmab_agents.selective_learning import select
 from coopmab_env import Rules
-from coopmab_env.basics.arrays import Floats, Ints
+from coopmab_env.authoring import Seat
 
 
 @dataclasses.dataclass
@@ -28,14 +28,12 @@ class StickyRanks(ConfidenceAgent):
         need_an_arm_each(self, rules)
         super().reset(rules, seed)
 
-    def act(self, observations: Floats) -> Ints:
-        """Map observations `[..., D]` to arms `[...]`."""
-        n_agents, fields = self.rules.n_agents, self.rules.layout.unpack(observations)
-        scout = fields.rank == n_agents - 1
-        width = np.where(scout[..., None], self._width(fields), 0)
-        ranked = select(fields.means + width, fields.means - width, fields.rank, n_agents)
-        held = fields.last_arm.argmax(axis=-1)
-        better = fields.means > np.take_along_axis(fields.means, held[..., None], -1)
-        stays = ~scout & (better.sum(axis=-1) < n_agents) & (fields.collided == 0)
-        arms = np.where(stays & (fields.step > self.rules.n_arms), held, ranked)
-        return after_opening(fields, arms, offset=fields.rank)
+    def choose(self, seat: Seat) -> Any:
+        rules, means = self.rules, seat.means
+        scout = seat.rank == rules.n_agents - 1
+        width = np.where(scout, self._width(seat, seat.counts), 0)
+        ranked = seat.pick(means + width, seat.rank, lowest=means - width)
+        held = seat.highest(seat.last_arm)
+        in_top = seat.total(means > seat.at(means, held)) < rules.n_agents
+        stays = ~scout & in_top & (seat.collided == 0) & (seat.step > rules.n_arms)
+        return seat.after_opening(np.where(stays, held, ranked), offset=seat.rank)

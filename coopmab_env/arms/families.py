@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from coopmab_env.basics import chance
-from coopmab_env.basics.arrays import Floats
-from coopmab_env.basics.checks import real, whole
+from coopmab_env.basics.arrays import Floats, as_array
+from coopmab_env.basics.checks import flag, real, whole
 from coopmab_env.basics.limits import MAX_ARMS, MAX_MAGNITUDE
 
 
@@ -46,13 +46,15 @@ class Gaussian(ArmFamily):
     """Normal samples of standard deviation `sigma`.
 
     Give `means` to fix them, or `n_arms` to redraw them each episode from the normal
-    distribution `prior = (mean, sd)`, which is (0, 1) if left out.
+    distribution `prior = (mean, sd)`, which is (0, 1) if left out. In every built-in family,
+    `shuffle` deals fixed means in a new order each episode, so that no one can learn their places.
     """
 
     means: Sequence[float] | None = None
     sigma: float = 1.0
     n_arms: int = 0
     prior: tuple[float, float] | None = None
+    shuffle: bool = False
 
     def __post_init__(self) -> None:
         _settle_means(self, -MAX_MAGNITUDE, MAX_MAGNITUDE)
@@ -68,7 +70,7 @@ class Gaussian(ArmFamily):
 
     def draw_means(self, uniform: Floats) -> Floats:
         if self.prior is None:
-            return _fixed_or(self.means, uniform)
+            return _fixed_or(self, uniform)
         return self.prior[0] + self.prior[1] * chance.normal_quantile(uniform)
 
     def noise(self, uniform: Floats) -> Floats:
@@ -84,13 +86,14 @@ class Bernoulli(ArmFamily):
 
     means: Sequence[float] | None = None
     n_arms: int = 0
+    shuffle: bool = False
     sigma: float = dataclasses.field(default=0.5, init=False, repr=False)
 
     def __post_init__(self) -> None:
         _settle_means(self, 0, 1)
 
     def draw_means(self, uniform: Floats) -> Floats:
-        return _fixed_or(self.means, uniform)
+        return _fixed_or(self, uniform)
 
     def sample(self, means: Floats, noise: Floats) -> Floats:
         return (noise < means).astype(np.float64)
@@ -106,6 +109,7 @@ class Uniform(ArmFamily):
     means: Sequence[float] | None = None
     width: float = 1.0
     n_arms: int = 0
+    shuffle: bool = False
     sigma: float = dataclasses.field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -114,7 +118,7 @@ class Uniform(ArmFamily):
         object.__setattr__(self, "sigma", self.width / math.sqrt(12))
 
     def draw_means(self, uniform: Floats) -> Floats:
-        return _fixed_or(self.means, uniform)
+        return _fixed_or(self, uniform)
 
     def noise(self, uniform: Floats) -> Floats:
         return self.width * (uniform - 0.5)
@@ -139,12 +143,14 @@ def episode_means(arms: ArmFamily, seed: int, first: int, count: int) -> Floats:
 def _settle_means(arms: "Gaussian | Bernoulli | Uniform", low: float, high: float) -> None:
     """Check `means` and `n_arms` against each other, and store them as a tuple and an int."""
     family, means = type(arms).__name__, arms.means
+    object.__setattr__(arms, "shuffle", flag("shuffle", arms.shuffle) and means is not None)
     if means is None:
         if arms.n_arms == 0:
             raise ValueError(f"{family} arms need means=[...], or n_arms of 1 or more")
         object.__setattr__(arms, "n_arms", whole("n_arms", arms.n_arms, 1, MAX_ARMS))
         return
-    listed = means.tolist() if isinstance(means, np.ndarray) else means
+    is_array = hasattr(means, "__array__")  # also a Series or a tensor
+    listed = as_array(means).tolist() if is_array else means
     if isinstance(listed, str) or not isinstance(listed, Sequence):
         raise ValueError(f"means must be a list of numbers, got {reprlib.repr(means)}")
     count = whole("the number of means", len(listed), 1, MAX_ARMS)
@@ -155,5 +161,11 @@ def _settle_means(arms: "Gaussian | Bernoulli | Uniform", low: float, high: floa
     object.__setattr__(arms, "n_arms", count)
 
 
-def _fixed_or(means: Sequence[float] | None, drawn: Floats) -> Floats:
-    return drawn if means is None else np.broadcast_to(means, drawn.shape)
+def _fixed_or(arms: "Gaussian | Bernoulli | Uniform", drawn: Floats) -> Floats:
+    if arms.means is None:
+        return drawn
+    return (
+        np.take(arms.means, drawn.argsort())
+        if arms.shuffle
+        else np.broadcast_to(arms.means, drawn.shape)
+    )

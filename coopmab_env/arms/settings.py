@@ -38,6 +38,8 @@ def arms_to_settings(arms: ArmFamily) -> dict[str, Any]:
     values = {name: getattr(arms, name, None) for name in inspect.signature(type(arms)).parameters}
     if type(arms) in (Gaussian, Bernoulli, Uniform) and values["means"] is not None:
         del values["n_arms"]
+    if isinstance(arms, Gaussian | Bernoulli | Uniform) and not arms.shuffle:
+        values.pop("shuffle", None)
     given = {name: value for name, value in values.items() if value is not None}
     return {"family": type(arms).__name__.lower(), **given}
 

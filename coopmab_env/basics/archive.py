@@ -1,6 +1,7 @@
 """Named arrays in a .npz file, without pickle."""
 
 import io
+import json
 import zipfile
 import zlib
 from collections.abc import Mapping
@@ -21,13 +22,43 @@ def write_arrays(path: PathLike, arrays: Mapping[str, Any], *, overwrite: bool) 
     write_atomically(path, contents.getvalue(), overwrite=overwrite)
 
 
-def read_arrays(path: PathLike) -> dict[str, Array]:
+def write_versioned(
+    path: PathLike, version: int, values: Mapping[str, Any], *, overwrite: bool
+) -> None:
+    """Write arrays as they are, and all other values with the format's number as a JSON header."""
+    arrays = {key: value for key, value in values.items() if isinstance(value, np.ndarray)}
+    rest = {key: value for key, value in values.items() if key not in arrays}
+    header = np.frombuffer(json.dumps({"format": version, **rest}).encode(), dtype=np.uint8)
+    write_arrays(path, {"header": header, **arrays}, overwrite=overwrite)
+
+
+def read_versioned(
+    path: PathLike, kind: str, newest: int, known_by: str
+) -> tuple[int, dict[str, Any]]:
+    """Return the format and values of a file of this kind, which holds the array `known_by`."""
+    arrays = read_arrays(path, kind)
+    try:
+        header = json.loads(arrays.pop("header").tobytes())
+        version = int(header.pop("format"))
+    except (KeyError, ValueError, TypeError, AttributeError):
+        raise ValueError(f"{path} is not a {kind} file: it has no readable header") from None
+    if arrays and known_by not in arrays:
+        raise ValueError(f"{path} is not a {kind} file: it has no array {known_by!r}")
+    if version > newest:
+        raise ValueError(
+            f"{path} has {kind} format {version}, which is newer than this release reads "
+            f"({newest}); upgrade coopmab-env"
+        )
+    return version, header | arrays
+
+
+def read_arrays(path: PathLike, kind: str = "result") -> dict[str, Array]:
     """Read every array, checking each one's checksum."""
     with Path(path).open("rb") as file:
         try:
             archive = zipfile.ZipFile(file)
         except zipfile.BadZipFile:
-            raise ValueError(f"{path} is truncated, or not a result file (.npz)") from None
+            raise ValueError(f"{path} is truncated, or not a {kind} file (.npz)") from None
         size = sum(member.file_size for member in archive.infolist())
         check_memory(f"opening {path}", size, "It may be damaged")
         try:
@@ -46,4 +77,4 @@ def read_arrays(path: PathLike) -> dict[str, Array]:
             RuntimeError,
             MemoryError,
         ) as error:
-            raise ValueError(f"{path} is damaged, or not a result file: {error}") from None
+            raise ValueError(f"{path} is damaged, or not a {kind} file: {error}") from None

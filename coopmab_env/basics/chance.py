@@ -34,7 +34,8 @@ class Stream(enum.IntEnum):
     LINKS = 2  # counter: round, edge
     TOTALS_NOISE = 3  # counter: round, agent, arm
     MESSAGE_NOISE = 4  # counter: round, agent, entry
-    POLICY = 5  # the key itself seeds an agent
+    POLICY = 5  # the key itself seeds an agent, or a compiled formula's draws
+    BIAS = 6  # counter: agent, arm
 
 
 def scramble(bits: Any) -> Any:
@@ -46,14 +47,24 @@ def scramble(bits: Any) -> Any:
 
 def episode_keys(seed: int, stream: Stream, first: int, count: int) -> Array:
     """Return the uint64 keys `[count]` of the episodes from `first` on."""
-    base = np.random.SeedSequence(seed, spawn_key=(int(stream),)).generate_state(1, np.uint64)
-    keys: Array = scramble(base + GOLDEN * np.arange(first + 1, first + count + 1, dtype=np.uint64))
+    episodes = np.arange(first + 1, first + count + 1, dtype=np.uint64)
+    keys: Array = scramble(_stream_key(seed, int(stream)) + GOLDEN * episodes)
     return keys
+
+
+@functools.lru_cache(maxsize=256)
+def _stream_key(seed: int, stream: int) -> Any:
+    return np.random.SeedSequence(seed, spawn_key=(stream,)).generate_state(1, np.uint64)[0]
 
 
 def salts(first: int, count: int) -> Array:
     """Return the hashes `[count]` of the counters from `first` on."""
-    hashed: Array = scramble(GOLDEN * np.arange(first + 1, first + count + 1, dtype=np.uint64))
+    return salts_of(np.arange(first, first + count, dtype=np.uint64))
+
+
+def salts_of(counters: Array) -> Array:
+    """Return the hash of each counter."""
+    hashed: Array = scramble(GOLDEN * (counters.astype(np.uint64) + np.uint64(1)))
     return hashed
 
 

@@ -8,12 +8,16 @@ import reprlib
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from coopmab_env.basics.limits import MAX_MAGNITUDE
 
 
 def whole(name: str, value: object, low: int, high: int | None = None) -> int:
     """Return `value` as an int in [low, high]. A float such as 1e3 counts if it is whole."""
+    value = _unwrapped(value)
     number = int(value) if isinstance(value, float) and value.is_integer() else value
     if isinstance(number, numbers.Integral) and not isinstance(number, bool):
         checked = int(number)
@@ -27,6 +31,7 @@ def real(
     name: str, value: object, low: float = -MAX_MAGNITUDE, high: float = MAX_MAGNITUDE
 ) -> float:
     """Return `value` as a finite float in [low, high]."""
+    value = _unwrapped(value)
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         if math.isfinite(value) and low <= float(value) <= high:
             return float(value)
@@ -34,6 +39,13 @@ def real(
     raise ValueError(
         f"{name} must be a finite number from {low:g} to {high:g}, got {_shown(value)}"
     )
+
+
+def flag(name: str, value: object) -> bool:
+    """Return `value` if it is true or false."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be true or false, got {value!r}")
+    return bool(value)
 
 
 def choice(what: str, value: object, options: Iterable[str]) -> str:
@@ -69,6 +81,11 @@ def warn(message: str) -> None:
     while frame is not None and frame.f_code.co_filename.startswith((package, "<string>")):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, stacklevel=level)
+
+
+def _unwrapped(value: Any) -> Any:
+    """Return the number in an array or tensor of no dimensions."""
+    return value.item() if getattr(value, "shape", None) == () else value
 
 
 def _shown(value: object) -> str:

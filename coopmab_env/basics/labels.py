@@ -1,6 +1,16 @@
-"""Users' text, made safe to show as text in a terminal, a plot or a spreadsheet."""
+"""Users' text, made safe to show as text in a terminal, a plot, a page or a spreadsheet."""
 
+import html
 import unicodedata
+
+_LATEX = str.maketrans(
+    {
+        **{sign: "\\" + sign for sign in "&%$#_{}"},
+        **{sign: "{" + sign + "}" for sign in "[]*`"},
+        **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
+        **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "±": r"$\pm$"},
+    }
+)
 
 
 def printable(label: object) -> str:
@@ -12,6 +22,16 @@ def plot_text(label: object) -> str:
     """Keep matplotlib from reading math between dollars, or hiding a label that starts with _."""
     text = printable(label).replace("$", r"\$")
     return f" {text}" if text.startswith("_") else text
+
+
+def html_text(label: object) -> str:
+    """Escape markup."""
+    return html.escape(printable(label))
+
+
+def latex_text(label: object) -> str:
+    """Escape what LaTeX would act on, also after a row's end, and write ± as mathematics."""
+    return printable(label).translate(_LATEX).replace("--", "-{}-")
 
 
 def csv_cell(value: object) -> object:

@@ -1,4 +1,4 @@
-"""Progress and time left on standard error: a bar in a terminal, and a few lines in a log."""
+"""Progress and time left: a bar in a terminal, one changing line in a notebook, and a few in a log."""
 
 import contextlib
 import datetime
@@ -12,11 +12,17 @@ _SECONDS_BETWEEN_LINES = 5
 
 
 @contextlib.contextmanager
-def shown_progress(label: str, runs: int, done: int) -> Iterator[Callable[[int], None]]:
-    """Yield a function to call with the number of runs done."""
+def shown_progress(
+    label: str, total: int, done: int, unit: str = "runs"
+) -> Iterator[Callable[..., None]]:
+    """Yield a function to call with the number done, and optionally a note."""
     label = printable(label)
+    if "ipykernel" in type(sys.stderr).__module__:
+        with _in_notebook() as show:
+            yield _lines(label, total, done, unit, show, pause=0.2)
+        return
     if not sys.stderr.isatty():
-        yield _line_printer(label, runs, done)
+        yield _lines(label, total, done, unit, _print, _SECONDS_BETWEEN_LINES)
         return
     from rich import console, progress
 
@@ -25,26 +31,44 @@ def shown_progress(label: str, runs: int, done: int) -> Iterator[Callable[[int],
         progress.BarColumn(),
         progress.MofNCompleteColumn(),
         progress.TimeRemainingColumn(),
-        progress.TextColumn("left"),
+        progress.TextColumn("left {task.fields[note]}", markup=False),
         console=console.Console(stderr=True),
         transient=True,
         redirect_stdout=False,
     ) as bar:
-        task = bar.add_task(label, total=runs, completed=done)
-        yield lambda now: bar.update(task, completed=now)
+        task = bar.add_task(label, total=total, completed=done, note="")
+        yield lambda now, note="": bar.update(task, completed=now, note=note)
 
 
-def _line_printer(label: str, runs: int, first: int) -> Callable[[int], None]:
-    started = printed = time.monotonic()
-    print(f"{label}: {first:,} of {runs:,} runs", file=sys.stderr, flush=True)
+def _print(line: str) -> None:
+    print(line, file=sys.stderr, flush=True)
 
-    def update(done: int) -> None:
-        nonlocal printed
-        if (now := time.monotonic()) - printed >= _SECONDS_BETWEEN_LINES:
+
+@contextlib.contextmanager
+def _in_notebook() -> Iterator[Callable[[str], None]]:
+    """Show one line as the cell's output, not in the red of standard error, and then clear it."""
+    from IPython.display import display
+
+    handle = display({"text/plain": ""}, raw=True, display_id=True)
+    try:
+        yield lambda line: handle.update({"text/plain": line}, raw=True)
+    finally:
+        handle.update({"text/plain": "", "text/html": ""}, raw=True)
+
+
+def _lines(
+    label: str, total: int, first: int, unit: str, show: Callable[[str], None], pause: float
+) -> Callable[..., None]:
+    started = shown = time.monotonic()
+    show(f"{label}: {first:,} of {total:,} {unit}")
+
+    def update(done: int, note: str = "") -> None:
+        nonlocal shown
+        if (now := time.monotonic()) - shown >= pause and done > first:
             left = datetime.timedelta(
-                seconds=round((now - started) * (runs - done) / (done - first))
+                seconds=round((now - started) * max(0, total - done) / (done - first))
             )
-            print(f"{label}: {done:,} of {runs:,} runs, {left} left", file=sys.stderr, flush=True)
-            printed = now
+            show(f"{label}: {done:,} of {total:,} {unit}, {left} left{note and ', '}{note}")
+            shown = now
 
     return update

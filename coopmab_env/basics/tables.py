@@ -1,14 +1,17 @@
-"""Rows of cells as aligned text, Markdown, CSV or JSON."""
+"""Rows of cells as aligned text, HTML, LaTeX, Markdown, CSV, JSON or a data frame."""
 
 import csv
 import io
 import json
 import math
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from coopmab_env.basics.labels import csv_cell, printable
+from coopmab_env.basics.labels import csv_cell, html_text, latex_text, printable
 from coopmab_env.basics.toml import plain
+
+WIDTH = 100
 
 
 def aligned(rows: Sequence[Sequence[object]], left: int = 1, gap: int = 2) -> str:
@@ -25,6 +28,72 @@ def aligned(rows: Sequence[Sequence[object]], left: int = 1, gap: int = 2) -> st
         ]
         lines.append((" " * gap).join(padded).rstrip())
     return "\n".join(lines)
+
+
+def fitted(rows: Sequence[Sequence[object]], left: int = 1) -> str:
+    """As `aligned`, but within `WIDTH` columns: a label that is too long gets a line to itself."""
+    from rich.cells import cell_len
+
+    rest = aligned([["", *row[1:]] for row in rows], left)
+    room = WIDTH - max(map(cell_len, rest.splitlines()))
+    labels = [printable(row[0]) for row in rows]
+    long = [cell_len(label) > max(room, cell_len(labels[0])) for label in labels]
+    shortened = [["" if cut else row[0], *row[1:]] for row, cut in zip(rows, long, strict=True)]
+    lines = zip(labels, long, aligned(shortened, left).split("\n"), strict=True)
+    return "\n".join(f"{label}\n{line}" if cut else line for label, cut, line in lines)
+
+
+def wrapped(lines: Sequence[str]) -> str:
+    """Return sentences as safe text, broken at `WIDTH` columns."""
+    return "\n".join(
+        textwrap.fill(printable(line), WIDTH, break_on_hyphens=False) for line in lines
+    )
+
+
+def html(rows: Sequence[Sequence[object]], left: int = 1) -> str:
+    """Return an HTML table whose header is the first row, and in which all text stays text."""
+
+    def line(row: Sequence[object], tag: str) -> str:
+        sides = ["left"] * left + ["right"] * len(row)
+        cells = (
+            f'<{tag} style="text-align: {side}; white-space: nowrap">{html_text(cell)}</{tag}>'
+            for cell, side in zip(row, sides, strict=False)
+        )
+        return f"<tr>{''.join(cells)}</tr>"
+
+    body = "\n".join(line(row, "td") for row in rows[1:])
+    return f"<table>\n<thead>{line(rows[0], 'th')}</thead>\n<tbody>\n{body}\n</tbody>\n</table>"
+
+
+def html_page(above: Sequence[str], tables: Sequence[str], below: Sequence[str]) -> str:
+    """Return tables between two paragraphs, for a notebook, whose MathJax is told to keep out."""
+    before, after = (
+        f"<p>{'<br>'.join(map(html_text, lines))}</p>" * bool(lines) for lines in (above, below)
+    )
+    return f'<div class="tex2jax_ignore mathjax_ignore">{before}{"".join(tables)}{after}</div>'
+
+
+def latex(rows: Sequence[Sequence[object]], notes: Sequence[str] = ()) -> str:
+    """Return a tabular for the booktabs package, with the first column flush left."""
+    lines = [" & ".join(map(latex_text, row)) + r" \\" for row in rows]
+    span = rf"\multicolumn{{{len(rows[0])}}}{{l}}{{\footnotesize "
+    return "\n".join(
+        [
+            rf"\begin{{tabular}}{{l{'r' * (len(rows[0]) - 1)}}}",
+            *(r"\toprule", lines[0], r"\midrule", *lines[1:], r"\bottomrule"),
+            *(span + latex_text(note) + r"} \\" for note in notes),
+            "\\end{tabular}\n",
+        ]
+    )
+
+
+def frame(records: Sequence[Mapping[str, object]]) -> Any:
+    """Return records as a pandas `DataFrame`."""
+    try:
+        import pandas
+    except ModuleNotFoundError:
+        raise ModuleNotFoundError("a data frame needs pandas; run: pip install pandas") from None
+    return pandas.DataFrame(records)
 
 
 def markdown(rows: Sequence[Sequence[object]]) -> str:

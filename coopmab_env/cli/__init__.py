@@ -9,7 +9,7 @@ from typing import Any
 
 import typer
 
-from coopmab_env.cli import benchmark, compare, graph, listing, reproduce, rollout, tune
+from coopmab_env.cli import benchmark, compare, graph, listing, reproduce, rollout, train, tune
 from coopmab_env.cli.output import note
 from coopmab_env.version import __version__
 
@@ -21,6 +21,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command("compare")(compare.command)
+app.command("train")(train.command)
 app.command("rollout")(rollout.command)
 app.command("list")(listing.command)
 app.command("graph")(graph.command)
@@ -37,12 +38,9 @@ def main() -> None:
     logger = logging.getLogger("coopmab")
     logger.handlers, logger.propagate = [_Notes()], False
     logger.setLevel(logging.INFO)
-    said = set()
 
     def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-        if str(message) not in said:
-            said.add(str(message))
-            note(f"Warning: {message}")
+        logger.warning("Warning: %s", message)
 
     warnings.showwarning = show_warning
     try:
@@ -50,11 +48,23 @@ def main() -> None:
     except Exception as error:
         if os.environ.get("COOPMAB_DEBUG"):
             raise
-        kind = "" if isinstance(error, ValueError | OSError) else f"{type(error).__name__}: "
+        kind = (
+            ""
+            if isinstance(error, ValueError | OSError | ModuleNotFoundError)
+            else f"{type(error).__name__}: "
+        )
         note(f"Error: {kind}{error}")
         sys.exit(1)
 
 
 class _Notes(logging.Handler):
+    """Says each thing once."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
-        note(record.getMessage())
+        if (message := record.getMessage()) not in self._said:
+            self._said.add(message)
+            note(message)

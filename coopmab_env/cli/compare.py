@@ -5,12 +5,13 @@ from typing import Annotated
 from typer import Option
 
 from coopmab_env.cli import options
-from coopmab_env.cli.output import UNFINISHED, output_folder
+from coopmab_env.cli.output import UNFINISHED, output_folder, show_then_save
 from coopmab_env.evaluation.compare import compare
 from coopmab_env.policies.registry import paper_agent
 from coopmab_env.problem.rules import Rules
+from coopmab_env.reports.report import FILES
 
-_WRITES = ["report.json", "summary.csv", "agents.csv", "curves.csv", "regret.png", "[0-9]*-*.npz"]
+_WRITES = [*FILES, "[0-9]*-*.npz"]
 
 
 def command(
@@ -52,8 +53,8 @@ def command(
             resume=folder / UNFINISHED,
             progress=True,
         )
-        report.save(folder, overwrite=overwrite or resume)
-        print(report.to_json() if json else report, flush=True)
+        table = report.to_json() if json else report
+        show_then_save(table, lambda: report.save(folder, overwrite=overwrite or resume))
 
 
 def _default_agents(rules: Rules) -> list[str]:

@@ -28,7 +28,7 @@ def command(
     json: options.Json = False,
 ) -> None:
     """Show what the theory predicts for a graph, and draw it. Several graphs are ranked."""
-    from coopmab_env.reports import plots
+    from coopmab_env.basics import drawing
     from coopmab_env.reports.graph_plot import indices_figure
 
     scenarios = {graph: Scenario(graph=graph, kappa=kappa) for graph in graphs}
@@ -45,7 +45,7 @@ def command(
             )
             for a in analyses
         ]
-        picture = plots.png(indices_figure(panels))
+        picture = drawing.png(indices_figure(panels))
         write_atomically(folder / name, picture, overwrite=overwrite)
         blocks = [*map(_text, analyses), *([_ranking(analyses)] if len(analyses) > 1 else [])]
         print(to_json(analyses) if json else "\n\n".join(blocks), flush=True)

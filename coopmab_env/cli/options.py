@@ -1,6 +1,7 @@
 """The options that several commands share, and the scenario that they describe."""
 
 import contextlib
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
@@ -94,6 +95,15 @@ def _changed_arms(base: ArmFamily, text: str | None, sigma: float | None) -> Arm
         if family and family.casefold() != settings["family"]:
             settings = {"family": family}
         settings = {key: value for key, value in settings.items() if key not in ("means", "n_arms")}
+        if (
+            "." not in values
+            and re.search(r"\d,\d", values)
+            and re.search(r"\d,?[\s;]+-?\d", values)
+        ):
+            raise ValueError(
+                f"--arms {text!r} could hold decimal commas. Write decimals with a point, as in "
+                "0.9,0.5; or whole numbers without spaces"
+            )
         try:
             if values.strip().isdecimal():
                 settings["n_arms"] = int(values)

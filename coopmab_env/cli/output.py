@@ -5,17 +5,27 @@ import itertools
 import shlex
 import shutil
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+
+import filelock
 
 from coopmab_env.basics.labels import printable
 
-UNFINISHED = ".unfinished"
+UNFINISHED, _LOCK = ".unfinished", ".lock"
 
 
 def note(message: str) -> None:
     """Print one line on standard error."""
     print(printable(message), file=sys.stderr, flush=True)
+
+
+def show_then_save(table: object, save: Callable[[], None]) -> None:
+    """Print a table, and then save it. A failure of either does not cost the other."""
+    try:
+        print(table, flush=True)
+    finally:
+        save()
 
 
 @contextlib.contextmanager
@@ -30,6 +40,8 @@ def output_folder(
     journal, is_new = folder / UNFINISHED, out is None or not folder.exists()
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"--out takes a folder, but {folder} is a file")
+    if _in_use(folder):
+        raise _Busy(folder)
     resumes = resume and journal.exists()
     earlier = [path.name for pattern in writes for path in sorted(folder.glob(pattern))]
     if earlier and not overwrite and not resumes:
@@ -46,7 +58,10 @@ def output_folder(
         note(f"{folder} holds no stopped run, so this one starts from the beginning.")
     folder.mkdir(parents=True, exist_ok=True)
     try:
-        yield folder
+        with _held(folder):
+            yield folder
+    except _Busy:
+        raise
     except BaseException as error:
         if not any(journal.rglob("*.npz")):  # nothing was finished, so leave no trace
             shutil.rmtree(journal, ignore_errors=True)
@@ -62,6 +77,37 @@ def output_folder(
     note(f"Saved in {folder}")
 
 
+@contextlib.contextmanager
+def _held(folder: Path) -> Iterator[None]:
+    """Lock a folder. The system frees the lock however the process ends."""
+    lock = filelock.FileLock(folder / _LOCK)
+    try:
+        lock.acquire(timeout=1)  # long enough to outlast another command's look at it
+    except filelock.Timeout:
+        raise _Busy(folder) from None
+    except (OSError, NotImplementedError):  # a file system without locks
+        pass
+    try:
+        yield
+    finally:
+        lock.release()
+        with contextlib.suppress(OSError):
+            (folder / _LOCK).unlink()
+
+
+def _in_use(folder: Path) -> bool:
+    try:
+        with _held(folder) if (folder / _LOCK).exists() else contextlib.nullcontext():
+            return False
+    except _Busy:
+        return True
+
+
+class _Busy(ValueError):
+    def __init__(self, folder: Path) -> None:
+        super().__init__(f"another command is writing to {folder}; wait, or choose another --out")
+
+
 def _new_folder(command: str) -> Path:
     Path("results").mkdir(exist_ok=True)
     numbers = itertools.count(1)
@@ -74,6 +120,7 @@ def _new_folder(command: str) -> Path:
 
 def _latest_stopped(command: str) -> Path:
     stopped = sorted(Path("results").glob(f"{command}-*/{UNFINISHED}"))
+    stopped = [journal for journal in stopped if not _in_use(journal.parent)]
     if not stopped:
         raise ValueError(
             "there is no stopped run in results/ to resume; name its folder with --out"

@@ -15,7 +15,7 @@ from coopmab_env.basics.files import check_free, write_atomically
 from coopmab_env.cli import options
 from coopmab_env.cli.output import note
 from coopmab_env.environments.parallel import BanditEnv, parallel_env
-from coopmab_env.evaluation.engines import step_through
+from coopmab_env.evaluation.engines import played_form, step_through
 from coopmab_env.policies.registry import paper_agent
 from coopmab_env.policies.team import Team
 
@@ -52,7 +52,7 @@ def command(
             raise ValueError(f"the rollout's file must end in .gif, got {gif}")
         check_free(gif, overwrite, "add --overwrite")
     team = Team(agent or paper_agent(scenario.rules), range(scenario.n_agents))
-    env = parallel_env(scenario, render_mode="rgb_array" if gif else "ansi")
+    env = parallel_env(played_form(team, scenario), render_mode="rgb_array" if gif else "ansi")
     shown = _play(env, team, seed, frames)
     if gif is not None:
         write_atomically(gif, _animation(shown), overwrite=overwrite)

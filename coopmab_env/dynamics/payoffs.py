@@ -10,6 +10,12 @@ def paid(values: Floats, crowd: Ints, reward_model: str) -> Floats:
     return np.where(crowd == 1, values, 0.0) if reward_model == "constrained" else values / crowd
 
 
+def added(means: Floats, crowd: Ints, reward_model: str) -> Floats:
+    """Return what a pull adds to the group's expected reward, where `crowd` includes it."""
+    spoils_another = (crowd == 2) & (reward_model == "constrained")
+    return np.where(crowd == 1, means, np.where(spoils_another, -means, 0.0))
+
+
 def optimal_rewards(means: Floats, n_agents: int, reward_model: str) -> Floats:
     """Return each agent's expected reward `[episodes, M]` under the best joint choice.
 

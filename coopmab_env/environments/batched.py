@@ -1,4 +1,4 @@
-"""Many episodes stepped at once, as arrays. Every other environment is built on this one."""
+"""Many episodes stepped at once, as arrays."""
 
 from typing import Any
 
@@ -7,12 +7,12 @@ import numpy as np
 from coopmab_env.basics.arrays import Array, Bools, Floats
 from coopmab_env.basics.checks import choice, whole
 from coopmab_env.dynamics.actions import Moves, agent_names, read_batch
-from coopmab_env.dynamics.game import Game, check_batch
+from coopmab_env.dynamics.deal import deal
+from coopmab_env.dynamics.game import SIGNALS, Game, check_batch
+from coopmab_env.environments.seeds import Seeds
 from coopmab_env.problem.rules import Rules
 from coopmab_env.problem.scenario import Scenario
 from coopmab_env.problem.scenario_files import ScenarioLike, load_scenario
-
-SIGNALS = ("sample", "team", "expected")
 
 
 class BatchedEnv:
@@ -25,8 +25,7 @@ class BatchedEnv:
         check_batch(scenario, self.n_envs)
         self._names = agent_names(scenario.n_agents)
         self._game: Game | None = None
-        self._seed: int | None = None
-        self._next_episode = 0
+        self.seeds = Seeds()
         self.last_episode_regret: Floats = np.zeros((self.n_envs, scenario.n_agents))
 
     @property
@@ -51,18 +50,12 @@ class BatchedEnv:
 
         A seed starts again from its episode 0. `episode` jumps to that episode instead.
         """
-        first = self._next_episode if seed is None else 0
-        first = first if episode is None else whole("episode", episode, 0, 2**62)
-        if seed is not None:
-            self._seed = whole("seed", seed, 0)
-        elif self._seed is None:
-            self._seed = int(np.random.default_rng().integers(2**63))
-        self._game = Game(self.scenario, self._seed, first, self.n_envs)
-        self._next_episode = first + self.n_envs
+        start = self.seeds.take(self.n_envs, seed, episode)
+        self._game = Game(self.scenario, deal(self.scenario, *start, self.n_envs))
         return self._game.observe()
 
     def step(self, actions: Any) -> tuple[Floats, Floats, Bools, Bools, dict[str, Array]]:
-        """Play `actions[n_envs, M]`, or {"arm": that, "message": `[n_envs, M, k]`}.
+        """Play `actions[n_envs, M]`, or a dict with "arm", "message" `[n_envs, M, k]` and "talk".
 
         Returns:
             observations, rewards, terminated, truncated and info. All but the first are, or hold,
@@ -79,12 +72,11 @@ class BatchedEnv:
         if game.step >= self.scenario.horizon:
             raise RuntimeError("the episode is over; call reset() to start the next")
         game.play(*moves)
+        self.seeds.played = True
         over = game.step == self.scenario.horizon
         if over:
             self.last_episode_regret = game.regret
-        if self.signal == "team":
-            return np.repeat(game.rewards.mean(axis=1, keepdims=True), len(self._names), 1), over
-        return game.rewards if self.signal == "sample" else game.expected_rewards, over
+        return game.signal(self.signal), over
 
     def info(self) -> dict[str, Array]:
         """Return each agent's regret and messages so far, and its last whole episode's regret."""

@@ -1,23 +1,22 @@
 """The PettingZoo environment: a batch of one episode, spoken in dicts."""
 
-from typing import TYPE_CHECKING, Any, ClassVar
+import functools
+from typing import Any, ClassVar
 
+import numpy as np
 from gymnasium.spaces import Space
 from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils.conversions import parallel_to_aec
 
 from coopmab_env.basics.arrays import Array, Floats
-from coopmab_env.basics.checks import choice, warn
-from coopmab_env.dynamics.actions import agent_names, read_dict
+from coopmab_env.dynamics.actions import agent_names, read_dict, read_flat_dict
 from coopmab_env.environments import spaces
 from coopmab_env.environments.batched import BatchedEnv
-from coopmab_env.environments.text_view import draw_text
+from coopmab_env.environments.features import critic_features, features
+from coopmab_env.environments.viewer import RENDERING, Viewer
 from coopmab_env.problem.rules import Rules
 from coopmab_env.problem.scenario import Scenario
 from coopmab_env.problem.scenario_files import ScenarioLike, load_scenario
-
-if TYPE_CHECKING:
-    from coopmab_env.environments.picture_view import Picture
 
 Infos = dict[str, dict[str, Any]]
 
@@ -27,26 +26,20 @@ class BanditEnv(ParallelEnv[str, Floats, Any]):
 
     metadata: ClassVar[dict[str, Any]] = {  # type: ignore[misc]
         "name": "coopmab_bandit_v0",
-        "render_modes": ["ansi", "human", "rgb_array"],
-        "render_fps": 10,
+        **RENDERING,
         "is_parallelizable": True,
     }
 
-    def __init__(self, scenario: Scenario, render_mode: str | None, signal: str) -> None:
-        self.batch = BatchedEnv(scenario, 1, signal)
-        modes = self.metadata["render_modes"]
-        self.render_mode = (
-            None if render_mode is None else choice("render_mode", render_mode, modes)
-        )
-        self.possible_agents = agent_names(scenario.n_agents)
+    def __init__(
+        self, scenario: Scenario, render_mode: str | None, signal: str, features: bool, flat: bool
+    ) -> None:
+        self.batch, self._viewer = BatchedEnv(scenario, 1, signal), Viewer(render_mode)
+        self.render_mode, self.features, self.flat_actions = self._viewer.mode, features, flat
+        self.possible_agents = names = agent_names(scenario.n_agents)
         self.agents = []
-        observed = spaces.observation_space(scenario)
-        self.observation_spaces = dict.fromkeys(self.possible_agents, observed)
-        self.action_spaces = {
-            name: spaces.action_space(self.rules) for name in self.possible_agents
-        }
-        self.state_space = spaces.state_space(scenario)
-        self._picture: Picture | None = None
+        self.observation_spaces = dict.fromkeys(names, spaces.observation_space(scenario, features))
+        self.action_spaces = {name: spaces.action_space(self.rules, flat) for name in names}
+        self.state_space = spaces.state_space(scenario, features)
 
     @property
     def scenario(self) -> Scenario:
@@ -64,6 +57,14 @@ class BanditEnv(ParallelEnv[str, Floats, Any]):
         means: Floats = self.batch.arm_means[0]
         return means
 
+    @functools.cached_property
+    def np_random(self) -> np.random.Generator:
+        """A generator that the episode fixes, for wrappers. The game itself never draws from it."""
+        seeds = self.batch.seeds
+        return np.random.default_rng(
+            None if seeds.seed is None else [seeds.seed, seeds.next_episode]
+        )
+
     @property
     def max_cycles(self) -> int:
         """The horizon, under PettingZoo's name. It may be set."""
@@ -75,6 +76,8 @@ class BanditEnv(ParallelEnv[str, Floats, Any]):
         if self.agents and horizon <= self.batch.game.step:
             self.agents = []
         self.batch.scenario = scenario
+        if self.agents:
+            self.batch.game.scenario = scenario
 
     def observation_space(self, agent: str) -> Space[Any]:
         return self.observation_spaces[agent]
@@ -88,9 +91,10 @@ class BanditEnv(ParallelEnv[str, Floats, Any]):
         """Start episode 0 of `seed`, or else the next one. `options={"episode": e}` picks one."""
         observations = self.batch.reset(seed, episode=(options or {}).get("episode"))
         self.agents = self.possible_agents.copy()
+        vars(self).pop("np_random", None)
         if self.render_mode == "human":
             self.render()
-        return dict(zip(self.agents, observations[0], strict=True)), self._infos()
+        return dict(zip(self.agents, self._shown(observations[0]), strict=True)), self._infos()
 
     def step(
         self, actions: dict[str, Any]
@@ -98,14 +102,18 @@ class BanditEnv(ParallelEnv[str, Floats, Any]):
         """Play one round. A bad action raises ValueError and leaves the environment as it was."""
         batch, names = self.batch, self.possible_agents
         if not self.agents:
+            if batch.seeds.played and actions == {}:  # as SuperSuit's black_death sends at the end
+                return {}, {}, {}, {}, {}
             raise RuntimeError("no episode is in play; call reset() to start one")
-        rewards, over = batch.play(read_dict(actions, batch.scenario.rules, names))
+        rules = batch.scenario.rules
+        actions = read_flat_dict(actions, rules) if self.flat_actions else actions
+        rewards, over = batch.play(read_dict(actions, rules, names))
         if over:
             self.agents = []
         if self.render_mode == "human":
             self.render()
         return (
-            dict(zip(names, batch.game.observe()[0], strict=False)),
+            dict(zip(names, self._shown(batch.game.observe()[0]), strict=False)),
             dict(zip(names, rewards.tolist()[0], strict=False)),
             dict.fromkeys(names, False),
             dict.fromkeys(names, over),
@@ -114,30 +122,22 @@ class BanditEnv(ParallelEnv[str, Floats, Any]):
 
     def state(self) -> Floats:
         """Return `[N + M D]`: the true means, and then every agent's observation."""
+        if self.features:
+            game = self.batch.game
+            return critic_features(game.means[0], self._shown(game.observe()[0]), self.rules)
         state: Floats = self.batch.state()[0]
         return state
 
     def render(self) -> str | Array | None:
         """Return text (`ansi`) or a picture (`rgb_array`), or print the text (`human`)."""
-        if self.render_mode is None:
-            warn("render() does nothing unless the environment is made with a render_mode")
-            return None
-        if self.render_mode == "rgb_array":
-            from coopmab_env.environments.picture_view import Picture
-
-            self._picture = self._picture or Picture(self.scenario)
-            return self._picture.draw(self.batch)
-        text = draw_text(self.batch)
-        if self.render_mode == "ansi":
-            return text
-        print(text, end="\n\n")
-        return None
+        self._viewer.mode = self.render_mode
+        return self._viewer.show(self.batch.game if self.render_mode else None)
 
     def close(self) -> None:
-        self._picture = None
+        self._viewer = Viewer(self.render_mode)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_picture": None}
+    def _shown(self, observations: Floats) -> Floats:
+        return features(observations, self.rules) if self.features else observations
 
     def _infos(self) -> Infos:
         """Return `BatchedEnv.info` by agent, without its copies."""
@@ -158,6 +158,8 @@ def parallel_env(
     render_mode: str | None = None,
     signal: str = "sample",
     max_cycles: int | None = None,
+    features: bool = False,
+    flat_actions: bool = False,
     **changes: Any,
 ) -> BanditEnv:
     """Make the PettingZoo `ParallelEnv`.
@@ -165,16 +167,21 @@ def parallel_env(
     Args:
         scenario: A `Scenario`, a name or a TOML file; by default the paper's Example 1.
         render_mode: "ansi", "human" or "rgb_array".
-        signal: The reward returned: the agent's own "sample", the "team" mean of those, or the
-            noise-free "expected" reward. It changes neither observations nor regret.
+        signal: The reward returned: the agent's own "sample", the "team" mean of those, the
+            noise-free "expected" reward, or in units of sigma the "team-regret" or the agent's
+            "contribution". It changes neither observations nor regret.
         max_cycles: Another name for `horizon`.
+        features: Show `learning.features` in place of observations, in `state()` too.
+        flat_actions: Take one `Box`: arm scores, any message, and any choice to talk.
         **changes: Fields of the scenario to replace, such as `graph="ring:8"`.
     """
     if max_cycles is not None and changes.setdefault("horizon", max_cycles) != max_cycles:
         raise ValueError(
             f"max_cycles is {max_cycles} but horizon is {changes['horizon']}; give one"
         )
-    return BanditEnv(load_scenario(scenario, **changes), render_mode, signal)
+    return BanditEnv(
+        load_scenario(scenario, **changes), render_mode, signal, features, flat_actions
+    )
 
 
 def env(scenario: ScenarioLike = None, **arguments: Any) -> AECEnv[str, Floats, Any]:

@@ -3,12 +3,13 @@
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from coopmab_env.basics.arrays import Array
-from coopmab_env.environments.batched import BatchedEnv
-from coopmab_env.environments.text_view import headline
+from coopmab_env.dynamics.game import Game
+from coopmab_env.environments.text_view import headline, rounds_done
 from coopmab_env.graphs.drawing import MOST_LABELS, draw_graph
 from coopmab_env.problem.scenario import Scenario
 
@@ -28,6 +29,16 @@ class Picture:
         places = np.asarray(self._nodes.get_offsets())[:labelled]
         self._pulls = [graph.text(x, y, "", ha="center", va="center", zorder=4) for x, y in places]
 
+        self._places = np.asarray(self._nodes.get_offsets())
+        self._live = LineCollection([], colors="C0", linewidths=3, zorder=2, label="live link")
+        (self._talkers,) = graph.plot([], [], "o", mfc="none", mec="C0", mew=2, label="talked")
+        self._talkers.set_markersize(float(np.sqrt(self._nodes.get_sizes()[0])) + 7)
+        if scenario.talk == "chosen":
+            graph.add_collection(self._live)
+            graph.legend(
+                ncols=2, loc="center", bbox_to_anchor=(0.5, 0), frameon=False, markerscale=0.4
+            )
+
         self._axes = axes = figure.add_axes((0.45, 0.13, 0.53, 0.68), xlabel="arm", ylabel="mean")
         axes.set_xlim(-0.6, scenario.n_arms - 0.4)
         axes.xaxis.set_major_locator(MaxNLocator(12, integer=True, min_n_ticks=1))
@@ -42,27 +53,32 @@ class Picture:
         ]
         axes.legend(ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
 
-    def draw(self, batch: BatchedEnv) -> Array:
+    def draw(self, game: Game) -> Array:
         """Return the batch's first episode as RGB, `[400, 960, 3]`."""
-        game = batch.game
+        rules, started = game.scenario.rules, rounds_done(game) > 0
         means, arms, collided = game.means[0], game.arms[0], game.collided[0]
-        fields = batch.rules.layout.unpack(game.observe()[0])
-        self._title.set_text(headline(batch))
+        fields = rules.layout.unpack(game.observe()[0])
+        self._title.set_text(headline(game))
         self._nodes.set_edgecolor(np.where(collided, "red", "0.2").tolist())
         self._nodes.set_linewidth(np.where(collided, 3, 0.5).tolist())
         for text, arm in zip(self._pulls, arms, strict=False):
-            text.set_text(str(arm) if game.step else "")
+            text.set_text(str(arm) if started else "")
+
+        if rules.talk == "chosen":
+            live = game.scenario.topology.edges[game.live_edges()[0]]
+            self._live.set_segments(list(self._places[live]))
+            self._talkers.set_data(*self._places[game.talkers()[0]].T)
 
         ends = np.arange(len(means))[:, None] + np.array([-0.4, 0.4, np.nan])
         self._truth.set_data(ends.ravel(), np.repeat(means, 3))
-        margin = max(0.3 * np.ptp(means), 0.7 * batch.rules.sigma) or 1
+        margin = max(0.3 * np.ptp(means), 0.7 * rules.sigma) or 1
         low, high = means.min() - margin, means.max() + margin
         self._axes.set_ylim(low, high)
         shown = np.where(fields.counts > 0, np.clip(fields.means, low, high), np.nan)
         self._estimates.set_offsets(np.stack([self._x.ravel(), shown.ravel()], axis=1))
         self._estimates.set_color(np.repeat(self._colours, len(means), axis=0).tolist())
         for ring, chosen in zip(self._rings, [~collided, collided], strict=True):
-            agents = np.flatnonzero(chosen & (game.step > 0))
+            agents = np.flatnonzero(chosen & started)
             ring.set_data(self._x[agents, arms[agents]], shown[agents, arms[agents]])
         self._canvas.draw()
         return np.array(self._canvas.buffer_rgba())[..., :3].copy()

@@ -7,7 +7,11 @@ import numpy as np
 
 from coopmab_env.basics.arrays import Floats
 from coopmab_env.basics.checks import whole
-from coopmab_env.environments.parallel import BanditEnv, parallel_env
+from coopmab_env.dynamics.actions import from_scores
+from coopmab_env.environments import spaces
+from coopmab_env.environments.features import features
+from coopmab_env.environments.parallel import parallel_env
+from coopmab_env.environments.viewer import RENDERING
 from coopmab_env.policies.registry import paper_agent
 from coopmab_env.policies.team import Policy, Team, per_agent
 from coopmab_env.problem.scenario_files import ScenarioLike
@@ -22,9 +26,7 @@ class SingleSeatEnv(gymnasium.Env[Floats, Any]):
         teammates: The policy of the other seats; by default the paper's agent for the scenario.
     """
 
-    metadata: ClassVar[dict[str, Any]] = {  # type: ignore[misc]
-        key: BanditEnv.metadata[key] for key in ("render_modes", "render_fps")
-    }
+    metadata: ClassVar[dict[str, Any]] = dict(RENDERING)  # type: ignore[misc]
 
     def __init__(
         self,
@@ -32,44 +34,52 @@ class SingleSeatEnv(gymnasium.Env[Floats, Any]):
         *,
         seat: int = 0,
         teammates: Policy | None = None,
+        features: bool = False,
+        flat_actions: bool = False,
         **arguments: Any,
     ) -> None:
         self._env = parallel_env(scenario, **arguments)
         self.scenario, self.rules = self._env.scenario, self._env.rules
-        self.render_mode = self._env.render_mode
+        self.render_mode, self.features, self._flat = self._env.render_mode, features, flat_actions
         self._others = self._env.possible_agents.copy()
         self._name = self._others.pop(whole("seat", seat, 0, self.rules.n_agents - 1))
         seats = [other for other in range(self.rules.n_agents) if other != seat]
         self._team = Team(paper_agent(self.rules) if teammates is None else teammates, seats)
+        self._team.claim_agents()
         self._observations: dict[str, Floats] = {}
-        self.observation_space = self._env.observation_space(self._name)
-        self.action_space = self._env.action_space(self._name)
+        self.observation_space = spaces.observation_space(self.scenario, features)
+        self.action_space = spaces.action_space(self.rules, flat_actions)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats, dict[str, Any]]:
         super().reset(seed=seed)
         self._observations, infos = self._env.reset(seed, options)
-        self._team.reset(self.rules, int(self.np_random.integers(2**63)))
+        self._team.reset(self.rules, int(self._env.np_random.integers(2**63)))
         self._replies: dict[str, Any] | None = None
-        return self._observations[self._name], self._info(infos)
+        return self._seen(), self._info(infos)
 
     def step(self, action: Any) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
         if not self._env.agents:
             raise RuntimeError("no episode is in play; call reset() to start one")
+        action = from_scores(action, self.rules, "the action") if self._flat else action
         if self._replies is None and self._others:  # kept if the learner's action is refused
             seen = np.stack([self._observations[name] for name in self._others])
             self._replies = per_agent(self._team.act(seen), self._others)
         outcome = self._env.step({**(self._replies or {}), self._name: action})
         self._observations, rewards, _, truncations, infos = outcome
         self._replies, name = None, self._name
-        return self._observations[name], rewards[name], False, truncations[name], self._info(infos)
+        return self._seen(), rewards[name], False, truncations[name], self._info(infos)
 
     def render(self) -> Any:
         return self._env.render()
 
     def close(self) -> None:
         self._env.close()
+
+    def _seen(self) -> Floats:
+        observation = self._observations[self._name]
+        return features(observation, self.rules) if self.features else observation
 
     def _info(self, infos: dict[str, dict[str, Any]]) -> dict[str, Any]:
         return {**infos[self._name], "group_regret": sum(info["regret"] for info in infos.values())}

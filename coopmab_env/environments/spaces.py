@@ -6,12 +6,17 @@ import numpy as np
 from gymnasium import spaces
 
 from coopmab_env.basics.arrays import Floats
+from coopmab_env.basics.checks import flag
+from coopmab_env.dynamics.actions import action_keys, flat_size
+from coopmab_env.dynamics.features import feature_size
 from coopmab_env.problem.rules import Rules
 from coopmab_env.problem.scenario import Scenario
 
 
-def observation_space(scenario: Scenario) -> spaces.Space[Any]:
+def observation_space(scenario: Scenario, features: bool = False) -> spaces.Space[Any]:
     """One flat `Box`."""
+    if flag("features", features):
+        return unit_box(feature_size(scenario.rules))
     low, high = _observation_bounds(scenario)
     return spaces.Box(low, high, dtype=low.dtype.type)
 
@@ -23,13 +28,16 @@ def _observation_bounds(scenario: Scenario) -> tuple[Floats, Floats]:
     least, most = layout.unpack(low), layout.unpack(high)
     for field in least.counts, least.last_arm, least.collided, least.step, least.rank:
         field[...] = 0
-    most.last_arm[...] = most.collided[...] = 1
+    least.unsent[...] = least.heard[...] = 0
+    most.last_arm[...] = most.collided[...] = most.heard[...] = 1
     most.rank[...] = max(1, scenario.n_agents - 1)
     return low, high
 
 
-def state_space(scenario: Scenario) -> spaces.Space[Any]:
+def state_space(scenario: Scenario, features: bool = False) -> spaces.Space[Any]:
     """The true means, and then every agent's observation."""
+    if features:
+        return unit_box(scenario.n_arms + scenario.n_agents * feature_size(scenario.rules))
     least, most = _observation_bounds(scenario)
     means = np.full(scenario.n_arms, np.inf, least.dtype)
     low = np.concatenate([-means, np.tile(least, scenario.n_agents)])
@@ -37,12 +45,17 @@ def state_space(scenario: Scenario) -> spaces.Space[Any]:
     return spaces.Box(low, high, dtype=low.dtype.type)
 
 
-def action_space(rules: Rules) -> spaces.Space[Any]:
-    """An arm, with a message if the scenario has them."""
-    arm = spaces.Discrete(rules.n_arms)
-    if not rules.layout.message_size:
-        return arm
-    return spaces.Dict(arm=arm, message=spaces.Box(-np.inf, np.inf, (rules.layout.message_size,)))
+def action_space(rules: Rules, flat: bool = False) -> spaces.Space[Any]:
+    """An arm, with a message and the choice to talk where the scenario has them."""
+    if flag("flat_actions", flat):
+        return unit_box(flat_size(rules))
+    parts: dict[str, spaces.Space[Any]] = {
+        "arm": spaces.Discrete(rules.n_arms),
+        "message": spaces.Box(-np.inf, np.inf, (rules.layout.message_size,)),
+        "talk": spaces.Discrete(2),
+    }
+    keys = action_keys(rules)
+    return spaces.Dict({key: parts[key] for key in keys}) if len(keys) > 1 else parts["arm"]
 
 
 def unit_box(size: int) -> spaces.Space[Any]:

@@ -1,65 +1,123 @@
 """A Gymnasium vector environment with a row per agent, for learners that share parameters."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from coopmab_env.basics.arrays import Array, Bools, Floats
+from coopmab_env.basics.arrays import Array, Bools, Floats, as_array
+from coopmab_env.dynamics.actions import Moves, agent_names, from_scores, read_batch
 from coopmab_env.environments import spaces
-from coopmab_env.environments.batched import BatchedEnv, batched_env
-from coopmab_env.problem.scenario_files import ScenarioLike
+from coopmab_env.environments.games import Games, NumpyGames
+from coopmab_env.environments.viewer import RENDERING, Viewer
+from coopmab_env.problem.scenario_files import ScenarioLike, load_scenario
 
 
 class BanditVectorEnv(VectorEnv[Floats, Any, Array]):
-    """Row `e * M + k` is agent k of episode e. See `vector_env`."""
+    """Row `e * M + k` is agent k of game e. See `vector_env`."""
 
-    def __init__(self, batch: BatchedEnv) -> None:
-        self.metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP}
-        self.batch, self.scenario, self.rules = batch, batch.scenario, batch.rules
-        self.num_envs = batch.n_envs * self.rules.n_agents
-        self.single_observation_space = spaces.observation_space(self.scenario)
-        self.single_action_space = spaces.action_space(self.rules)
+    def __init__(self, games: Games, flat_actions: bool, viewer: Viewer) -> None:
+        self.metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP, **RENDERING}
+        self.games, self.scenario, self.rules = games, games.scenario, games.scenario.rules
+        self.num_envs, self.render_mode = games.n_envs * self.rules.n_agents, viewer.mode
+        self.single_observation_space = spaces.observation_space(self.scenario, games.features)
+        self.single_action_space = spaces.action_space(self.rules, flat_actions)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self.features, self._flat, self._viewer = games.features, flat_actions, viewer
+        self._masks = np.ones((3, self.num_envs), bool)
+        self._names = agent_names(self.rules.n_agents)
+
+    @property
+    def arm_means(self) -> Floats:
+        """The true means `[n_envs, N]`, for critics and logs."""
+        return self.games.core.means
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats, dict[str, Any]]:
         options = options or {}
         if not np.all(options.get("reset_mask", True)):
-            raise ValueError("all rows share one clock, so reset_mask cannot reset only some")
-        observations = self.batch.reset(seed, episode=options.get("episode"))
+            raise ValueError("a game's rows share one clock, so reset_mask cannot reset only some")
+        self.games.reset(seed, options.get("episode"))
         super().reset(seed=None if seed is None else int(seed))
-        return observations.reshape(self.num_envs, -1), self._infos(self.batch.info())
+        return self._observe()
 
     def step(self, actions: Any) -> tuple[Floats, Floats, Bools, Bools, dict[str, Any]]:
-        rows = self.num_envs
-        if self.batch.game.step == self.scenario.horizon:
-            observations, infos = self.reset()
-            return observations, np.zeros(rows), np.zeros(rows, bool), np.zeros(rows, bool), infos
-        observations, rewards, terminated, truncated, info = self.batch.step(self._folded(actions))
-        flags = terminated.ravel(), truncated.ravel()
-        return observations.reshape(rows, -1), rewards.ravel(), *flags, self._infos(info)
+        games = self.games
+        ended, shape = games.over, games.last_episode_regret.shape
+        if len(ended) < games.n_envs:
+            rewards = games.play(self.read(actions))
+        else:
+            rewards, games.over = np.zeros(shape), ended[:0]
+        if len(ended):
+            games.restart(ended)
+            rewards[ended] = 0
+        flags = np.zeros((2, *shape), bool)
+        if len(games.over):
+            flags[1, games.over] = True
+        observations, infos = self._observe()
+        return observations, rewards.ravel(), flags[0].ravel(), flags[1].ravel(), infos
+
+    def read(self, actions: Any) -> Moves:
+        """Check an action for each row. Internal."""
+        actions = from_scores(actions, self.rules, "the actions") if self._flat else actions
+        shape = self.games.n_envs, self.rules.n_agents
+        return read_batch(self._folded(actions), shape, self.rules, self._names)
+
+    def render(self) -> Any:
+        """Return a tuple of one frame, which shows the first game."""
+        core = self.games.core
+        frame = self._viewer.show(core.game if isinstance(core, NumpyGames) else None)
+        return None if frame is None else (frame,)
 
     def _folded(self, actions: Any) -> Any:
-        if isinstance(actions, dict):
+        if type(actions) is not np.ndarray and isinstance(actions, Mapping):
             return {key: self._folded(part) for key, part in actions.items()}
-        array = np.asarray(actions)
+        array = as_array(actions)
         if array.shape[:1] != (self.num_envs,):
             raise ValueError(f"actions need {self.num_envs} rows, one per agent, got {array.shape}")
-        return array.reshape(self.batch.n_envs, self.rules.n_agents, *array.shape[1:])
+        return array.reshape(self.games.n_envs, self.rules.n_agents, *array.shape[1:])
 
-    def _infos(self, info: dict[str, Array]) -> dict[str, Any]:
-        masks = {f"_{key}": np.ones(self.num_envs, bool) for key in info}
-        return {key: values.ravel() for key, values in info.items()} | masks
+    def _observe(self) -> tuple[Floats, dict[str, Any]]:
+        games, infos = self.games, {}
+        masks = self._masks.copy()
+        for index, key in enumerate(("regret", "messages_sent", "last_episode_regret")):
+            infos[key], infos["_" + key] = getattr(games, key).flatten(), masks[index]
+        if self.render_mode == "human":
+            self.render()
+        return games.core.observe().reshape(self.num_envs, -1), infos
 
 
-def vector_env(scenario: ScenarioLike = None, n_envs: int = 1, **arguments: Any) -> BanditVectorEnv:
-    """Make a `gymnasium.vector.VectorEnv` of `n_envs * M` rows, with `batched_env`'s arguments.
+def vector_env(
+    scenario: ScenarioLike = None,
+    n_envs: int = 1,
+    *,
+    signal: str = "sample",
+    features: bool = False,
+    flat_actions: bool = False,
+    stagger: bool = False,
+    render_mode: str | None = None,
+    engine: str = "auto",
+    **changes: Any,
+) -> BanditVectorEnv:
+    """Make a `gymnasium.vector.VectorEnv` of `n_envs * M` rows.
 
     It uses Gymnasium's default, next-step autoreset: the truncating step returns the episode's
-    last observation, and the step after it ignores its actions and starts new episodes.
+    last observation, and the step after it ignores that game's actions and starts a new episode.
+
+    Args:
+        stagger: Give each game its own clock. The first episodes are truncated at evenly spread
+            rounds, so that every batch holds all stages of an episode; later ones are whole.
+        engine: "compiled", "batched" (NumPy), or "auto": compiled wherever that can play.
+
+    The other arguments are `parallel_env`'s.
     """
-    return BanditVectorEnv(batched_env(scenario, n_envs, **arguments))
+    viewer = Viewer(render_mode)
+    if viewer.mode and engine == "compiled":
+        raise ValueError("the compiled engine does not render; leave out engine or render_mode")
+    engine = "batched" if viewer.mode else engine
+    games = Games(load_scenario(scenario, **changes), n_envs, signal, features, stagger, engine)
+    return BanditVectorEnv(games, flat_actions, viewer)

@@ -12,15 +12,18 @@ from pettingzoo import ParallelEnv
 from pettingzoo.utils.wrappers.base_parallel import BaseParallelWrapper
 
 from coopmab_env.basics.arrays import Floats
-from coopmab_env.dynamics.actions import from_scores
+from coopmab_env.dynamics.actions import flat_size, from_scores, read_flat_dict
+from coopmab_env.dynamics.features import feature_size
+from coopmab_env.environments.features import critic_features, features
 from coopmab_env.environments.spaces import unit_box
-from coopmab_env.policies.features import critic_features, feature_size, features
 from coopmab_env.problem.rules import Rules
 
 
 def with_features(env: Any) -> Any:
     """Wrap an environment so that it shows `features`. A `ParallelEnv` scales its `state()` too."""
     rules = _rules_of(env)
+    if env.unwrapped.features:
+        raise ValueError("this environment was made with features=True, and needs no wrapper")
     if isinstance(env, ParallelEnv):
         return _ParallelFeatures(env)
     if isinstance(env, VectorEnv):
@@ -30,7 +33,7 @@ def with_features(env: Any) -> Any:
 
 
 def with_flat_actions(env: Any) -> Any:
-    """Wrap an environment so that an action is one `Box`: N arm scores, and then the message."""
+    """Wrap an environment so that an action is one `Box`, as with `flat_actions=True`."""
     rules = _rules_of(env)
     if isinstance(env, ParallelEnv):
         return _ParallelFlatActions(env)
@@ -51,7 +54,7 @@ def _rules_of(env: Any) -> Rules:
 
 
 def _flat_space(rules: Rules) -> Space[Any]:
-    return unit_box(rules.n_arms + rules.layout.message_size)
+    return unit_box(flat_size(rules))
 
 
 class _ParallelWrapper(BaseParallelWrapper[str, Floats, Any]):
@@ -97,9 +100,13 @@ class _ParallelFeatures(_ParallelWrapper):
     def state(self) -> Floats:
         rules = _rules_of(self.env)
         means, observations = np.split(self.env.state(), [rules.n_arms])
-        return critic_features(means, observations.reshape(rules.n_agents, -1), rules)
+        return critic_features(
+            means, features(observations.reshape(rules.n_agents, -1), rules), rules
+        )
 
     def _scaled(self, observations: dict[str, Floats]) -> dict[str, Floats]:
+        if not observations:
+            return {}
         rows = features(list(observations.values()), _rules_of(self.env))
         return dict(zip(observations, rows, strict=True))
 
@@ -110,10 +117,7 @@ class _ParallelFlatActions(_ParallelWrapper):
         self.action_spaces = {name: _flat_space(_rules_of(env)) for name in env.possible_agents}
 
     def step(self, actions: dict[str, Any]) -> Any:
-        rules = _rules_of(self.env)
-        return self.env.step(
-            {k: from_scores(v, rules, f"{k}'s action") for k, v in actions.items()}
-        )
+        return self.env.step(read_flat_dict(actions, _rules_of(self.env)))
 
 
 class _VectorFeatures(VectorObservationWrapper):

@@ -11,7 +11,8 @@ import numpy as np
 
 from coopmab_env.basics.arrays import Array, Floats, Ints
 from coopmab_env.dynamics.game import episode_bytes
-from coopmab_env.evaluation.engines import Episodes, Player
+from coopmab_env.dynamics.record import Episodes
+from coopmab_env.evaluation.engines import Player
 from coopmab_env.problem.scenario import Scenario
 
 Summary = dict[str, Array]
@@ -44,15 +45,15 @@ class Task:
     parts: list[list[int]]
 
     def __call__(self, episodes: Episodes, stop: Array) -> Summary:
-        trace = self.player(episodes, self.checkpoints, stop)
-        agents = np.ascontiguousarray(trace.regret)
+        record = self.player(episodes, self.checkpoints, stop)
+        agents = np.ascontiguousarray(record.regret)
         group = agents[:, :1].copy()
         for seat in range(1, agents.shape[1]):  # np.sum's order would depend on the block's size
             group[:, 0] += agents[:, seat]
         finals = [group[-1, 0], *(agents[-1, seats].mean(axis=0) for seats in self.parts)]
         return {
             "finals": np.stack(finals, axis=1),
-            "counts": np.array([trace.optimal, trace.collided, trace.messages]),
+            "counts": np.array([record.optimal, record.collided, record.messages, record.numbers]),
             "moments": np.concatenate([_moments(agents), _moments(group)], axis=-1),
         }
 
@@ -72,7 +73,7 @@ class Totals(NamedTuple):
         finals: For the first `done` rows, the final regret of the group and then of each part.
         moments: The mean and the summed squared deviations, `[2, checkpoints, M + 1]`, of each
             agent's regret and then the group's.
-        counts: Optimal pulls, collided pulls and messages.
+        counts: Optimal pulls, collided pulls, messages and numbers sent.
     """
 
     done: int
@@ -84,7 +85,7 @@ class Totals(NamedTuple):
     def empty(cls, runs: int, task: Task, n_agents: int) -> "Totals":
         """Return totals of no episodes, with room for `runs`."""
         moments = np.zeros((2, len(task.checkpoints), n_agents + 1))
-        return cls(0, np.empty((runs, 1 + len(task.parts))), moments, np.zeros(3, np.int64))
+        return cls(0, np.empty((runs, 1 + len(task.parts))), moments, np.zeros(4, np.int64))
 
     def plus(self, summary: Summary) -> "Totals":
         """Join the next episodes by Chan's formula. An interruption leaves these totals sound."""

@@ -1,5 +1,6 @@
 """Several policies on the same episodes."""
 
+import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -45,7 +46,7 @@ def compare(
     seats = range(scenario.n_agents)
     teams = {
         label: entrant_teams(entrant, seats, label)
-        for label, entrant in _labelled(policies, seats).items()
+        for label, entrant in labelled(policies, seats).items()
     }
     if reference is None:
         reference = _find_or_add(teams, Team(paper_agent(scenario.rules), seats))
@@ -74,18 +75,19 @@ def compare(
     return Report(rows, reference)
 
 
-def _labelled(policies: Any, seats: range) -> Mapping[str, Entrant]:
+def labelled(policies: Any, seats: range) -> Mapping[str, Entrant]:
+    """Return policies by label. Those in a list are called by their names."""
     if isinstance(policies, str) or not isinstance(policies, Mapping | Sequence) or not policies:
         raise ValueError("compare takes one or more policies, as {label: policy} or as a list")
     if isinstance(policies, Mapping):
         return {str(label): entrant for label, entrant in policies.items()}
-    labelled = {}
+    by_label = {}
     for policy in policies:
-        label = policy if isinstance(policy, str) else Team(policy, seats).label
-        if label in labelled:
+        label = str(policy) if isinstance(policy, str | os.PathLike) else Team(policy, seats).label
+        if label in by_label:
             raise ValueError(f"two policies are called {label!r}; give each once, or label them")
-        labelled[label] = policy
-    return labelled
+        by_label[label] = policy
+    return by_label
 
 
 def entrant_teams(entrant: Entrant, seats: range, label: str) -> list[Team]:

@@ -1,45 +1,27 @@
-"""Three ways to play a block of episodes. Each gives the same `Trace`."""
+"""Three ways to play a block of episodes. Each gives the same `Record`."""
 
 import dataclasses
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
 
 import numpy as np
 
-from coopmab_env.basics import chance
-from coopmab_env.basics.arrays import Array, Floats, Ints
+from coopmab_env.basics.arrays import Array, Ints
 from coopmab_env.basics.checks import choice
+from coopmab_env.compiled.fallback import try_compiled
+from coopmab_env.compiled.player import CompiledPlayer, trace
+from coopmab_env.compiled.state import check_covered
+from coopmab_env.compiled.symbols import Declined
+from coopmab_env.dynamics.deal import deal
 from coopmab_env.dynamics.game import Game
+from coopmab_env.dynamics.record import Episodes, Record
 from coopmab_env.environments.parallel import BanditEnv, parallel_env
-from coopmab_env.policies.team import Team, per_agent
+from coopmab_env.policies.formula import NO_ARM, formula_of
+from coopmab_env.policies.generators import fingerprints, generators_of, left_as_they_were, reseed
+from coopmab_env.policies.team import PolicyError, Team, per_agent
 from coopmab_env.problem.scenario import Scenario
 
-
-class Episodes(NamedTuple):
-    """A run of consecutive episodes of one seed."""
-
-    seed: int
-    first: int
-    size: int
-
-    @property
-    def policy_seed(self) -> int:
-        """The seed of the agents' own randomness, apart from the environment's."""
-        return int(chance.episode_keys(self.seed, chance.Stream.POLICY, self.first, 1)[0])
-
-
-@dataclasses.dataclass
-class Trace:
-    """Cumulative regret `[checkpoints, M, episodes]`, and counts over the whole block."""
-
-    regret: Floats
-    optimal: int = 0
-    collided: int = 0
-    messages: int = 0
-
-
 # A player takes the episodes, the checkpoints, and a flag `stop[0]` on which it may leave early.
-Player = Callable[[Episodes, Ints, Array], Trace]
+Player = Callable[[Episodes, Ints, Array], Record]
 
 
 @dataclasses.dataclass
@@ -50,39 +32,37 @@ class NumpyPlayer:
     scenario: Scenario
     stepwise: bool
 
-    def __call__(self, episodes: Episodes, checkpoints: Ints, stop: Array) -> Trace:
-        trace = Trace(np.zeros((len(checkpoints), self.scenario.n_agents, episodes.size)))
+    def __post_init__(self) -> None:
+        self._salts = fingerprints(generators_of(self.team))
+
+    def __call__(self, episodes: Episodes, checkpoints: Ints, stop: Array) -> Record:
+        record = Record(np.zeros((len(checkpoints), self.scenario.n_agents, episodes.size)))
         rows = {int(step): row for row, step in enumerate(checkpoints)}
-
-        def record(game: Game, columns: slice) -> None:
-            trace.optimal += int(np.count_nonzero(game.optimal()))
-            trace.collided += int(np.count_nonzero(game.collided))
+        reseed(generators_of(self.team), episodes.policy_seed, self._salts)
+        for game, columns in (self._stepwise if self.stepwise else self._batched)(episodes):
+            record.optimal += int(np.count_nonzero(game.optimal()))
+            record.collided += int(np.count_nonzero(game.collided))
             if game.step in rows:
-                trace.regret[rows[game.step], :, columns] = game.regret.T
+                record.regret[rows[game.step], :, columns] = game.regret.T
             if game.step == self.scenario.horizon:
-                trace.messages += int(game.links.messages_sent.sum())
+                record.messages += int(game.links.messages_sent.sum())
+                record.numbers += int(game.links.numbers_sent.sum())
+            if stop[0]:
+                break
+        return record
 
-        (self._play_stepwise if self.stepwise else self._play_batch)(episodes, record, stop)
-        return trace
-
-    def _play_batch(
-        self, episodes: Episodes, record: Callable[[Game, slice], None], stop: Array
-    ) -> None:
-        game = Game(self.scenario, *episodes)
+    def _batched(self, episodes: Episodes) -> Iterator[tuple[Game, slice]]:
+        game = Game(self.scenario, deal(self.scenario, *episodes))
         self.team.reset(self.scenario.rules, episodes.policy_seed)
-        while game.step < self.scenario.horizon and not stop[0]:
+        while game.step < self.scenario.horizon:
             game.play(*self.team.act(game.observe()))  # the team has checked its moves
-            record(game, slice(None))
+            yield game, slice(None)
 
-    def _play_stepwise(
-        self, episodes: Episodes, record: Callable[[Game, slice], None], stop: Array
-    ) -> None:
+    def _stepwise(self, episodes: Episodes) -> Iterator[tuple[Game, slice]]:
         env = parallel_env(self.scenario)
         for column in range(episodes.size):
             for _ in step_through(env, self.team, episodes.seed, episodes.first + column):
-                record(env.batch.game, slice(column, column + 1))
-                if stop[0]:
-                    return
+                yield env.batch.game, slice(column, column + 1)
 
 
 def step_through(env: BanditEnv, team: Team, seed: int, episode: int) -> Iterator[int]:
@@ -95,29 +75,39 @@ def step_through(env: BanditEnv, team: Team, seed: int, episode: int) -> Iterato
         yield env.batch.game.step
 
 
-def compiled_player(agent: object, scenario: Scenario) -> Player | None:
-    """Return the compiled form of exactly this agent, if its class offers one for the scenario.
+def played_form(team: Team, scenario: Scenario) -> Scenario:
+    """Return the scenario with the communication that a team needs. Its episodes are the same."""
+    changes = team.form(scenario.rules)
+    if not team.uses_links and scenario.talk_price:  # it would send nothing, so it pays nothing
+        changes["talk_price"] = 0
+    try:
+        return scenario.replace(**changes)
+    except ValueError as error:
+        raise PolicyError(f"policy {team.label!r} needs {changes}, but {error}") from None
 
-    The class is asked, so a wrapper that forwards attributes is not mistaken for what it wraps.
-    """
-    offer = getattr(type(agent), "_compiled", None)
-    return offer(agent, scenario) if callable(offer) else None
+
+def compiled_player(team: Team, scenario: Scenario) -> CompiledPlayer:
+    """Return the compiled form of a team that was reset, or decline."""
+    if len(team.members) > 1:
+        raise Declined("it plays one agent in every seat")
+    agent = team.members[0].agent
+    formula_of(agent)
+    check_covered(scenario)
+    generators = generators_of(agent)
+    with left_as_they_were(generators):
+        before, traced = fingerprints(generators), trace(agent, scenario, formula_of)
+        if fingerprints(generators) != before:
+            raise Declined("its formula draws from a generator, and not from the seat")
+    return CompiledPlayer.of(scenario, traced, PolicyError(f"policy {team.label!r}: {NO_ARM}"))
 
 
 def choose_engine(team: Team, scenario: Scenario, engine: str) -> tuple[str, Player]:
     """Return the engine's name and a player for it."""
     engine = choice("engine", engine, ["auto", "step", "batched", "compiled"])
     if engine in ("auto", "compiled"):
-        player = (
-            compiled_player(team.members[0].agent, scenario) if len(team.members) == 1 else None
+        player = try_compiled(
+            lambda: compiled_player(team, scenario), repr(team.label), required=engine == "compiled"
         )
         if player is not None:
             return "compiled", player
-        if engine == "compiled":
-            raise ValueError(
-                f"the compiled engine cannot play {team.label!r} here: it covers CoopUCB2 and "
-                "SelectiveLearning, unmodified and in every seat, on the built-in arm families "
-                "(with written messages only beside the consensus, and up to about half a million "
-                "pairs of agent and arm). Use the engine 'batched'"
-            )
     return "step" if engine == "step" else "batched", NumpyPlayer(team, scenario, engine == "step")

@@ -12,14 +12,17 @@ from coopmab_env.basics.files import PathLike
 from coopmab_env.basics.limits import MAX_RUNS, check_memory
 from coopmab_env.basics.progress import shown_progress
 from coopmab_env.dynamics.game import check_batch
+from coopmab_env.dynamics.record import Episodes
 from coopmab_env.evaluation.blocks import Task, Totals, block_size, checkpoints_of
-from coopmab_env.evaluation.engines import Episodes, choose_engine
+from coopmab_env.evaluation.engines import choose_engine, played_form
 from coopmab_env.evaluation.journal import Journal
+from coopmab_env.evaluation.probe import probe
 from coopmab_env.evaluation.workers import summaries
+from coopmab_env.policies.generators import generators_of, left_as_they_were
 from coopmab_env.policies.team import Policy, Team
 from coopmab_env.problem.scenario import Scenario
 from coopmab_env.problem.scenario_files import ScenarioLike, load_scenario
-from coopmab_env.results.result import Result
+from coopmab_env.results.result import CENTRALISED, Result
 from coopmab_env.version import __version__
 
 
@@ -72,9 +75,11 @@ class Evaluation:
             roles = [(f"agent_{seat}", [seat]) for seat in team.seats]
         self._parts = roles if per_agent or len(roles) > 1 else []
         check_memory(f"{self.runs:,} runs", 16 * self.runs * (1 + len(self._parts)), "Use fewer")
-        check_batch(scenario, block_size(scenario))
-        team.reset(scenario.rules, self.seed)
-        self.engine, player = choose_engine(team, scenario, engine)
+        self._played = played = played_form(team, scenario)
+        check_batch(played, block_size(played))
+        with left_as_they_were(generators_of(team)):
+            team.reset(played.rules, self.seed)
+            self.engine, player = choose_engine(team, played, engine)
         self._task = Task(player, checkpoints_of(scenario), [seats for _, seats in self._parts])
         self.settings: dict[str, Any] = {
             "policy": team.describe(),
@@ -82,6 +87,7 @@ class Evaluation:
             "seed": self.seed,
             "engine": self.engine,
             "version": __version__,
+            "needs": team.form(scenario.rules),
             "parts": [{"label": label, "seats": seats} for label, seats in self._parts],
         }
 
@@ -98,10 +104,14 @@ class Evaluation:
         totals = Totals.empty(self.runs, self._task, self.scenario.n_agents)
         stored = journal.read() if journal else None
         totals = totals.plus(stored) if stored else totals
-        size = block_size(self.scenario)
+        size = block_size(self._played)
         starts = itertools.chain([0] if stored else [], range(totals.done, self.runs, size))
         blocks = (Episodes(self.seed, first, min(size, self.runs - first)) for first in starts)
+        marks = [CENTRALISED] * self.team.centralised
         with contextlib.ExitStack() as stack:
+            if self.engine != "compiled":  # where a seat has its own row and draws, by construction
+                stack.enter_context(left_as_they_were(generators_of(self.team)))
+                marks = probe(self.team, self._played, stepwise=self.engine == "step")
             label = self.team.label
             show = progress and stack.enter_context(shown_progress(label, self.runs, totals.done))
             played = summaries(
@@ -118,20 +128,21 @@ class Evaluation:
                     journal.write(totals)
                 if show:
                     show(totals.done)
-        return self._result(totals)
+        return self._result(totals, marks)
 
-    def _result(self, totals: Totals) -> Result:
-        optimal, collided, messages = (totals.counts / self.runs).tolist()
+    def _result(self, totals: Totals, marks: list[str]) -> Result:
+        optimal, collided, messages, numbers = (totals.counts / self.runs).tolist()
         mean, squares = totals.moments
         stderr = np.sqrt(squares / self.runs / (self.runs - 1 or np.nan))
         pulls = self.scenario.n_agents * self.scenario.horizon
-        uses_links = any(getattr(member.agent, "_uses_links", True) for member in self.team.members)
         result = Result(
             **self.settings,
             label=self.team.label,
             optimal_share=optimal / pulls,
             collision_share=collided / pulls,
-            messages=messages if uses_links else 0.0,
+            messages=messages * self.team.uses_links,
+            numbers_sent=numbers * self.team.uses_links,
+            marks=marks,
             final_regret=np.ascontiguousarray(totals.finals[:, 0]),
             part_regret=totals.finals[:, 1:],
             checkpoints=self._task.checkpoints,

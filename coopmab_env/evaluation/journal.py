@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from coopmab_env.basics.archive import read_arrays, write_arrays
+from coopmab_env.basics.checks import warn
 from coopmab_env.basics.files import PathLike, write_atomically
 from coopmab_env.basics.tables import to_json
 from coopmab_env.evaluation.blocks import Summary, Totals
@@ -29,13 +30,25 @@ class Journal:
         try:
             earlier = json.loads(path.read_bytes())
         except ValueError:
-            raise self._refusal(f"{path.name} is damaged") from None
+            warn(f"{path} is damaged, so what it describes is checked or played again")
+            self._path.unlink(missing_ok=True)
+            write_atomically(path, text, overwrite=True)
+            return
         if change := _first_change(earlier, json.loads(text), "the run"):
             raise self._refusal(change)
 
     def read(self) -> Summary | None:
         """Return the episodes finished so far, if any."""
-        return read_arrays(self._path) if self._path.exists() else None
+        if not self._path.exists():
+            return None
+        try:
+            stored = read_arrays(self._path)
+            if stored.keys() == {"finals", "moments", "counts"}:
+                return stored
+        except ValueError:
+            pass
+        warn(f"{self._path} is damaged, so that policy is played again from the start")
+        return None
 
     def write(self, totals: Totals, *, now: bool = False) -> None:
         """Keep the totals. Unless `now`, at most once a second and for 2% of the time."""

@@ -6,6 +6,7 @@ from typing import Any
 
 from coopmab_env.basics.checks import whole
 from coopmab_env.evaluation.compare import compare
+from coopmab_env.policies.registry import split_settings
 from coopmab_env.problem.scenario import Scenario
 from coopmab_env.reports.report import Report
 
@@ -17,7 +18,7 @@ def search(
     agent: str, grid: Mapping[str, Sequence[Any]], scenario: Scenario, seed: int, **options: Any
 ) -> tuple[str, Report]:
     """Return the best setting, written as `--agent` takes it, and the comparison of them all."""
-    joint = "," if "=" in agent else ":"
+    joint = "," if split_settings(agent)[1] else ":"
     candidates = [
         agent + joint + ",".join(f"{key}={value}" for key, value in zip(grid, values, strict=True))
         for values in itertools.product(*grid.values())

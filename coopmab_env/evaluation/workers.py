@@ -6,8 +6,6 @@ import functools
 import itertools
 import os
 import pickle
-import sys
-import sysconfig
 from collections.abc import Generator, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from typing import Any
@@ -15,8 +13,10 @@ from typing import Any
 import numpy as np
 
 from coopmab_env.basics.arrays import Array
+from coopmab_env.dynamics.record import Episodes
 from coopmab_env.evaluation.blocks import Summary, Task
-from coopmab_env.evaluation.engines import Episodes, NumpyPlayer
+from coopmab_env.evaluation.engines import NumpyPlayer
+from coopmab_env.policies.copying import packed
 
 _ASSUMED_REMOTE_WORKERS = 16
 _MOST_BLOCKS_PER_JOB = 32
@@ -39,7 +39,7 @@ def summaries(
     if executor is None and stateful and workers in (None, 1):
         yield from (task(episodes, stop) for episodes in blocks)
         return
-    payload = _pack(task) if stateful or executor is not None else task
+    payload = packed(task) if stateful or executor is not None else task
     with contextlib.ExitStack() as stack:
         bundled = executor is not None and not stateful
         if executor is None:
@@ -68,33 +68,3 @@ def summaries(
 def _play(payload: Task | bytes, job: list[Episodes], stop: Array) -> list[Summary]:
     task: Task = pickle.loads(payload) if isinstance(payload, bytes) else payload
     return [task(episodes, stop if stop.flags.writeable else stop.copy()) for episodes in job]
-
-
-def _pack(task: Task) -> bytes:
-    """Pickle a task with the code of the user's own loose files, which workers cannot import."""
-    import cloudpickle
-
-    installed = (sys.prefix, sys.base_prefix, *sysconfig.get_paths().values())
-    already = cloudpickle.list_registry_pickle_by_value()
-    loose = []
-    for name, module in list(sys.modules.items()):
-        names = getattr(module, "__dict__", {})
-        file = names.get("__file__")
-        if not isinstance(file, str) or "." in name or "__path__" in names or name in already:
-            continue
-        users_own = name.startswith("coopmab_user_") or not file.startswith(installed)
-        if users_own and names.get("__name__") == name and file.endswith(".py"):
-            loose.append(module)
-    try:
-        for module in loose:
-            cloudpickle.register_pickle_by_value(module)
-        packed: bytes = cloudpickle.dumps(task)
-    except (TypeError, pickle.PicklingError) as error:
-        raise ValueError(
-            f"the policy cannot be copied to workers ({error}); use one worker and no executor, "
-            "or open such resources in reset"
-        ) from error
-    finally:
-        for module in loose:
-            cloudpickle.unregister_pickle_by_value(module)
-    return packed

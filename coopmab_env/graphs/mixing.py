@@ -83,6 +83,28 @@ def mixing_matrix(topology: Topology, on_edges: Floats) -> sparse.csr_array:
     return matrix
 
 
+def other_moduli(matrix: Floats) -> Floats:
+    """Return the moduli of a dense P's eigenvalues, without the eigenvalue 1."""
+    moduli = np.abs(np.linalg.eigvalsh(matrix)[:-1])
+    return np.where(moduli < 1e-13, 0, moduli)
+
+
+def spectral_gap(matrix: sparse.csr_array) -> float:
+    """Return 1 less the largest of `other_moduli`, for a sparse P of any size."""
+    from scipy.sparse.linalg import ArpackNoConvergence, eigsh  # slow to import
+
+    if matrix.shape[0] <= 2000:
+        return float(1 - other_moduli(matrix.toarray()).max(initial=0))
+    how = {"v0": np.cos(np.arange(matrix.shape[0]) ** 2.0), "return_eigenvectors": False}
+    try:
+        return float(1 - np.abs(eigsh(matrix, 2, maxiter=200, **how)).min())
+    except ArpackNoConvergence:  # a tiny gap means narrow cuts, and so a cheap factorisation
+        second = eigsh(matrix.tocsc(), 2, sigma=1 + 1e-12, **how).min()
+    if 2 * matrix.diagonal().min() - 1 >= -second:  # Gershgorin's bound on the least eigenvalue
+        return float(1 - second)
+    return float(1 - max(second, -eigsh(matrix.tocsc(), 1, sigma=-1 - 1e-12, **how)[0]))
+
+
 def _from_matrix(topology: Topology, weights: Any) -> EdgeWeights:
     matrix = matrix_entries(weights, "weights").tocsr()
     size = len(topology.nodes)

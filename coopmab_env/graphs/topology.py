@@ -12,7 +12,7 @@ import networkx as nx
 import numpy as np
 from scipy import sparse
 
-from coopmab_env.basics.arrays import Array, Ints
+from coopmab_env.basics.arrays import Array, Ints, as_array
 from coopmab_env.basics.checks import listing, warn
 from coopmab_env.basics.limits import check_graph_size
 
@@ -127,7 +127,7 @@ def matrix_entries(matrix: Any, what: str) -> sparse.coo_array:
     """Return the non-zero entries of a square matrix of finite, non-negative numbers."""
     if not sparse.issparse(matrix):
         try:
-            matrix = np.asarray(matrix)
+            matrix = as_array(matrix)
         except ValueError:
             raise ValueError(f"{what} must be square, but its rows differ in length") from None
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.dtype.kind not in "biuf":

@@ -1,18 +1,65 @@
-"""For training: features, Gymnasium environments, and adapters that make a model an agent."""
+"""For training: features, trainers' environments, a network, `train`, and adapters for models.
 
+Importing this needs no PyTorch. The names that do are imported when first used.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from coopmab_env.dynamics.features import ARM_FEATURES
+from coopmab_env.environments.features import features
 from coopmab_env.environments.single_seat import SingleSeatEnv
 from coopmab_env.environments.vector import vector_env
 from coopmab_env.environments.wrappers import with_features, with_flat_actions
 from coopmab_env.learning.adapters import SB3Policy, TorchPolicy
-from coopmab_env.policies.features import ARM_FEATURES, features
+from coopmab_env.learning.training import train
+from coopmab_env.policies.network import NetworkPolicy
+
+if TYPE_CHECKING:
+    from coopmab_env.learning.network import ArmNetwork as ArmNetwork
+    from coopmab_env.learning.sb3 import SB3ArmPolicy as SB3ArmPolicy
+    from coopmab_env.learning.sb3 import sb3_env as sb3_env
+    from coopmab_env.learning.torchrl import torchrl_env as torchrl_env
+    from coopmab_env.learning.tracking import RatioCallback as RatioCallback
+
+_LAZY = {
+    "ArmNetwork": "network",
+    "RatioCallback": "tracking",
+    "SB3ArmPolicy": "sb3",
+    "sb3_env": "sb3",
+    "torchrl_env": "torchrl",
+}
 
 __all__ = [
     "ARM_FEATURES",
+    "ArmNetwork",
+    "NetworkPolicy",
+    "RatioCallback",
+    "SB3ArmPolicy",
     "SB3Policy",
     "SingleSeatEnv",
     "TorchPolicy",
     "features",
+    "sb3_env",
+    "torchrl_env",
+    "train",
     "vector_env",
     "with_features",
     "with_flat_actions",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """Without its library a name fails when called, so that `import *` still works."""
+    if name not in _LAZY:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    try:
+        return getattr(importlib.import_module(f"{__name__}.{_LAZY[name]}"), name)
+    except ModuleNotFoundError as error:
+        cure = "torchrl" if name == "torchrl_env" else "'.[train]' in the project's folder"
+        message = f"{name} needs {error.name}; run pip install {cure}"
+
+    def refuse(*_: Any, **__: Any) -> None:
+        raise ModuleNotFoundError(message)
+
+    return type(name, (), {"__new__": refuse})

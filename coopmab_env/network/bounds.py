@@ -133,6 +133,10 @@ def _constant(scenario: Scenario, gamma: float, eta: float, f: Growth, tails: in
     _g(eta)
     if scenario.channel != "consensus" or imperfect(scenario) or scenario.mix_every > 1:
         raise ValueError("the upper bounds need the paper's channel: consensus, exact, every round")
+    if scenario.talk == "chosen":
+        raise ValueError(
+            "the bounds assume that everyone talks in every round; set talk to 'always'"
+        )
     if scenario.rules.collisions and not scenario.sensing:
         raise ValueError("the upper bounds need sensing=True")
     eps_n, n_agents = graph_index(scenario), scenario.n_agents
@@ -152,6 +156,8 @@ def _t_dagger(eps_c: float, f: Growth, horizon: int) -> float:
 
 def _fixed_means(scenario: Scenario) -> Floats:
     means = getattr(scenario.arms, "means", None)
+    if scenario.agent_bias or scenario.talk_price:
+        raise ValueError("the bounds cover neither private means nor a price on talk")
     if means is None:
         raise ValueError("a bound needs fixed means, as in Gaussian(means=[...], sigma=...)")
     if scenario.rules.collisions and scenario.n_agents > scenario.n_arms:

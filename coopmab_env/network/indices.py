@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from coopmab_env.basics.arrays import Floats
+from coopmab_env.graphs.mixing import other_moduli
 from coopmab_env.problem.scenario import Scenario
 
 MAX_NODES = 2000
@@ -84,8 +85,7 @@ def information_centrality(graph: Any) -> Floats:
 
 
 def _other_moduli(graph: Any, kappa: float | None) -> Floats:
-    moduli = np.abs(np.linalg.eigvalsh(consensus_matrix(graph, kappa))[:-1])
-    return np.where(moduli < 1e-13, 0, moduli)
+    return other_moduli(consensus_matrix(graph, kappa))
 
 
 def _scenario(graph: Any, kappa: float | None) -> Scenario:

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from coopmab_env.arms.families import Gaussian
+from coopmab_env.basics import drawing
 from coopmab_env.basics.arrays import Floats
 from coopmab_env.paper.claims import Section, ascending
 from coopmab_env.paper.lab import Lab, curve_of
 from coopmab_env.problem.scenario_files import load_scenario
-from coopmab_env.reports import plots
 from coopmab_env.results.statistics import mean_estimate, ratio_estimate
 
 _RHOS = (0.05, 0.1, 0.2, 0.5, 1.0)
@@ -42,13 +42,13 @@ def example4(lab: Lab) -> Section:
         ascending(f"It falls further at rho 1: {name}", pair) for name, pair in pairs.items()
     ]
 
-    figure, (axes,) = plots.panels()
+    figure, (axes,) = drawing.panels()
     for name, (rounds, curves) in zip(names, played.values(), strict=True):
         mean, margin = np.array([mean_estimate(column) for column in curves.T]).T
-        plots.band(axes, np.r_[0, rounds], np.r_[0, mean], np.r_[0, margin], name)
+        drawing.band(axes, np.r_[0, rounds], np.r_[0, mean], np.r_[0, margin], name)
     axes.set(xlabel="round", ylabel="regret per agent")
     axes.legend(frameon=False)
-    regimes, (axes,) = plots.panels()
+    regimes, (axes,) = drawing.panels()
     ratios, margins = np.array([ratio_estimate(*pair.values()) for pair in pairs.values()]).T
     axes.errorbar(ratios, list(pairs), xerr=margins, fmt="o")
     axes.axvline(1, color="black", lw=1)

@@ -4,12 +4,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from coopmab_env import network
+from coopmab_env.basics import drawing
 from coopmab_env.basics.arrays import Floats
 from coopmab_env.paper.claims import Section, ascending, printed
 from coopmab_env.paper.lab import Lab, curve_of, draw_curve, draw_excess
 from coopmab_env.problem.catalog import FIVE_GRAPHS
 from coopmab_env.problem.scenario_files import load_scenario
-from coopmab_env.reports import plots
 from coopmab_env.results.result import Result
 from coopmab_env.results.statistics import mean_estimate, ratio_estimate
 
@@ -96,7 +96,7 @@ def collisions(lab: Lab) -> Section:
         )
     results = {**graphs, "fusion centre": centre, "no channel": alone}
     table = [["network", "eps_n", "group regret", "over the fusion centre's", "pulls that collide"]]
-    figure, (everything, close_up) = plots.panels(2, 4.8, 3.6)
+    figure, (everything, close_up) = drawing.panels(2, 4.8, 3.6)
     for name, result in results.items():
         eps_n = f"{network.graph_index(result.scenario):.2f}" if name in graphs else "-"
         ratio = str(ratio_estimate(result.final_regret, centre.final_regret))
@@ -125,7 +125,7 @@ def _in_predicted_order(results: dict[str, Result]) -> dict[str, Floats]:
 
 
 def _figure(results: dict[str, Result], agents: dict[str, int]) -> Figure:
-    figure, (curves, excess) = plots.panels(2, 4.8, 3.6)
+    figure, (curves, excess) = drawing.panels(2, 4.8, 3.6)
     for name, result in results.items():
         draw_curve(curves, result, name, agents.get(name))
     means = {name: curve_of(result, agents.get(name))[0] for name, result in results.items()}

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from coopmab_env.basics import drawing
 from coopmab_env.basics.arrays import Floats
 from coopmab_env.basics.chance import SEED_STRIDE
 from coopmab_env.evaluation.evaluate import Evaluation
 from coopmab_env.policies.registry import paper_agent
 from coopmab_env.policies.team import Team
 from coopmab_env.problem.scenario import Scenario
-from coopmab_env.reports import plots
 from coopmab_env.results.result import Result
 from coopmab_env.results.statistics import t_quantile
 
@@ -62,7 +62,7 @@ def draw_curve(axes: Axes, result: Result, label: str, agent: int | None = None)
     """Draw one agent's regret, or the mean over agents, with its 95% band."""
     mean, stderr = curve_of(result, agent)
     margin = t_quantile(result.runs - 1) * stderr
-    plots.band(axes, np.r_[0, result.checkpoints], np.r_[0, mean], np.r_[0, margin], label)
+    drawing.band(axes, np.r_[0, result.checkpoints], np.r_[0, mean], np.r_[0, margin], label)
     axes.set(xlabel="round", ylabel="regret per agent")
     axes.legend(frameon=False)
 

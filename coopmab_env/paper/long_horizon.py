@@ -4,10 +4,10 @@ import numpy as np
 
 from coopmab_env import network
 from coopmab_env.arms.families import Gaussian
+from coopmab_env.basics import drawing
 from coopmab_env.paper.claims import Claim, Section, all_positive
 from coopmab_env.paper.lab import Lab
 from coopmab_env.problem.scenario import Scenario
-from coopmab_env.reports import plots
 from coopmab_env.results.statistics import Estimate
 
 _CASES = {
@@ -27,7 +27,7 @@ _HEADER = [
 def bounds(lab: Lab) -> Section:
     """Both algorithms on the paw, at horizons from 100 rounds to a million."""
     runs, horizons = lab.share(500), [10**power for power in range(2, 7)]
-    figure, panels = plots.panels(2, 4.8, 3.8)
+    figure, panels = drawing.panels(2, 4.8, 3.8)
     claims, tables = [], {}
     for axes, (name, (corollary, model, means)) in zip(panels, _CASES.items(), strict=True):
         scenarios = [Scenario("paw", Gaussian(means, sigma=1), t, model) for t in horizons]

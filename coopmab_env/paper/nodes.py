@@ -5,11 +5,11 @@ from matplotlib.figure import Figure
 
 from coopmab_env import network
 from coopmab_env.arms.families import Gaussian
+from coopmab_env.basics import drawing
 from coopmab_env.basics.arrays import Floats
 from coopmab_env.paper.claims import FAILS, HOLDS, Claim, Section, alike, ascending, printed
 from coopmab_env.paper.lab import Lab, curve_of, draw_curve, draw_excess
 from coopmab_env.problem.scenario_files import load_scenario
-from coopmab_env.reports import plots
 from coopmab_env.results.result import Result
 from coopmab_env.results.statistics import difference_estimate, mean_estimate
 
@@ -61,7 +61,7 @@ def example2(lab: Lab) -> Section:
         ),
         ascending("Regret follows eps_c", _by_agents(result, [1, 2], [5], [3, 4])),
     ]
-    figure, (axes,) = plots.panels()
+    figure, (axes,) = drawing.panels()
     for sd in (5, 10):
         pairs = {key[1]: _by_agents(r, [5], [3, 4]) for key, r in regimes.items() if key[0] == sd}
         claims += [
@@ -126,7 +126,7 @@ def _table(result: Result) -> list[list[str]]:
 
 
 def _figure(result: Result) -> Figure:
-    figure, (curves, excess) = plots.panels(2, 4.8, 3.6)
+    figure, (curves, excess) = drawing.panels(2, 4.8, 3.6)
     names = [f"agent {node}" for node in result.scenario.nodes]
     for agent, name in enumerate(names):
         draw_curve(curves, result, name, agent)

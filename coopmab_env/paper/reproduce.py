@@ -3,12 +3,12 @@
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from coopmab_env.basics import drawing
 from coopmab_env.basics.files import write_atomically
 from coopmab_env.basics.tables import markdown
 from coopmab_env.paper import connectivity, five_graphs, long_horizon, nodes
 from coopmab_env.paper.claims import Claim, Section
 from coopmab_env.paper.lab import Lab
-from coopmab_env.reports import plots
 from coopmab_env.version import __version__
 
 DEFAULT_RUNS, PAPER_RUNS = 100_000, 1_000_000
@@ -42,6 +42,6 @@ def write_report(sections: Sequence[Section], lab: Lab, folder: Path, overwrite:
         for caption, rows in section.tables.items():
             blocks += [f"**{caption}**", markdown(rows)]
         for name, (caption, figure) in section.figures.items():
-            write_atomically(folder / f"{name}.png", plots.png(figure), overwrite=overwrite)
+            write_atomically(folder / f"{name}.png", drawing.png(figure), overwrite=overwrite)
             blocks += [f"**{caption}**", f"![{caption}]({name}.png)"]
     write_atomically(folder / "report.md", "\n\n".join(blocks) + "\n", overwrite=overwrite)

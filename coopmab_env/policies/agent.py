@@ -8,6 +8,8 @@ from typing import Any, Protocol, runtime_checkable
 
 from coopmab_env.basics.arrays import Floats
 from coopmab_env.basics.toml import plain
+from coopmab_env.policies.formula import FormulaAgent
+from coopmab_env.policies.index import IndexAgent
 from coopmab_env.problem.rules import Rules
 
 
@@ -19,7 +21,7 @@ class Agent(Protocol):
         """Forget any past episode. Raise ValueError if these rules cannot be played."""
 
     def act(self, observations: Floats) -> Any:
-        """Map observations `[..., D]` to arms `[...]`, or to {"arm": ..., "message": ...}."""
+        """Map observations `[..., D]` to arms `[...]`, or a dict: arm, message, talk."""
 
 
 @dataclasses.dataclass
@@ -35,14 +37,32 @@ class FunctionAgent:
         return self.function(observations)
 
 
-def same_agent(first: Agent, second: Agent) -> bool:
-    """Whether two agents are known to be one policy: equal, and neither patched afterwards."""
-    if any("act" in getattr(agent, "__dict__", ()) for agent in (first, second)):
-        return first is second
+def same_agent(first: Any, second: Any) -> bool:
+    """Whether two agents are known to be one policy.
+
+    They must be equal, and so must whatever else they hold: a subclass inherits an `==` that knows
+    nothing of its attributes.
+    """
+    if first is second:
+        return True
     try:
-        return type(first) is type(second) and bool(first == second)
+        if type(first) is not type(second) or not first == second:  # noqa: SIM201
+            return False
+        if not isinstance(first, Agent):
+            return True
+        ours, theirs = (_attributes(agent) for agent in (first, second))
+        return ours.keys() == theirs.keys() and all(same_agent(ours[k], theirs[k]) for k in ours)
     except (ValueError, RuntimeError):  # they hold arrays
         return False
+
+
+def _attributes(agent: object) -> dict[str, Any]:
+    """Return an agent's attributes, without those that belong to an episode."""
+    held = getattr(agent, "__dict__", {})
+    owner = next(kind for kind in type(agent).__mro__ if "__eq__" in vars(kind))
+    if owner.__init__ is type(agent).__init__ and not isinstance(agent, FormulaAgent):  # type: ignore[misc]
+        return {k: v for k, v in held.items() if k == "act" or isinstance(v, Agent)}
+    return {k: v for k, v in held.items() if k not in ("_rules", "_rng", "_memory")}
 
 
 def describe(agent: object) -> dict[str, Any]:
@@ -52,6 +72,8 @@ def describe(agent: object) -> dict[str, Any]:
         if isinstance(function, functools.partial):
             return {"name": plain(function.func), "settings": plain(function.keywords)}
         return {"name": getattr(function, "__name__", type(function).__name__), "settings": {}}
+    if isinstance(agent, IndexAgent):
+        return {"name": agent.name, "settings": plain(agent.settings)}
     try:
         names = list(inspect.signature(type(agent)).parameters)
     except ValueError:  # a class from an extension module

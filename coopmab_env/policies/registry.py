@@ -1,10 +1,12 @@
-"""From `name`, `name:key=value`, `file.py:name` or `module:name` to the thing that it names."""
+"""From `name`, `name:key=value`, `file.py:name`, `module:name` or `policy.npz` to a policy."""
 
 import ast
 import functools
+import glob
 import hashlib
 import importlib
 import inspect
+import os
 import re
 import sys
 from collections.abc import Callable
@@ -14,6 +16,8 @@ from types import ModuleType
 from typing import Any
 
 from coopmab_env.basics.checks import choice, suggestion
+from coopmab_env.policies.index import IndexAgent
+from coopmab_env.policies.network import NetworkPolicy
 from coopmab_env.problem.rules import Rules
 
 
@@ -30,8 +34,13 @@ def paper_agent(rules: Rules) -> str:
 
 def load_policy(text: str) -> Any:
     """Return what `text` names, built with any settings that follow it."""
-    match = re.fullmatch(r"(.+?)[:,]\s*(\w+\s*=.*)", text.strip())
-    target, settings = (match[1], parse_settings(match[2])) if match else (text.strip(), {})
+    target, settings = split_settings(text)
+    if target.lower().endswith(".npz"):
+        paths = [] if Path(target).exists() else sorted(glob.glob(target))  # noqa: PTH207
+        built = [
+            _build(functools.partial(NetworkPolicy, p), settings, p) for p in paths or [target]
+        ]
+        return built if len(built) > 1 else built[0]  # a pattern gives several training seeds
     source, colon, name = target.rpartition(":")
     registered = registered_agents()
     if not colon and target.endswith(".py"):
@@ -45,11 +54,26 @@ def load_policy(text: str) -> Any:
         public = [key for key in vars(module) if not key.startswith("_")]
         raise ValueError(f"{source} has no {name!r}. {suggestion(name, public)}")
     found = getattr(module, name)
+    if isinstance(found, IndexAgent) and type(found) is IndexAgent and settings:
+        return IndexAgent(found.index, **found.settings | settings)
+    if inspect.isfunction(found) and _is_index(found, settings):
+        return IndexAgent(found, **settings)
     if inspect.isclass(found) or (inspect.isfunction(found) and not _needs_arguments(found)):
         return _build(found, settings, target)
     if settings and not inspect.isfunction(found):
         raise ValueError(f"{target} is already built, so it takes no settings")
     return functools.partial(found, **settings) if settings else found
+
+
+def split_settings(text: str) -> tuple[str, dict[str, Any]]:
+    """Return what a policy's text names, and its settings. A file's path may hold = and commas."""
+    text = text.strip()
+    paths = [end.end() for end in re.finditer(r"\.(py(?=:)|npz(?=[:,]|$))", text, re.IGNORECASE)]
+    found = [end for end in paths if os.path.isfile(os.path.expanduser(text[:end]))]  # noqa: PTH111, PTH113
+    in_folders = [end for end in paths[:1] if re.match(r"(\w:)?[^:]*$", text[:end])]
+    path_end = next(iter(found + in_folders), 0)
+    match = re.fullmatch(r"(.*?)[:,]\s*(\w+\s*=.*)", text[path_end:])
+    return (text[:path_end] + match[1], parse_settings(match[2])) if match else (text, {})
 
 
 def parse_settings(text: str) -> dict[str, Any]:
@@ -64,6 +88,18 @@ def parse_settings(text: str) -> dict[str, Any]:
         except (ValueError, SyntaxError):
             settings[key] = word
     return settings
+
+
+def _is_index(function: Callable[..., Any], settings: dict[str, Any]) -> bool:
+    """Whether a function awaits four arguments, as an index does, where a policy awaits one."""
+    first = list(inspect.signature(function).parameters.values())[:4]
+    return (
+        sum(
+            p.default is p.empty and p.name not in settings and p.kind < p.VAR_POSITIONAL
+            for p in first
+        )
+        == 4
+    )
 
 
 def _needs_arguments(function: Callable[..., Any]) -> bool:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -11,10 +12,14 @@ from coopmab_env.basics.arrays import Floats
 from coopmab_env.basics.checks import choice, listing
 from coopmab_env.dynamics.actions import Moves, agent_names, read_batch
 from coopmab_env.policies.agent import Agent, FunctionAgent, describe, same_agent
+from coopmab_env.policies.needs import communication, needs_of
 from coopmab_env.policies.registry import load_policy
+from coopmab_env.policies.sharing import claimed, unshared
 from coopmab_env.problem.rules import Rules
 
-Policy: TypeAlias = Agent | str | Callable[[Floats], Any] | Mapping[str, "Policy"]
+Policy: TypeAlias = (
+    Agent | str | os.PathLike[str] | Callable[[Floats], Any] | Mapping[str, "Policy"]
+)
 
 
 class PolicyError(ValueError):
@@ -36,6 +41,7 @@ class Team:
     def __init__(self, policy: Policy, seats: Sequence[int], label: str | None = None) -> None:
         """Seat a policy. A mapping names each seat, or leaves some to the key "others"."""
         self.seats = list(seats)
+        policy = os.fspath(policy) if isinstance(policy, os.PathLike) else policy
         name = policy if isinstance(policy, str) else None
         if isinstance(policy, str):
             policy = load_policy(policy)
@@ -62,6 +68,35 @@ class Team:
             twin.seats.extend(member.seats)
         return roles
 
+    @property
+    def centralised(self) -> bool:
+        """Whether any member declares that it reads other seats' observations."""
+        return any(getattr(member.agent, "centralised", False) is True for member in self.members)
+
+    @property
+    def uses_links(self) -> bool:
+        """False if every member declares that it makes no use of its neighbours."""
+        return any(getattr(member.agent, "uses_links", True) for member in self.members)
+
+    def form(self, rules: Rules) -> dict[str, Any]:
+        """Return the changes to the scenario's communication that the members need."""
+        wanted: dict[str, Any] = {}
+        for member in self.members:
+            for key, value in needs_of(member.agent, rules).items():
+                if wanted.setdefault(key, value) != value:
+                    raise PolicyError(
+                        f"{self._who(member)} needs {key}={value!r}, but a teammate needs "
+                        f"{wanted[key]!r}"
+                    )
+        given = communication(rules)
+        return {key: value for key, value in wanted.items() if value != given[key]}
+
+    def claim_agents(self) -> None:
+        """Keep these agents for as long as the team lives. One that another team keeps is copied."""
+        agents = claimed(self, [member.agent for member in self.members])
+        for member, agent in zip(self.members, agents, strict=True):
+            member.agent = agent
+
     def reset(self, rules: Rules, seed: int) -> None:
         """Reset each member, with a seed of its own."""
         self._rules, names = rules, agent_names(rules.n_agents)
@@ -83,11 +118,14 @@ class Team:
         size = self._rules.layout.message_size
         arms = np.zeros(observations.shape[:-1], dtype=np.intp)
         messages = np.zeros((*arms.shape, size))
+        talk = np.ones(arms.shape, bool) if self._rules.talk == "chosen" else None
         for index, columns in enumerate(self._columns):
-            arms[..., columns], written = self._moves(index, observations[..., columns, :])
+            arms[..., columns], written, talks = self._moves(index, observations[..., columns, :])
+            if talk is not None and talks is not None:
+                talk[..., columns] = talks
             if written is not None:
                 messages[..., columns, :] = written
-        return arms, messages if size else None
+        return Moves(arms, messages if size else None, talk)
 
     def _moves(self, index: int, observations: Floats) -> Moves:
         member = self.members[index]
@@ -113,16 +151,16 @@ class Team:
 
 def per_agent(moves: Moves, names: Sequence[str]) -> dict[str, Any]:
     """Turn a team's moves for one episode into the dict that a PettingZoo step takes."""
-    arms, messages = moves
-    if messages is None:
-        return dict(zip(names, arms, strict=True))
-    rows = zip(names, arms, messages, strict=True)
-    return {name: {"arm": arm, "message": message} for name, arm, message in rows}
+    given = zip(("arm", "message", "talk"), moves, strict=True)
+    parts = {key: part for key, part in given if part is not None}
+    if len(parts) == 1:
+        return dict(zip(names, moves.arms, strict=True))
+    return {name: {key: part[i] for key, part in parts.items()} for i, name in enumerate(names)}
 
 
 def _member(policy: object, seats: list[int], label: str | None = None) -> Member:
-    if isinstance(policy, str):
-        label, policy = policy, load_policy(policy)
+    if isinstance(policy, str | os.PathLike):
+        label, policy = str(policy), load_policy(os.fspath(policy))
     kind = type(policy).__name__
     if inspect.isclass(policy):
         raise ValueError(f"a policy is an instance, not a class: write {policy.__name__}()")
@@ -159,4 +197,7 @@ def _seat_members(policies: Mapping[str, Policy], seats: list[int]) -> list[Memb
         if key not in members:
             members[key] = _member(policy, [])
         members[key].seats.append(seat)
+    taken: set[int] = set()
+    for member in members.values():
+        member.agent = unshared(member.agent, taken)
     return list(members.values())

@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple
 
+import networkx as nx
+
 from coopmab_env.arms.families import Bernoulli, Gaussian
 
 
@@ -58,6 +60,44 @@ SUITE = {
     ),
 }
 
+_PRICED_TALK = {"graph": "ring:8", "talk": "chosen", "talk_price": 0.15}
+_PRIVATE_MEANS = {"graph": "ring:8", "agent_bias": 30}
+
+# Fixed means are shuffled, or a learner could win by memorising their places.
+SUITE_V2 = {
+    "suite/example1-v2": Entry("the paper's Example 1", {}),
+    "suite/long-ring-v2": Entry(
+        "DDUCB's ring of 20: one good arm among 17",
+        {"graph": "ring:20", "arms": Gaussian([1] + [0.8] * 16, 1, shuffle=True), "horizon": 2000},
+    ),
+    "suite/karate-v2": Entry(
+        "Zachary's karate club: 34 agents, hubs and a leaf",
+        {
+            "graph": {"edges": list(nx.karate_club_graph().edges)},
+            "arms": Bernoulli(n_arms=10),
+            "horizon": 300,
+        },
+    ),
+    "suite/priced-v2": Entry("priced-talk", _PRICED_TALK),
+    "suite/private-v2": Entry("private-means", _PRIVATE_MEANS),
+    "suite/channel-v2": Entry("channel-access", _CHANNEL_ACCESS),
+    "suite/rare-v2": Entry(
+        "collisions, and an exchange every 50th round", {**_CHANNEL_ACCESS, "mix_every": 50}
+    ),
+    "suite/hidden-v2": Entry(
+        "hidden collisions: 6 agents, 9 Bernoulli arms, no channel",
+        {
+            "graph": "ring:6",
+            "arms": Bernoulli([tenths / 10 for tenths in range(1, 10)], shuffle=True),
+            "horizon": 5000,
+            "reward_model": "constrained",
+            "channel": "none",
+            "sensing": False,
+            "collision_flag": False,
+        },
+    ),
+}
+
 SCENARIOS = {
     "paper/example1": Entry("Example 1: 4 agents on the paw, 10 arms", {}),
     "paper/example2": Entry(
@@ -71,5 +111,8 @@ SCENARIOS = {
         {"graph": "erdos-renyi:100:0.1", "arms": _TWO_ARMS, "horizon": 300},
     ),
     "channel-access": Entry("5 agents on the house, 10 arms, a collision pays 0", _CHANNEL_ACCESS),
+    "priced-talk": Entry("8 agents on a ring choose when to talk, at 0.15 a number", _PRICED_TALK),
+    "private-means": Entry("8 agents on a ring, each with means of its own", _PRIVATE_MEANS),
     **SUITE,
+    **SUITE_V2,
 }

@@ -2,17 +2,15 @@
 
 import dataclasses
 import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from coopmab_env.basics.arrays import Floats
+from coopmab_env.basics.arrays import Floats, as_array
 
 
-class Fields(NamedTuple):
-    """Named views into observations `[..., D]`."""
-
+class _Eight(NamedTuple):
     counts: Floats  # [..., N] n-hat: estimated pulls of each arm, per agent
     means: Floats  # [..., N] mu-hat, 0 where the count is 0
     last_arm: Floats  # [..., N] one-hot, all 0 before the first round
@@ -23,39 +21,86 @@ class Fields(NamedTuple):
     messages: Floats  # [..., message_size]
 
 
+class Fields(_Eight):
+    """Named views into observations `[..., D]`: a tuple of eight, and three more by name only.
+
+    Those three are empty where the scenario does not have them.
+    """
+
+    _source: tuple[Floats, "Layout"]
+
+    @property
+    def unsent(self) -> Floats:
+        """`[..., N]`: the agent's pulls of each arm since it last talked."""
+        return self._view("unsent")
+
+    @property
+    def inbox(self) -> Floats:
+        """`[..., max_degree, message_size]`: what each neighbour just sent, or zeros."""
+        rows, layout = self._view("inbox"), self._source[1]
+        return rows.reshape(*rows.shape[:-1], layout.inbox_rows, layout.message_size)
+
+    @property
+    def heard(self) -> Floats:
+        """`[..., max_degree]`: 1 for each row of the inbox that holds a message."""
+        return self._view("heard")
+
+    def _view(self, name: str) -> Floats:
+        observations, layout = self._source
+        return observations[..., layout.places[name]]
+
+
 @dataclasses.dataclass(frozen=True)
 class Layout:
-    """The order of an observation's D = 3 N + 4 + message_size entries: that of `Fields`."""
+    """The order of an observation's entries: that of `Fields`."""
 
     n_arms: int
     message_size: int = 0
+    has_unsent: bool = False
+    inbox_rows: int = 0
 
     @functools.cached_property
     def size(self) -> int:
         """D."""
-        return 3 * self.n_arms + 4 + self.message_size
+        return sum(1 if width is None else width for width in self._widths.values())
 
     @functools.cached_property
-    def _places(self) -> dict[str, slice | int]:
-        n, scalars = self.n_arms, range(3 * self.n_arms, 3 * self.n_arms + 4)
-        per_arm = slice(0, n), slice(n, 2 * n), slice(2 * n, 3 * n)
-        places: list[slice | int] = [*per_arm, *scalars, slice(scalars.stop, None)]
-        return dict(zip(Fields._fields, places, strict=True))
+    def places(self) -> dict[str, slice | int]:
+        """Each field's place on an observation's last axis."""
+        places: dict[str, slice | int] = {}
+        start = 0
+        for name, width in self._widths.items():
+            places[name] = start if width is None else slice(start, start + width)
+            start += 1 if width is None else width
+        return places
+
+    @property
+    def _widths(self) -> dict[str, int | None]:
+        return {
+            **dict.fromkeys(["counts", "means", "last_arm"], self.n_arms),
+            **dict.fromkeys(["last_sample", "collided", "step", "rank"]),
+            "messages": self.message_size,
+            "unsent": self.n_arms * self.has_unsent,
+            "inbox": self.inbox_rows * self.message_size,
+            "heard": self.inbox_rows,
+        }
 
     def unpack(self, observation: ArrayLike) -> Fields:
         """Return named views, not copies, over any leading batch shape."""
-        array = np.asarray(observation)
+        array = as_array(observation)
         if array.shape[-1:] != (self.size,):
             raise ValueError(
                 f"observations must have shape [..., {self.size}], got {array.shape}; "
                 "pass the environment's raw observations, not features or a dict"
             )
-        return Fields._make([array[..., place] for place in self._places.values()])
+        fields = Fields._make([array[..., self.places[name]] for name in Fields._fields])
+        fields._source = array, self
+        return fields
 
 
 @dataclasses.dataclass(frozen=True)
 class Rules:
-    """Common knowledge. It holds neither the true means nor the graph."""
+    """Common knowledge. It holds no true means, and of the graph only two numbers."""
 
     n_agents: int
     n_arms: int
@@ -65,6 +110,14 @@ class Rules:
     channel: str
     layout: Layout
     sensing: bool = True
+    collision_flag: bool = True
+    talk: str = "always"
+    talk_price: float = 0.0
+    inbox: bool = False
+    max_degree: int = 0
+    _find_gap: Callable[[], float] | None = dataclasses.field(
+        default=None, repr=False, compare=False
+    )
 
     @property
     def collisions(self) -> bool:
@@ -75,3 +128,10 @@ class Rules:
     def n_pooled(self) -> int:
         """How many agents' samples stand behind one unit of count: M, or 1 without a channel."""
         return self.n_agents if self.channel == "consensus" else 1
+
+    @functools.cached_property
+    def spectral_gap(self) -> float:
+        """1 less the largest modulus among P's other eigenvalues. Computed when first read."""
+        if self._find_gap is None:
+            raise ValueError("only a scenario's rules have a spectral gap")
+        return self._find_gap()

@@ -4,27 +4,28 @@ import dataclasses
 import functools
 from typing import Any
 
-import numpy as np
 from scipy import sparse
 
+from coopmab_env.arms.bias import checked_bias
 from coopmab_env.arms.families import (
     ArmFamily,
     Gaussian,
-    episode_means,
 )
 from coopmab_env.arms.settings import arms_to_settings, checked_arms
 from coopmab_env.basics import limits
 from coopmab_env.basics.arrays import Floats
-from coopmab_env.basics.checks import choice, real, warn, whole
+from coopmab_env.basics.checks import choice, flag, real, whole
 from coopmab_env.basics.files import PathLike, write_atomically
 from coopmab_env.basics.toml import plain, to_toml
 from coopmab_env.graphs import mixing
 from coopmab_env.graphs.names import graph_name
 from coopmab_env.graphs.sources import as_topology
 from coopmab_env.graphs.topology import Label, Topology
+from coopmab_env.problem.pitfalls import warn_of_pitfalls
 from coopmab_env.problem.rules import Layout, Rules
 
-SCENARIO_FORMAT = 1
+SCENARIO_FORMAT = 2
+_SINCE_FORMAT_2 = {"talk", "talk_price", "inbox", "agent_bias", "collision_flag"}
 REWARD_MODELS = ("unconstrained", "constrained", "split")
 CHANNELS = ("consensus", "none")
 PAPER_ARMS = Gaussian(n_arms=10, prior=(0, 10), sigma=30)
@@ -49,6 +50,12 @@ class Scenario:
         message_noise: The sd of Gaussian noise on the totals and messages that an agent sends.
         weights: "laplacian", "metropolis", or a symmetric, doubly stochastic matrix in agent order.
         sensing: Whether a collided pull still reveals its sample.
+        talk: "always", or "chosen": a link is then live only if one of its ends talks.
+        talk_price: What each number sent over a link costs its sender, in reward.
+        inbox: Whether written messages arrive one by one, and are not averaged.
+        agent_bias: How far each agent's own means lie from the team's: a standard deviation, or
+            a table `[M, N]`.
+        collision_flag: Whether agents are told that they collided.
     """
 
     graph: Any = "paw"
@@ -64,6 +71,11 @@ class Scenario:
     message_noise: float = 0.0
     weights: Any = "laplacian"
     sensing: bool = True
+    talk: str = "always"
+    talk_price: float = 0.0
+    inbox: bool = False
+    agent_bias: Any = 0.0
+    collision_flag: bool = True
 
     def __post_init__(self) -> None:
         settle = functools.partial(object.__setattr__, self)
@@ -77,9 +89,10 @@ class Scenario:
         settle("link_failure", real("link_failure", self.link_failure, 0, 1))
         settle("mix_every", whole("mix_every", self.mix_every, 1, limits.MAX_HORIZON))
         settle("message_noise", real("message_noise", self.message_noise, low=0))
-        if not isinstance(self.sensing, bool | np.bool_):
-            raise ValueError(f"sensing must be true or false, got {self.sensing!r}")
-        settle("sensing", bool(self.sensing))
+        settle("talk", choice("talk", self.talk, ["always", "chosen"]))
+        settle("talk_price", real("talk_price", self.talk_price, low=0))
+        for switch in "sensing", "inbox", "collision_flag":
+            settle(switch, flag(switch, getattr(self, switch)))
         name = graph_name(self.graph) if isinstance(self.graph, str) else None
         settle("graph", name or as_topology(self.graph))
         settle("weights", mixing.checked_weights(self.topology, self.weights))
@@ -87,7 +100,9 @@ class Scenario:
             if self.weights != "laplacian":
                 raise ValueError("kappa sets the 'laplacian' weights; leave it out with any others")
             settle("kappa", mixing.checked_kappa(self.topology, self.kappa))
-        self._warn_of_negative_means()
+        settle("agent_bias", checked_bias(self.agent_bias, self.arms, self.n_agents))
+        self._check_combinations()
+        warn_of_pitfalls(self.arms, self.rules, self.dtype)
 
     @functools.cached_property
     def topology(self) -> Topology:
@@ -107,6 +122,8 @@ class Scenario:
     @functools.cached_property
     def rules(self) -> Rules:
         """What the agents may know."""
+        max_degree = int(self.topology.degrees.max())
+        chosen = self.talk == "chosen"
         return Rules(
             n_agents=self.n_agents,
             n_arms=self.n_arms,
@@ -114,8 +131,14 @@ class Scenario:
             sigma=float(self.arms.sigma),
             reward_model=self.reward_model,
             channel=self.channel,
-            layout=Layout(self.n_arms, self.message_size),
+            layout=Layout(self.n_arms, self.message_size, chosen, max_degree * self.inbox),
             sensing=self.sensing,
+            collision_flag=self.collision_flag,
+            talk=self.talk,
+            talk_price=self.talk_price,
+            inbox=self.inbox,
+            max_degree=max_degree,
+            _find_gap=functools.partial(mixing.spectral_gap, self.mixing),
         )
 
     @property
@@ -148,6 +171,9 @@ class Scenario:
     def settings(self) -> dict[str, Any]:
         """Return plain data, free of other files, from which `Scenario(**settings)` is this one."""
         values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        for name in _SINCE_FORMAT_2:  # so that what format 1 can hold is written as it was
+            if values[name] == getattr(Scenario, name):
+                del values[name]
         values["arms"] = arms_to_settings(self.arms)
         if isinstance(self.graph, Topology):
             nodes = self.graph.nodes
@@ -159,18 +185,27 @@ class Scenario:
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the scenario as TOML, for `load_scenario`."""
-        text = to_toml({"format": SCENARIO_FORMAT, **self.settings()})
-        write_atomically(path, text, overwrite=overwrite)
+        settings = self.settings()
+        newer = settings.keys() & _SINCE_FORMAT_2 or "shuffle" in settings["arms"]
+        version = SCENARIO_FORMAT if newer else 1
+        write_atomically(path, to_toml({"format": version, **settings}), overwrite=overwrite)
 
-    def _warn_of_negative_means(self) -> None:
-        if self.reward_model == "unconstrained" or self.n_agents == 1:
-            return
-        means = episode_means(self.arms, 0, 0, min(4096, 2**20 // self.n_arms))
-        needed = min(self.n_agents, self.n_arms)
-        share = np.mean((means >= 0).sum(axis=1) < needed)
-        if share >= 0.01:
-            warn(
-                f"in about {share:.0%} of episodes one of the {needed} best arms has a negative "
-                "mean. Colliding then pays more than that arm, so regret can fall and a learner "
-                "will collide on purpose. Raise the means, as the channel-access scenario does"
+    def _check_combinations(self) -> None:
+        if self.inbox and not self.message_size:
+            raise ValueError("an inbox holds written messages, so it needs a message_size above 0")
+        if self.talk == "chosen" and self.channel == "none" and not self.message_size:
+            raise ValueError(
+                "talk is 'chosen', but without a channel or written messages there is nothing to "
+                "send; set talk to 'always', or give a message_size"
             )
+        if self.agent_bias and self.rules.collisions:
+            raise ValueError(
+                "agent_bias is for unconstrained rewards: under collisions the best assignment "
+                "would depend on each agent's own means, and not on the team's"
+            )
+        rows = self.rules.layout.inbox_rows
+        limits.check_memory(
+            f"an inbox of {rows:,} rows for each of {self.n_agents:,} agents",
+            32 * self.n_agents * rows * (self.message_size + 1),
+            "Use a graph whose largest degree is lower, or averaged messages",
+        )

@@ -1,44 +1,174 @@
 """A comparison for each scenario of a suite, and one score."""
 
 import dataclasses
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
+from coopmab_env.basics import tables
+from coopmab_env.basics.files import PathLike, check_free, write_atomically
 from coopmab_env.reports.report import Report
+from coopmab_env.reports.report_text import mark_notes, marked
+from coopmab_env.results.result import CENTRALISED, READS_OTHERS
+from coopmab_env.results.rows import Row
 from coopmab_env.results.statistics import Estimate, geometric_mean
 
-PAPER = "paper"
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SCORES = {"score": None, "unconstrained": False, "collisions": True}
 
 
-@dataclasses.dataclass(frozen=True)
+def short_name(scenario: str) -> str:
+    """Return "priced" for "suite/priced-v2"."""
+    return scenario.removeprefix("suite/").rpartition("-v")[0] or scenario
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Leaderboard:
-    """A comparison for each scenario, in which the reference is the paper's agent."""
+    """What `benchmark` found. Print it for the tables.
+
+    Attributes:
+        reports: The comparison on each scenario, by its name.
+        against: What the reference is, in words.
+    """
 
     reports: dict[str, Report]
+    against: str
 
     def ratios(self, label: str) -> dict[str, Estimate]:
-        """Return regret relative to the paper's agent, in each scenario that the policy played."""
-        return {name: r[label].ratio for name, r in self.reports.items() if label in r.rows}
+        """Return regret over the reference's, in each scenario that the policy played."""
+        return {name: row.ratio for name, row in self._rows(label).items()}
 
     def score(self, label: str, collisions: bool | None = None) -> Estimate | None:
         """Return the ratios' geometric mean, over all scenarios or over those of one kind.
 
-        It is None unless the policy played all of them.
+        It is None unless the policy played all of them. An entry with several training seeds may
+        use the same ones everywhere, so its errors are added as if they were fully correlated.
         """
         reports = [
             report
             for report in self.reports.values()
-            if collisions in (None, report[PAPER].results[0].scenario.rules.collisions)
+            if collisions in (None, report[report.reference].results[0].scenario.rules.collisions)
         ]
-        if not all(label in report.rows for report in reports):
+        if not all(label in report for report in reports):
             return None
         rows = [report[label] for report in reports]
-        return geometric_mean([row.ratio for row in rows], independent=len(rows[0].results) == 1)
+        independent = all(len(row.results) == 1 for row in rows)
+        return geometric_mean([row.ratio for row in rows], independent=independent)
 
     @property
     def labels(self) -> list[str]:
-        """The policies that played the most scenarios first, and among those the best first."""
+        """Best first, among those that played the most. The centralised come last, unranked."""
 
-        def place(label: str) -> tuple[int, float]:
-            ratios = list(self.ratios(label).values())
-            return -len(ratios), geometric_mean(ratios).value
+        def place(label: str) -> tuple[bool, int, float]:
+            rows = self._rows(label).values()
+            sees_all = any({CENTRALISED, READS_OTHERS} & set(row.marks) for row in rows)
+            mean = geometric_mean([row.ratio for row in rows]).value
+            return sees_all, -len(rows), math.inf if math.isnan(mean) else mean
 
-        return sorted(dict.fromkeys(k for r in self.reports.values() for k in r.rows), key=place)
+        return sorted(
+            dict.fromkeys(k for report in self.reports.values() for k in report), key=place
+        )
+
+    def records(self) -> list[dict[str, Any]]:
+        """Return a record for each policy and scenario, and for each of its scores."""
+        return [
+            {
+                **{"policy": label, "scenario": name},
+                **{"ratio": ratio.value, "low": ratio.low, "high": ratio.high},
+                "marks": ", ".join(self._most_marked(label).marks),
+            }
+            for label in self.labels
+            for name, ratio in {
+                **self.ratios(label),
+                **{name: self.score(label, kind) for name, kind in _SCORES.items()},
+            }.items()
+            if ratio is not None
+        ]
+
+    def to_pandas(self) -> Any:
+        """Return the `records` as a `DataFrame`."""
+        return tables.frame(self.records())
+
+    def to_latex(self) -> str:
+        """Return each policy's score and ratios as a tabular, for the booktabs package."""
+        scores, ratios = self._tables()
+        joined = [[*left[:2], *right[1:]] for left, right in zip(scores, ratios, strict=True)]
+        return tables.latex(joined, self._notes())
+
+    def plot(self, axes: Any = None) -> "Figure":
+        """Draw each policy's ratios and score, on these axes or on new ones."""
+        from coopmab_env.reports.plots import leaderboard
+
+        ratios = {
+            marked(label, self._most_marked(label), words=True): {
+                **{short_name(name): ratio for name, ratio in self.ratios(label).items()},
+                **({"score": score} if (score := self.score(label)) else {}),
+            }
+            for label in self.labels
+            if label != self._first.reference
+        }
+        return leaderboard(
+            ratios, [*map(short_name, self.reports), "score"], self._first.reference, axes
+        )
+
+    def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
+        """Write leaderboard.csv and leaderboard.png, and each scenario's report under suite/."""
+        from coopmab_env.basics.drawing import png
+
+        table, picture = (Path(folder, f"leaderboard.{ending}") for ending in ("csv", "png"))
+        for path in table, picture:
+            check_free(path, overwrite)
+        for name, report in self.reports.items():
+            report.save(Path(folder, name), overwrite=overwrite)
+        write_atomically(table, tables.to_csv(self.records()), overwrite=overwrite)
+        write_atomically(picture, png(self.plot()), overwrite=overwrite)
+
+    def __repr__(self) -> str:
+        blocks = [tables.wrapped([self._caption()]), *map(tables.aligned, self._tables())]
+        return "\n\n".join(filter(None, [*blocks, tables.wrapped(self._notes())]))
+
+    def _repr_html_(self) -> str:
+        return tables.html_page(
+            [self._caption()], [*map(tables.html, self._tables())], self._notes()
+        )
+
+    @property
+    def _first(self) -> Report:
+        return next(iter(self.reports.values()))
+
+    def _rows(self, label: str) -> dict[str, Row]:
+        return {name: report[label] for name, report in self.reports.items() if label in report}
+
+    def _most_marked(self, label: str) -> Row:
+        return max(self._rows(label).values(), key=lambda row: (len(row.marks), len(row.results)))
+
+    def _caption(self) -> str:
+        runs = self._first[self._first.reference].results[0].runs
+        return (
+            f"Group regret over that of {self.against}, from {runs:,} paired runs per scenario. "
+            "Lower is better. A score is a geometric mean with its 95% interval, and needs every "
+            "scenario of its kind."
+        )
+
+    def _notes(self) -> list[str]:
+        own_form = [
+            label
+            for label in self.labels
+            if any(result.needs for row in self._rows(label).values() for result in row.results)
+        ]
+        forms = [f"With the form of talk that they need: {', '.join(own_form)}."] * bool(own_form)
+        return mark_notes(map(self._most_marked, self.labels)) + forms
+
+    def _tables(self) -> tuple[list[list[str]], list[list[str]]]:
+        scores, ratios = [["policy", *_SCORES]], [["policy", *map(short_name, self.reports)]]
+        for label in self.labels:
+            shown, played = marked(label, self._most_marked(label)), self.ratios(label)
+            scores.append(
+                [shown, *(str(self.score(label, kind) or "-") for kind in _SCORES.values())]
+            )
+            ratios.append(
+                [shown, *(f"{played[n].value:.3g}" if n in played else "-" for n in self.reports)]
+            )
+        return scores, ratios

@@ -1,41 +1,46 @@
-"""Regret curves as figures. Nothing here touches pyplot or matplotlib's global settings."""
+"""Comparisons, leaderboards and learning curves as figures."""
 
-import io
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from coopmab_env.basics.arrays import Array
+from coopmab_env.basics.drawing import band, own_or_given, panels, plain_log_ticks
 from coopmab_env.basics.labels import plot_text
-from coopmab_env.reports.report_text import scenario_line
+from coopmab_env.problem.scenario import Scenario
+from coopmab_env.reports.report_text import marked, scenario_line
 from coopmab_env.results.rows import Row
+from coopmab_env.results.statistics import Estimate
 
 
-def panels(count: int = 1, width: float = 5.6, height: float = 4) -> tuple[Figure, list[Axes]]:
-    """Return a figure with `count` axes in a row."""
-    figure = Figure(figsize=(width * count, height), layout="constrained")
-    axes = list(figure.subplots(1, count, squeeze=False)[0])
-    for panel in axes:
-        panel.spines[["top", "right"]].set_visible(False)
-        panel.grid(alpha=0.25)
-        panel.set_axisbelow(True)
-    return figure, axes
+def draw_rows(axes: Axes, rows: Mapping[str, Row]) -> None:
+    """Draw each policy's regret with its 95% band."""
+    for index, (label, row) in enumerate(rows.items()):
+        rounds = row.results[0].checkpoints
+        x, mean, margin = (np.r_[0, values] for values in (rounds, row.curve, row.curve_margin))
+        style = ["-", "--", ":"][index // 10 % 3]
+        band(axes, x, mean, margin, marked(label, row, words=True), linestyle=style)
+        axes.set(xlabel="round", ylabel="group regret", xlim=(0, rounds[-1]))
 
 
-def band(axes: Axes, x: Array, mean: Array, margin: Array, label: str, **style: Any) -> None:
-    """Draw a curve with its band."""
-    (line,) = axes.plot(x, mean, label=plot_text(label), **style)
-    axes.fill_between(x, mean - margin, mean + margin, color=line.get_color(), alpha=0.2, lw=0)
-
-
-def png(figure: Figure) -> bytes:
-    """Return the figure as a PNG."""
-    contents = io.BytesIO()
-    figure.savefig(contents, format="png", dpi=110)
-    return contents.getvalue()
+def learning_curve(
+    scenario: Scenario, curve: Sequence[Any], paper: str, tuned: float, axes: Axes | None
+) -> Figure:
+    """Draw the ratio to the paper's agent in training, between that agent and its tuned form."""
+    figure, axes = own_or_given(axes)
+    millions = np.array([point.steps for point in curve]) / 1e6
+    ratio, margin = np.array([point.ratio for point in curve]).T
+    band(axes, millions, ratio, margin, "in training, with a 95% band", marker=".")
+    axes.axhline(1, color="black", ls="--", lw=1, label=paper)
+    axes.axhline(tuned, color="black", ls=":", lw=1, label=f"{paper}-tuned")
+    axes.set(xlabel="agent-steps (millions)", ylabel=f"regret over {paper}'s", yscale="log")
+    axes.set_xlim(left=0)
+    axes.set_title(scenario_line(scenario), fontsize=10, wrap=True)
+    plain_log_ticks(axes.yaxis, (1, 1.5, 2, 3, 4, 5, 7))
+    axes.legend(frameon=False)
+    return figure
 
 
 def comparison(rows: Mapping[str, Row]) -> Figure:
@@ -46,13 +51,7 @@ def comparison(rows: Mapping[str, Row]) -> Figure:
     close_up = finals.min() > 0 and finals.max() > 2 * leaders.max()
     figure, axes = panels(2, 5, 4.6) if close_up else panels(1, 8, 4.8)
     for panel in axes:
-        for index, (label, row) in enumerate(rows.items()):
-            curves = (
-                np.r_[0, values] for values in (first.checkpoints, row.curve, row.curve_margin)
-            )
-            x, mean, margin = curves
-            band(panel, x, mean, margin, label, linestyle=["-", "--", ":"][index // 10 % 3])
-        panel.set(xlabel="round", ylabel="group regret", xlim=(0, first.checkpoints[-1]))
+        draw_rows(panel, rows)
     if close_up:
         axes[1].set(ylim=(0, 1.15 * leaders.max()), title="close-up", ylabel="")
         axes[0].set(title="all policies")
@@ -60,4 +59,34 @@ def comparison(rows: Mapping[str, Row]) -> Figure:
     figure.suptitle(title, fontsize=11)
     handles, labels = axes[0].get_legend_handles_labels()
     figure.legend(handles, labels, loc="outside lower center", ncols=3, frameon=False)
+    return figure
+
+
+def leaderboard(
+    ratios: Mapping[str, Mapping[str, Estimate]],
+    names: list[str],
+    reference: str,
+    axes: Axes | None,
+) -> Figure:
+    """Draw each policy's ratio to the reference, in a row for each of `names`."""
+    own = axes is None
+    figure, axes = own_or_given(panels(1, 10, 6.4)[1][0] if own else axes)
+    axes.axvline(1, color="black", lw=1, label=reference)
+    for index, (label, played) in enumerate(ratios.items()):
+        axes.errorbar(
+            [ratio.value for ratio in played.values()],
+            [names.index(name) + 0.7 * ((index + 0.5) / len(ratios) - 0.5) for name in played],
+            xerr=[ratio.margin for ratio in played.values()],
+            fmt="osD^vP<X>*h"[index % 11],
+            ms=5,
+            label=plot_text(label),
+        )
+    for row in range(1, len(names), 2):
+        axes.axhspan(row - 0.5, row + 0.5, color="0.94", zorder=0)
+    axes.set(xscale="log", xlabel=f"group regret over that of '{reference}', with 95% intervals")
+    axes.set_yticks(range(len(names)), names)
+    axes.set_ylim(len(names) - 0.5, -0.5)
+    axes.grid(False, axis="y")
+    plain_log_ticks(axes.xaxis, (1, 3))
+    axes.legend(frameon=False, **({"loc": "upper left", "bbox_to_anchor": (1, 1)} if own else {}))
     return figure

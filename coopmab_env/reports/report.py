@@ -1,19 +1,24 @@
 """A comparison, and the ways to show and save it."""
 
 import dataclasses
+import json
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from coopmab_env.basics import tables
 from coopmab_env.basics.files import PathLike, check_free, write_atomically
 from coopmab_env.basics.tables import to_csv, to_json
-from coopmab_env.reports.report_text import report_text
+from coopmab_env.reports import report_text
 from coopmab_env.results.result import Result
 from coopmab_env.results.rows import Row
 from coopmab_env.results.statistics import Estimate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+FILES = ("report.json", "summary.csv", "agents.csv", "curves.csv", "regret.png")
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -26,8 +31,43 @@ class Report:
     def __getitem__(self, label: str) -> Row:
         return self.rows[label]
 
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.rows)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
     def __repr__(self) -> str:
-        return report_text(self.rows, self.reference)
+        return report_text.report_text(self.rows, self.reference)
+
+    def _repr_html_(self) -> str:
+        shown = [
+            (report_text.outcome_table(self.rows, self.reference), 1),
+            *report_text.detail_tables(self.rows),
+        ]
+        above, below = report_text.caption(self.rows, self.reference), report_text.notes(self.rows)
+        return tables.html_page(above, [tables.html(*table) for table in shown], below)
+
+    def to_pandas(self) -> Any:
+        """Return the table as a `DataFrame` by policy, with the ends of each interval."""
+        return tables.frame([self._summary(label) for label in self.rows]).set_index("policy")
+
+    def to_latex(self) -> str:
+        """Return the main table as a tabular, for the booktabs package."""
+        return tables.latex(
+            report_text.outcome_table(self.rows, self.reference), report_text.notes(self.rows)
+        )
+
+    def plot(self, axes: Any = None) -> "Figure":
+        """Draw the regret curves with their 95% bands on these axes, or else as `figure` does."""
+        from coopmab_env.basics import drawing
+        from coopmab_env.reports import plots
+
+        if axes is None:
+            return self.figure()
+        plots.draw_rows(axes, self.rows)
+        axes.legend(frameon=False)
+        return drawing.own_or_given(axes)[0]
 
     def figure(self) -> "Figure":
         """Return the regret curves with their 95% bands."""
@@ -42,6 +82,7 @@ class Report:
                 **self._summary(label),
                 "engine": row.results[0].engine,
                 "agents": [result.policy for result in row.results],
+                "needs": row.results[0].needs,
                 "agent_regret": row.agent_regret,
                 "parts": [
                     {"label": part.label, "seats": part.seats, **_columns("regret", part.regret)}
@@ -57,27 +98,31 @@ class Report:
         )
 
     def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
-        """Write report.json, summary.csv, agents.csv, curves.csv, regret.png and each result."""
-        from coopmab_env.reports import plots
+        """Write the `FILES` and each result. With `overwrite`, an earlier report's results go."""
+        from coopmab_env.basics import drawing
 
         results = [result for row in self.rows.values() for result in row.results]
-        archives = {
-            f"{number}-{re.sub(r'[^A-Za-z0-9.-]+', '_', result.label)[-60:]}.npz": result
-            for number, result in enumerate(results, 1)
-        }
-        files: dict[str, str | bytes] = {
-            "report.json": self.to_json(),
-            "summary.csv": to_csv([self._summary(label) for label in self.rows]),
-            "agents.csv": to_csv(self._agent_records()),
-            "curves.csv": to_csv(self._curve_records()),
-            "regret.png": plots.png(self.figure()),
-        }
+        archives = dict(zip(_archive_names([r.label for r in results]), results, strict=True))
+        records = (
+            [self._summary(k) for k in self.rows],
+            self._agent_records(),
+            self._curve_records(),
+        )
+        made: list[str | bytes] = [
+            self.to_json(),
+            *map(to_csv, records),
+            drawing.png(self.figure()),
+        ]
+        files = dict(zip(FILES, made, strict=True))
         for name in [*archives, *files]:
             check_free(Path(folder, name), overwrite)
+        stale = set(_earlier_archives(Path(folder))) - archives.keys()
         for name, result in archives.items():
             result.save(Path(folder, name), overwrite=overwrite)
         for name, contents in files.items():
             write_atomically(Path(folder, name), contents, overwrite=overwrite)
+        for name in stale:
+            Path(folder, name).unlink(missing_ok=True)
 
     @property
     def _first(self) -> Result:
@@ -95,6 +140,10 @@ class Report:
             "optimal_share": row.optimal_share,
             "collision_share": row.collision_share,
             "messages": row.messages,
+            "numbers_sent": row.numbers_sent,
+            "worst_agent_regret": row.worst_agent_regret,
+            "marks": ", ".join(row.marks),
+            "played_with": ", ".join(f"{k}={v}" for k, v in row.results[0].needs.items()),
         }
 
     def _agent_records(self) -> list[dict[str, Any]]:
@@ -113,6 +162,20 @@ class Report:
                 self._first.checkpoints, row.curve.tolist(), row.curve_margin.tolist(), strict=True
             )
         ]
+
+
+def _archive_names(labels: list[str]) -> list[str]:
+    safe = (re.sub(r"[^A-Za-z0-9.-]+", "_", label)[-60:] for label in labels)
+    return [f"{number}-{label}.npz" for number, label in enumerate(safe, 1)]
+
+
+def _earlier_archives(folder: Path) -> list[str]:
+    """Return the results that the folder's report lists. Other files are not ours to remove."""
+    try:
+        rows = json.loads((folder / FILES[0]).read_bytes())["policies"]
+        return _archive_names([row["policy"] for row in rows for _ in row["agents"]])
+    except (OSError, ValueError, KeyError, TypeError):
+        return []
 
 
 def _columns(name: str, estimate: Estimate) -> dict[str, float]:

@@ -1,21 +1,26 @@
 """One policy's result on one scenario, and its file format."""
 
+import contextlib
 import dataclasses
 import functools
-import json
+import math
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from coopmab_env.basics.archive import read_arrays, write_arrays
+from coopmab_env.basics.archive import read_versioned, write_versioned
 from coopmab_env.basics.arrays import Floats, Ints
 from coopmab_env.basics.files import PathLike, write_atomically
 from coopmab_env.basics.tables import to_csv, to_json
 from coopmab_env.problem.scenario import Scenario
-from coopmab_env.results.statistics import Estimate, mean_estimate
+from coopmab_env.results.statistics import Estimate, mean_estimate, t_quantile
 
-RESULT_FORMAT = 1
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+RESULT_FORMAT = 2
+CENTRALISED, READS_OTHERS, SHARED_DRAWS = "centralised", "reads other rows", "shared draws"
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -41,6 +46,10 @@ class Result:
         curve_stderr: Its standard error.
         agent_curves: Each agent's mean regret, `[C, M]`.
         agent_curves_stderr: Their standard errors.
+        numbers_sent: Per episode, in all those messages.
+        needs: The fields of the scenario that were changed because the policy needs it.
+        marks: "centralised" if the policy declares so; "reads other rows" or "shared draws" if a
+            probe found that it does.
     """
 
     label: str
@@ -60,6 +69,9 @@ class Result:
     curve_stderr: Floats
     agent_curves: Floats
     agent_curves_stderr: Floats
+    numbers_sent: float = math.nan
+    needs: dict[str, Any] = dataclasses.field(default_factory=dict)
+    marks: list[str] = dataclasses.field(default_factory=list)
 
     @property
     def runs(self) -> int:
@@ -84,27 +96,37 @@ class Result:
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write everything to a NumPy .npz archive, for `load_result`."""
-        values = self._values()
-        arrays = {
-            key: values.pop(key) for key in list(values) if isinstance(values[key], np.ndarray)
-        }
-        header = np.frombuffer(json.dumps(values).encode(), dtype=np.uint8)
-        write_arrays(path, {"header": header, **arrays}, overwrite=overwrite)
+        write_versioned(path, RESULT_FORMAT, self._values(), overwrite=overwrite)
 
     def export(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write everything as .json, or a line per checkpoint and agent (or group) as .csv."""
         suffix = Path(path).suffix.lower()
         if suffix not in (".csv", ".json"):
             raise ValueError(f"export writes a .csv or a .json file, got {path}")
-        text = to_json(self._values()) if suffix == ".json" else to_csv(self._records())
+        text = (
+            to_json({"format": RESULT_FORMAT, **self._values()})
+            if suffix == ".json"
+            else to_csv(self._records())
+        )
         write_atomically(path, text, overwrite=overwrite)
+
+    def plot(self, axes: Any = None) -> "Figure":
+        """Draw the group's regret with its 95% band, on these axes or on new ones."""
+        from coopmab_env.basics import drawing
+
+        figure, axes = drawing.own_or_given(axes)
+        margins = t_quantile(self.runs - 1) * self.curve_stderr
+        rounds, mean, margin = (np.r_[0, part] for part in (self.checkpoints, self.curve, margins))
+        drawing.band(axes, rounds, mean, margin, self.label)
+        axes.set(xlabel="round", ylabel="group regret")
+        axes.legend(frameon=False)
+        return figure
 
     def __repr__(self) -> str:
         return f"<Result of {self.label!r}: group regret {self.regret} over {self.runs:,} runs>"
 
     def _values(self) -> dict[str, Any]:
-        fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        return {"format": RESULT_FORMAT, **fields}
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
 
     def _records(self) -> list[dict[str, object]]:
         names = [*(f"agent_{agent}" for agent in range(len(self.agent_regret))), "group"]
@@ -119,18 +141,20 @@ class Result:
 
 def load_result(path: PathLike) -> Result:
     """Open a file from `Result.save`. Nothing in it is run or imported."""
-    arrays = read_arrays(path)
-    try:
-        header = json.loads(arrays.pop("header").tobytes())
-        version = int(header.pop("format"))
-    except (KeyError, ValueError, TypeError, AttributeError):
-        raise ValueError(f"{path} is not a result file: it has no readable header") from None
-    if version > RESULT_FORMAT:
-        raise ValueError(
-            f"{path} has result format {version}, which is newer than this release reads "
-            f"({RESULT_FORMAT}); upgrade coopmab-env"
-        )
-    values = header | arrays
+    version, values = read_versioned(path, "result", RESULT_FORMAT, known_by="final_regret")
+    if version == 1:
+        with contextlib.suppress(KeyError, TypeError):  # what is missing is named below
+            values |= _added_since_format_1(values)
     if odd := values.keys() ^ {field.name for field in dataclasses.fields(Result)}:
         raise ValueError(f"{path} is damaged: missing or unexpected {', '.join(sorted(odd))}")
     return Result(**values)
+
+
+def _added_since_format_1(values: dict[str, Any]) -> dict[str, Any]:
+    """Then every message held all of the consensus and any written message."""
+    scenario = values["scenario_settings"]
+    arms = scenario["arms"]  # a user's family may state its size in neither way
+    n_arms = arms.get("n_arms") or len(arms.get("means", ())) or math.nan
+    size = (2 * n_arms if scenario["channel"] == "consensus" else 0) + scenario["message_size"]
+    marks = [CENTRALISED] if values["policy"]["name"] == "FusionCentre" else []
+    return {"numbers_sent": values["messages"] * size, "needs": {}, "marks": marks}

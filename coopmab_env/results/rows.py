@@ -34,6 +34,7 @@ class Row:
         parts: Newcomers and teammates apart; empty unless the team is mixed.
         curve: The group's regret at the checkpoints.
         curve_margin: The half-width of its 95% band.
+        numbers_sent: Per episode, in all messages.
     """
 
     results: list[Result] = dataclasses.field(repr=False)
@@ -48,6 +49,17 @@ class Row:
     parts: list[Part]
     curve: Floats = dataclasses.field(repr=False)
     curve_margin: Floats = dataclasses.field(repr=False)
+    numbers_sent: float
+
+    @property
+    def worst_agent_regret(self) -> float:
+        """The highest of the agents' mean final regrets."""
+        return float(self.agent_regret.max())
+
+    @property
+    def marks(self) -> list[str]:
+        """Those of any training seed's `Result`."""
+        return list(dict.fromkeys(mark for result in self.results for mark in result.marks))
 
 
 def make_row(results: Sequence[Result], reference: Result) -> Row:
@@ -57,10 +69,7 @@ def make_row(results: Sequence[Result], reference: Result) -> Row:
         return np.array([getattr(result, name) for result in results])
 
     finals, curves = stacked("final_regret"), stacked("curve")
-    margin = statistics.t_quantile(reference.runs - 1) * stacked("curve_stderr").mean(axis=0)
-    if len(results) > 1:
-        between = curves.std(axis=0, ddof=1) / np.sqrt(len(results))
-        margin = np.hypot(margin, statistics.t_quantile(len(results) - 1) * between)
+    margin = statistics.margin(curves, stacked("curve_stderr"), reference.runs)
     by_part = stacked("part_regret")
     return Row(
         results=list(results),
@@ -78,4 +87,5 @@ def make_row(results: Sequence[Result], reference: Result) -> Row:
         ],
         curve=curves.mean(axis=0),
         curve_margin=margin,
+        numbers_sent=float(stacked("numbers_sent").mean()),
     )

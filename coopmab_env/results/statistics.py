@@ -42,20 +42,27 @@ def t_quantile(degrees_of_freedom: float) -> float:
     return float(stdtrit(degrees_of_freedom, 0.975))
 
 
-def mean_estimate(values: Floats) -> Estimate:
-    """Estimate the mean of `[runs]`, or of `[training seeds, runs]` on the same episodes.
+def margin(means: Floats, stderrs: Floats, runs: int) -> Floats:
+    """Return the half-width of a 95% interval, from each training seed's mean and standard error.
 
-    With several seeds, the variance between them and that between episodes are added, with
-    Satterthwaite's degrees of freedom. Their interaction is in both, which errs on the wide side.
+    The seeds are on the first axis. The margins for episodes and for seeds, each with its own
+    Student quantile, add in squares (Banerjee's interval). That covers at least 95% however the
+    two variances compare, where pooling their degrees of freedom falls short with few seeds.
     """
+    squared = t_quantile(runs - 1) ** 2 * np.square(stderrs).mean(axis=0)
+    if len(means) > 1:
+        squared += t_quantile(len(means) - 1) ** 2 * means.var(axis=0, ddof=1) / len(means)
+    return np.asarray(np.sqrt(squared))
+
+
+def mean_estimate(values: Floats) -> Estimate:
+    """Estimate the mean of `[runs]`, or of `[training seeds, runs]` on the same episodes."""
     values = np.atleast_2d(values)
-    margins = [means for means in (values.mean(axis=0), values.mean(axis=1)) if len(means) > 1]
-    variances = np.array([means.var(ddof=1) / len(means) for means in margins])
-    if values.shape[1] == 1 or not variances.any():
-        return Estimate(float(values.mean()), math.nan if values.shape[1] == 1 else 0.0)
-    shares = variances / variances.sum()
-    freedom = 1 / np.sum(shares**2 / [len(means) - 1 for means in margins])
-    return Estimate(float(values.mean()), t_quantile(freedom) * math.sqrt(variances.sum()))
+    runs = values.shape[1]
+    if runs == 1:
+        return Estimate(float(values.mean()), math.nan)
+    stderrs = values.std(axis=1, ddof=1) / math.sqrt(runs)
+    return Estimate(float(values.mean()), float(margin(values.mean(axis=1), stderrs, runs)))
 
 
 def difference_estimate(values: Floats, reference: Floats) -> Estimate:

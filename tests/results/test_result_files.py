@@ -89,7 +89,7 @@ def test_a_flipped_bit_is_noticed(tmp_path):
 @pytest.mark.parametrize(
     ("arrays", "message"),
     [
-        ({"header": np.frombuffer(b'{"format": 2}', np.uint8)}, "format 2.*newer.*upgrade"),
+        ({"header": np.frombuffer(b'{"format": 3}', np.uint8)}, "format 3.*newer.*upgrade"),
         ({"header": np.frombuffer(b'{"format": 1}', np.uint8)}, "missing"),
         ({"other": np.zeros(3)}, "not a result file"),
         ({"header": np.array([{}])}, "not a result file"),

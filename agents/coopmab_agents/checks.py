@@ -1,0 +1,20 @@
+"""What several agents ask of the rules and of their settings."""
+
+from coopmab_env import Rules
+from coopmab_env.authoring import checked_number
+
+
+def need_an_arm_each(agent: object, rules: Rules) -> None:
+    """Refuse rules under which the agents cannot all have an arm of their own."""
+    if rules.n_agents > rules.n_arms:
+        raise ValueError(
+            f"{type(agent).__name__} needs at least as many arms as agents, "
+            f"but there are {rules.n_agents} agents and {rules.n_arms} arms"
+        )
+
+
+def checked_eta(eta: float) -> float:
+    """Return the paper's eta, which lies in [0, 4)."""
+    if checked_number("eta", eta, 0, 4) == 4:
+        raise ValueError("eta must be below 4, where G(eta) = 1 - eta^2 / 16 is 0")
+    return float(eta)

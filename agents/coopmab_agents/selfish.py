@@ -1,0 +1,47 @@
+"""Selfish, of Bonnefoi and others (2017), as Besson and Kaufmann study it in "Multi-Player Bandits
+Revisited" (ALT 2018).
+"""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from coopmab_agents.own_samples import running_sum
+from coopmab_agents.upper_bounds import check_index, upper_bound
+from coopmab_env import Rules
+from coopmab_env.authoring import FormulaAgent, Seat
+
+
+@dataclasses.dataclass
+class Selfish(FormulaAgent):
+    """UCB on the rewards received, so that a collision counts as a sample of 0.
+
+        index = mean reward + sigma * sqrt(2 ln(t) / n)
+
+    Ties are broken at random, or all agents would act alike. It needs no rank, M or collision
+    flag, and sends nothing.
+
+    Attributes:
+        index: "ucb", or "kl" for rewards in [0, 1].
+    """
+
+    index: str = "ucb"
+    uses_links = False
+
+    def reset(self, rules: Rules, seed: int | None = None) -> None:
+        check_index(self.index, rules)
+        if rules.collisions and rules.sensing and not rules.collision_flag:
+            raise ValueError(
+                "Selfish learns from its rewards, which an observation does not show with sensing "
+                "but no collision flag; set sensing to false, or collision_flag to true"
+            )
+        super().reset(rules, seed)
+
+    def choose(self, seat: Seat) -> Any:
+        pulled = seat.last_arm.astype(np.float64)
+        counts = running_sum(seat, "counts", pulled)
+        totals = running_sum(seat, "totals", pulled * (seat.last_sample * (1 - seat.collided)))
+        index = upper_bound(self.index, seat, counts, totals / np.maximum(counts, 1))
+        best = seat.nth(index, 0)
+        return seat.highest(np.where(index == best, seat.uniform(), np.minimum(best, -1)))

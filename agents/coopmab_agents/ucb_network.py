@@ -1,0 +1,65 @@
+"""UCB-Network, of Kolla, Jagannathan and Gopalan, "Collaborative Learning of Stochastic Bandits over
+a Social Network" (2018).
+"""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from coopmab_agents.own_samples import running_sum, sampled
+from coopmab_agents.upper_bounds import check_index, upper_bound
+from coopmab_env import Rules
+from coopmab_env.authoring import FormulaAgent, Seat
+
+
+@dataclasses.dataclass
+class UCBNetwork(FormulaAgent):
+    """UCB on an agent's own samples and its neighbours'.
+
+        index = mean + sigma * sqrt(2 ln(t) / n),  n = the samples that it took or heard
+
+    It need know nothing of the team. It sends 2 numbers, (arm, sample), to its neighbours' inboxes,
+    with its next pull.
+
+    Attributes:
+        frugal: Talk only of a pull that was not of its best arm by mean, after Madhushani and Leonard.
+        index: "ucb", or "kl" for rewards in [0, 1].
+    """
+
+    frugal: bool = False
+    index: str = "ucb"
+
+    def needs(self, rules: Rules) -> dict[str, Any]:
+        talk = {"talk": "chosen"} if self.frugal else {}
+        return {"channel": "none", "message_size": 2, "inbox": True, **talk}
+
+    def reset(self, rules: Rules, seed: int | None = None) -> None:
+        check_index(self.index, rules)
+        super().reset(rules, seed)
+
+    def choose(self, seat: Seat) -> Any:
+        own = sampled(seat)
+        letter = np.concatenate(
+            [np.where(seat.total(own) > 0, seat.highest(own), -1), seat.last_sample], -1
+        )
+        counts = running_sum(seat, "counts", own + _by_arm(seat, seat.heard))
+        totals = running_sum(
+            seat, "totals", own * seat.last_sample + _by_arm(seat, seat.inbox[..., 1])
+        )
+        means = totals / np.maximum(counts, 1)
+        arm = seat.highest(upper_bound(self.index, seat, counts, means))
+        if not self.frugal:
+            return {"arm": arm, "message": letter}
+        explored = seat.recall("explored", False)
+        best = seat.highest(np.where(counts > 0, means, -np.inf))
+        seat.keep("explored", (arm != best) | (seat.at(counts, arm) == 0))
+        return {"arm": arm, "message": letter, "talk": explored}
+
+
+def _by_arm(seat: Seat, values: Any) -> Any:
+    """Sum a value of each row of the inbox by the arm that it tells of. Arm -1 tells of none."""
+    n_arms, arms = seat.rules.n_arms, np.rint(seat.inbox[..., 0]).astype(np.intp)
+    told = (seat.heard > 0) & (arms >= 0) & (arms < n_arms)
+    places = np.arange(seat.step.size).reshape(seat.step.shape) * n_arms + arms
+    return np.bincount(places[told], values[told], seat.counts.size).reshape(seat.counts.shape)

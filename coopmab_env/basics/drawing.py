@@ -1,0 +1,59 @@
+"""Plain figures. Nothing here touches pyplot or matplotlib's global settings."""
+
+import io
+from collections.abc import Sequence
+from typing import Any, cast
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
+
+from coopmab_env.basics.arrays import Array
+from coopmab_env.basics.labels import plot_text
+
+
+def panels(count: int = 1, width: float = 5.6, height: float = 4) -> tuple[Figure, list[Axes]]:
+    """Return a figure with `count` axes in a row."""
+    figure = _Figure(figsize=(width * count, height), layout="constrained")
+    axes = list(figure.subplots(1, count, squeeze=False)[0])
+    return figure, [_plain(panel) for panel in axes]
+
+
+def _plain(axes: Axes) -> Axes:
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(alpha=0.25)
+    axes.set_axisbelow(True)
+    return axes
+
+
+def own_or_given(axes: Axes | None) -> tuple[Figure, Axes]:
+    """Return the caller's axes and their figure, or else new ones."""
+    axes = panels(1, 7, 4.2)[1][0] if axes is None else axes
+    return cast(Figure, axes.figure.figure), axes
+
+
+def band(axes: Axes, x: Array, mean: Array, margin: Array, label: str, **style: Any) -> None:
+    """Draw a curve with its band."""
+    (line,) = axes.plot(x, mean, label=plot_text(label), **style)
+    axes.fill_between(x, mean - margin, mean + margin, color=line.get_color(), alpha=0.2, lw=0)
+
+
+def png(figure: Figure) -> bytes:
+    """Return the figure as a PNG."""
+    contents = io.BytesIO()
+    figure.savefig(contents, format="png", dpi=110)
+    return contents.getvalue()
+
+
+def plain_log_ticks(axis: Any, subs: Sequence[float] = (1, 2, 3, 5)) -> None:
+    """Write the ticks of a logarithmic axis as plain numbers."""
+    axis.set_major_locator(LogLocator(subs=subs))
+    axis.set_major_formatter(FormatStrFormatter("%g"))
+    axis.set_minor_formatter(NullFormatter())
+
+
+class _Figure(Figure):
+    """Shows in a notebook even if pyplot was never imported."""
+
+    def _repr_png_(self) -> bytes:
+        return png(self)

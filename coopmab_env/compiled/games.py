@@ -1,0 +1,97 @@
+"""Many games stepped a round at a time in the compiled round, each on its own clock."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from coopmab_env.basics.arrays import Array, Floats, Ints
+from coopmab_env.compiled import program as rows
+from coopmab_env.compiled import state
+from coopmab_env.compiled.program import WIDTH, Program
+from coopmab_env.compiled.symbols import Declined
+from coopmab_env.compiled.traced_seat import PlayingSeat
+from coopmab_env.dynamics.actions import Moves
+from coopmab_env.dynamics.deal import Deal
+from coopmab_env.dynamics.features import core_features, feature_size, unsent_feature
+from coopmab_env.problem.rules import Rules
+from coopmab_env.problem.scenario import Scenario
+
+# The row that a signal starts from; and whether it is a contribution, the team's mean, a regret.
+_SIGNALS = {
+    "sample": (rows.DRAWN, False, False, False),
+    "team": (rows.DRAWN, False, True, False),
+    "expected": (rows.OWN_MEAN, False, False, False),
+    "team-regret": (rows.MEAN, False, True, True),
+    "contribution": (rows.MEAN, True, False, True),
+}
+
+
+class CompiledGames:
+    """The compiled twin of `environments.games.NumpyGames`, which describes the methods."""
+
+    def __init__(self, scenario: Scenario, deal: Deal, signal: str, features: bool) -> None:
+        state.check_covered(scenario)
+        if scenario.message_size or signal not in _SIGNALS:
+            raise Declined("it steps no written messages, and only the signals that it lists")
+        self._shape = len(deal.means), scenario.n_agents
+        self._signal = (*_SIGNALS[signal], scenario.rules.sigma or 1.0)
+        self._program = _observer(scenario.rules, scenario.dtype, features)
+        self._size = feature_size(scenario.rules) if features else scenario.rules.layout.size
+        self._dtype = "float32" if features else scenario.dtype
+        self._problem, self._groups = state.make_problem(scenario), state.make_groups(deal)
+        self._all = np.arange(len(self._groups.keys))
+        self._tables = state.make_table(self._problem, len(self._all))
+        self._sides, self._scratch = np.zeros_like(self._all), state.make_scratch(self._problem)
+        self._blank = state.make_table(self._problem).seats[:, 0]
+        self._everyone = np.ones(self._shape, bool)
+
+    @property
+    def means(self) -> Floats:
+        by_game: Floats = self._groups.means.swapaxes(1, 2).reshape(-1, self._problem.n_arms)
+        return by_game[: self._shape[0]].copy()
+
+    def play(self, moves: Moves) -> tuple[Floats, Floats, Ints]:
+        results = np.empty((3, *self._shape))
+        talk = self._everyone if moves.talk is None else np.ascontiguousarray(moves.talk)
+        playing = self._problem, self._groups, self._tables, self._sides, self._scratch
+        _kernels().play_round(*playing, moves.arms, talk, self._signal, results)
+        return results[0], results[1], results[2].astype(np.int64)
+
+    def observe(self, games: Ints | None = None) -> Array:
+        observations = np.empty((*self._shape, self._size), self._dtype)
+        wanted = self._all if games is None else np.unique(games // WIDTH)
+        _kernels().observe(
+            self._groups.shared, self._tables, self._sides, self._slot, wanted, observations
+        )
+        return observations if games is None else observations[games]
+
+    def restart(self, games: Ints, fresh: Deal) -> None:
+        state.place_deal(self._groups, games, fresh)
+        group, lane = np.divmod(games, WIDTH)
+        self._tables.estimates[group, :, :, lane] = 0
+        self._tables.seats[group, :, lane] = self._blank
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_slot"}
+
+    @functools.cached_property
+    def _slot(self) -> state.Slot:
+        return state.make_slot(self._program, 0, self._shape[1] * self._size, self._dtype)
+
+
+@functools.cache
+def _kernels() -> Any:
+    from coopmab_env.compiled import kernels
+
+    return kernels
+
+
+def _observer(rules: Rules, dtype: str, features: bool) -> Program:
+    seat, chosen = PlayingSeat(rules, dtype), rules.talk == "chosen"
+    if features:
+        return seat.outputs(
+            core_features(seat) + ([unsent_feature(seat)] if chosen else []), "float32"
+        )
+    fields = [seat.counts, seat.means, seat.last_arm, seat.last_sample, seat.collided, seat.step]
+    return seat.outputs([*fields, seat.rank, *([seat.unsent] if chosen else [])], dtype)

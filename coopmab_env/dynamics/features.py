@@ -1,0 +1,73 @@
+"""Observations rescaled for neural networks, as formulas that every engine shares."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from coopmab_env.basics.arrays import Floats
+from coopmab_env.dynamics.seat import Seat
+from coopmab_env.problem.rules import Rules
+
+ARM_FEATURES = 8
+SHARED_FEATURES = 5
+
+
+def feature_size(rules: Rules) -> int:
+    """Return F, the length of a feature vector."""
+    rest = rules.layout.size - 3 * rules.n_arms - 4
+    return ARM_FEATURES * rules.n_arms + SHARED_FEATURES + rest
+
+
+def core_features(seat: Seat) -> list[Any]:
+    """Return the 8 features per arm and then the 5 per seat, which `features` describes."""
+    rules = seat.rules
+    sigma, log_horizon = rules.sigma or 1.0, float(np.log1p(rules.horizon))
+    counts, means, step, rank, sample = (
+        field.astype(np.float32)
+        for field in (seat.counts, seat.means, seat.step, seat.rank, seat.last_sample)
+    )
+    means, tried = means / sigma, counts > 0
+    ranked = np.where(tried, means, -np.inf)
+
+    def mean_at(place: Any) -> Any:
+        mean = seat.nth(ranked, place)
+        return np.where(mean > -np.inf, mean, 0)
+
+    last = min(rules.n_agents, rules.n_arms) - 1 if rules.collisions else 0
+    cut = mean_at(last)
+    target = mean_at(np.minimum(rank, last)) if last else cut
+    gap, half_precision = (means - target) * tried, np.sqrt(rules.n_pooled / 4 * counts)
+    in_errors = squash(gap * half_precision)
+    return [
+        squash(means),
+        squash(3 * gap),
+        in_errors,
+        squash((means - cut) * half_precision) if last else in_errors,
+        1 / np.sqrt(1 + rules.n_pooled * counts),
+        np.minimum(np.log(1 + counts) * (1 / log_horizon), 1),
+        (tried & (gap == 0)).astype(np.float32),
+        seat.last_arm.astype(np.float32),
+        np.minimum(step / rules.horizon, 1),
+        np.minimum(np.log1p(step) / log_horizon, 1),
+        rank / max(1, rules.n_agents - 1),
+        seat.collided.astype(np.float32),
+        squash(sample / sigma),
+    ]
+
+
+def unsent_feature(seat: Seat) -> Any:
+    """Return each arm's unsent pulls as a share of its count, squashed."""
+    return squash(seat.unsent / np.maximum(seat.counts, 1)).astype(np.float32)
+
+
+def other_features(seat: Seat) -> list[Floats]:
+    """Return the features of whatever follows the rank in an observation."""
+    unsent = [unsent_feature(seat)] if seat.rules.talk == "chosen" else []
+    inbox = seat.inbox.reshape(*seat.heard.shape[:-1], math.prod(seat.inbox.shape[-2:]))
+    return [squash(seat.messages), *unsent, squash(inbox), seat.heard]
+
+
+def squash(values: Any) -> Any:
+    """Map all numbers into (-1, 1), keeping their order."""
+    return values / (1 + np.abs(values))

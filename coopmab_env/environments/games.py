@@ -1,0 +1,149 @@
+"""Games that go on from episode to episode, each on its own clock, for trainers' environments."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from coopmab_env.basics.arrays import Array, Floats, Ints
+from coopmab_env.basics.checks import choice, flag, whole
+from coopmab_env.compiled.fallback import try_compiled
+from coopmab_env.compiled.games import CompiledGames
+from coopmab_env.dynamics.actions import Moves
+from coopmab_env.dynamics.deal import Deal, deal
+from coopmab_env.dynamics.game import SIGNALS, Game, check_batch
+from coopmab_env.environments.features import features, numpy_features
+from coopmab_env.environments.seeds import Seeds
+from coopmab_env.problem.scenario import Scenario
+
+
+class NumpyGames:
+    """A `Game`, with the signal and the kind of observation fixed."""
+
+    def __init__(self, game: Game, signal: str, scale: Callable[..., Floats] | None) -> None:
+        self.game, self._signal, self._scale = game, signal, scale
+
+    @property
+    def means(self) -> Floats:
+        """The true means, `[games, N]`."""
+        return self.game.means.copy()
+
+    def play(self, moves: Moves) -> tuple[Floats, Floats, Ints]:
+        """Play a round. Return new arrays `[games, M]`: the signal, regret and messages sent."""
+        game = self.game
+        game.play(*moves)
+        return game.signal(self._signal).copy(), game.regret.copy(), game.links.messages_sent.copy()
+
+    def observe(self, games: Ints | None = None) -> Array:
+        """Return new observations or features `[games, M, size]`, of all games or of some."""
+        observations = self.game.observe() if games is None else self.game.observe()[games]
+        return self._scale(observations, self.game.scenario.rules) if self._scale else observations
+
+    def restart(self, games: Ints, fresh: Deal) -> None:
+        """Replace some games' episodes."""
+        self.game.restart(games, fresh)
+
+
+class Games:
+    """`n_envs` games. From episode e on, game g plays episodes e + g, e + g + n_envs, and so on.
+
+    Attributes:
+        over: The games whose episode has ended, which must `restart` before they count again.
+        finished: Those of them that played it to the horizon, and were not cut short by `stagger`.
+        regret, messages_sent: In the current episodes, `[n_envs, M]`. They are replaced, never
+            written to.
+        last_episode_regret: In each game's last whole episode.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        n_envs: int,
+        signal: str,
+        features: bool,
+        stagger: bool,
+        engine: str,
+    ) -> None:
+        self.scenario, self.n_envs = scenario, whole("n_envs", n_envs, 1)
+        self.signal, self.features = choice("signal", signal, SIGNALS), features
+        self.stagger = flag("stagger", stagger)
+        self.engine = choice("engine", engine, ["auto", "batched", "compiled"])
+        check_batch(scenario, self.n_envs)
+        self.seeds, self.last_episode_regret = Seeds(), np.zeros((self.n_envs, scenario.n_agents))
+        self._scale = _scaling(features, self.engine)
+        self._core: NumpyGames | CompiledGames | None = None
+        self._deals: dict[int, Deal] = {}
+        self.over = self.finished = np.zeros(0, np.intp)
+
+    @property
+    def core(self) -> NumpyGames | CompiledGames:
+        """The episodes in play."""
+        if self._core is None:
+            raise RuntimeError("call reset() before using the environment")
+        return self._core
+
+    def reset(self, seed: int | None = None, episode: int | None = None) -> None:
+        """Start every game afresh."""
+        self._seed, first = self.seeds.take(self.n_envs, seed, episode)
+        self._firsts, self._deals = np.full(self.n_envs, first), {}
+        self._start_all(deal(self.scenario, self._seed, first, self.n_envs))
+        horizon, place = self.scenario.horizon, np.arange(1, self.n_envs + 1)
+        self._left = np.full(self.n_envs, horizon)
+        self._left = -(-place * horizon // self.n_envs) if self.stagger else self._left
+        self._whole = self._left == horizon
+        self.over = self.finished = self.over[:0]
+        self.regret = np.zeros(self.last_episode_regret.shape)
+        self.messages_sent = np.zeros(self.regret.shape, np.int64)
+
+    def play(self, moves: Moves) -> Floats:
+        """Play a round of every game, and return the signal `[n_envs, M]`."""
+        rewards, self.regret, self.messages_sent = self.core.play(moves)
+        self.seeds.played = True
+        self._left -= 1
+        self.over = self.finished = (self._left == 0).nonzero()[0]
+        if len(self.over):
+            self.finished = self.over[self._whole[self.over]]
+            self.last_episode_regret = self.last_episode_regret.copy()
+            self.last_episode_regret[self.finished] = self.regret[self.finished]
+        return rewards
+
+    def restart(self, games: Ints) -> None:
+        """Start these games' next episodes."""
+        self._firsts[games] += self.n_envs
+        for first in set(self._firsts[games].tolist()):
+            some = games[self._firsts[games] == first]
+            if len(some) == self.n_envs:
+                self._start_all(self._deal(first).of(some))
+            else:
+                self.core.restart(some, self._deal(first).of(some))
+        self._left[games], self._whole[games] = self.scenario.horizon, True
+        self.regret, self.messages_sent = self.regret.copy(), self.messages_sent.copy()
+        self.regret[games] = self.messages_sent[games] = 0
+
+    def _deal(self, first: int) -> Deal:
+        """Return the `n_envs` episodes from `first` on. They are dealt once, and taken in turn."""
+        if first not in self._deals:
+            self._deals = {k: kept for k, kept in self._deals.items() if k == first - self.n_envs}
+            self._deals[first] = deal(self.scenario, self._seed, first, self.n_envs)
+            self.seeds.next_episode = max(self.seeds.next_episode, first + self.n_envs)
+        return self._deals[first]
+
+    def _start_all(self, fresh: Deal) -> None:
+        def compiled() -> CompiledGames:
+            games = CompiledGames(self.scenario, fresh, self.signal, self.features)
+            games.play(Moves(np.zeros(fresh.optimum.shape, np.intp)))  # to compile now
+            games.observe()
+            return games
+
+        if self._core is None and self.engine != "batched":
+            self._core = try_compiled(compiled, "these games", required=self.engine == "compiled")
+            self.engine = "compiled" if self._core else "batched"
+        if isinstance(self._core, CompiledGames):
+            self._core.restart(np.arange(self.n_envs), fresh)
+        else:
+            self._core = NumpyGames(Game(self.scenario, fresh), self.signal, self._scale)
+
+
+def _scaling(wanted: bool, engine: str) -> Callable[..., Floats] | None:
+    if not wanted:
+        return None
+    return numpy_features if engine == "batched" else features

@@ -1,0 +1,71 @@
+"""The suites: their scenarios, and the baselines on each. Neither ever changes under its name."""
+
+from collections.abc import Callable, Collection
+from typing import NamedTuple
+
+from coopmab_env.policies.registry import paper_agent
+from coopmab_env.problem.catalog import SUITE, SUITE_V2
+from coopmab_env.problem.rules import Rules
+
+PAPER, REFERENCE, CENTRE = "paper", "reference", "centre"
+
+# For each scenario, the best hand-made decentralised baseline and the best fusion centre, as
+# scripts/tune_suite.py found them on tuning episodes.
+FROZEN_V2 = {}
+
+
+class Suite(NamedTuple):
+    """`baselines` maps a scenario's name and rules to policies by label, with the `reference`."""
+
+    scenarios: Collection[str]
+    baselines: Callable[[str, Rules], dict[str, str]]
+    reference: str
+    described: str
+
+
+def _baselines_v1(name: str, rules: Rules) -> dict[str, str]:
+    paper = paper_agent(rules)
+    others = (
+        ["sticky-ranks", "mctopm"] if rules.collisions else ["coop-moss", "coop-thompson", "greedy"]
+    )
+    return {
+        PAPER: paper,
+        f"{PAPER}-tuned": f"{paper}-tuned",
+        f"{PAPER}-no-channel": f"{paper}-no-channel",
+        **{other: other for other in [*others, "fusion-centre", "random"]},
+    }
+
+
+def _baselines_v2(name: str, rules: Rules) -> dict[str, str]:
+    """The named baselines play at their defaults, but with the kl index on Bernoulli arms."""
+    reference, centre = FROZEN_V2[name]
+    indexed = ["mctopm", "rho-rand", "selfish"] if rules.collisions else ["ucb-network", "dpe2"]
+    plain = (
+        ["sticky-ranks"]
+        if rules.collisions
+        else ["coop-moss", "talk-on-news", "gossip-ucb", "dducb"]
+    )
+    index = ":index=kl" if name in ("suite/karate-v2", "suite/hidden-v2") else ""
+    return {
+        REFERENCE: reference,
+        PAPER: paper_agent(rules),
+        **{other: other for other in ["learned", *plain]},
+        **{other: other + index for other in indexed},
+        CENTRE: centre,
+    }
+
+
+SUITES = {
+    "v1": Suite(
+        SUITE,
+        _baselines_v1,
+        PAPER,
+        "the paper's agent (coop-UCB2, or selective learning under collisions)",
+    ),
+    "v2": Suite(
+        SUITE_V2,
+        _baselines_v2,
+        REFERENCE,
+        "the best hand-made decentralised baseline, tuned for each scenario",
+    ),
+}

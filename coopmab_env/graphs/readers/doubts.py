@@ -1,0 +1,107 @@
+"""Other ways to read a table than as edges in its first two columns. If one is plausible, we ask."""
+
+import re
+
+import networkx as nx
+
+from coopmab_env.graphs.readers.cells import Row, all_numbers, integer, number, strength
+
+_STRENGTH = re.compile("weight|link|edge|value|connect|quality|adjacen|strength|^w$", re.IGNORECASE)
+_WHICH_COLUMNS = (
+    "the nodes could be in columns 1 and 2, or in 2 and 3 after an id. Say which by writing "
+    "edges=1,2: or edges=2,3: before the file's name; edges: is the same as the first"
+)
+_AS_IT_STANDS = (
+    "If the first two fields of every line are the nodes, write edges: before the file's name"
+)
+
+
+def could_be_edges(rows: list[Row], first: int) -> bool:
+    """Whether this column and the next make a connected graph, and look like nodes, not weights."""
+    pairs = [row.cells[first : first + 2] for row in rows]
+    if any(len(pair) < 2 or pair[0] == pair[1] for pair in pairs):
+        return False
+    labels = {cell for pair in pairs for cell in pair}
+    kinds = {
+        "word" if number(c) is None else "fraction" if integer(c) is None else "whole"
+        for c in labels
+    }
+    return kinds in ({"word"}, {"whole"}) and nx.is_connected(nx.Graph(map(tuple, pairs)))
+
+
+def has_row_names(rows: list[Row], columns: list[str] | None) -> bool:
+    """Under a header that is one cell short, whether the first column is the one without a name."""
+    later = could_be_edges(rows, 1) and len({row.cells[2] for row in rows}) > 1
+    if later and could_be_edges(rows, 0):
+        if columns is None or not all(map(str.isdecimal, columns)):
+            raise ValueError(_WHICH_COLUMNS)
+        return False
+    return later
+
+
+def doubt_layout(rows: list[Row], names: list[str], named: bool, spaced: bool) -> None:
+    """Refuse a table whose lines may be something other than two nodes and extra columns."""
+    nodes = {cell for row in rows for cell in row.cells[:2]}
+    numbered, seen = (
+        all_numbers(rows, 0) and all_numbers(rows, 1),
+        dict[tuple[str, ...], list[str]](),
+    )
+    unique = len({row.cells[0] for row in rows}) == len(rows)
+    varied = len({tuple(row.cells[2:3]) for row in rows}) > 1
+    listed = unique and varied and all(set(r.cells[2:]) <= nodes - {*r.cells[:2]} for r in rows)
+    for line, cells in rows:
+        words = any(number(cell) is None for cell in cells[2:])
+        if names and named:
+            doubtful = len(cells) > len(names) and not numbered
+        else:
+            ragged = len(cells) != len(rows[0].cells) and (spaced or numbered) and not words
+            repeated = seen.setdefault(tuple(cells[:2]), cells) != cells
+            doubtful = (
+                ragged
+                or repeated
+                or (spaced and words and not numbered)
+                or (listed and len(cells) > 2)
+            )
+        if doubtful:
+            raise ValueError(
+                f"line {line} ({' '.join(cells)!r}) is ambiguous: its {len(cells)} fields could be "
+                "labels with spaces in them, a list of neighbours, or an edge with extra columns. "
+                "For the first, put a comma or a tab between the labels, or put them in double "
+                f"quotes. For the second, write neighbours: before the file's name. {_AS_IT_STANDS}"
+            )
+    apart = not {row.cells[0] for row in rows} & {row.cells[1] for row in rows}
+    odd = unique or apart or not could_be_edges(rows, 0)
+    if not named and odd and varied and could_be_edges(rows, 1) and _share_labels(rows):
+        raise ValueError(_WHICH_COLUMNS)
+    counts = [integer(cell) or 0 for cell in rows[0].cells]
+    below = {cell for row in rows[1:] for cell in row.cells[:2]}
+    if (
+        not names
+        and counts[0] == len(below)
+        and len(rows) - 1 in (counts[1], 2 * counts[1], counts[-1])
+    ):
+        raise ValueError(
+            f"line {rows[0].line} could be an edge, or count the nodes and edges below it. If it "
+            f"counts them, start it with #. {_AS_IT_STANDS}"
+        )
+
+
+def doubt_zeros(rows: list[Row], names: list[str], ends: tuple[int, int]) -> None:
+    """Refuse a table with a column in which 0 may mean that there is no link."""
+    n_nodes = len({row.cells[i] for row in rows for i in ends})
+    every_pair = len(rows) >= n_nodes * (n_nodes - 1) / 2
+    for column in sorted({*range(max(3, len(names)))} - {*ends}):
+        values = [strength(row.cells[column]) for row in rows if len(row.cells) > column]
+        name = names[column] if column < len(names) else ""
+        likely = every_pair or _STRENGTH.search(name) or (column == 2 and not name)
+        if likely and 0 in values and any(values) and values != [*range(len(values))]:
+            columns = f"{ends[0] + 1},{ends[1] + 1}"
+            raise ValueError(
+                f"column {column + 1} holds zeros, which could mean that there is no link. If so, "
+                f"write edges={columns},{column + 1}: before the file's name; if every line is a "
+                f"link, write edges={columns}: or just edges:"
+            )
+
+
+def _share_labels(rows: list[Row]) -> bool:
+    return bool({row.cells[1] for row in rows} & {row.cells[2] for row in rows})

@@ -1,0 +1,120 @@
+"""What it takes to play a Stable-Baselines3 model as it was trained."""
+
+import dataclasses
+import os
+import pickle
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from coopmab_env.basics.arrays import Array
+from coopmab_env.basics.checks import warn
+from coopmab_env.dynamics.features import ARM_FEATURES, feature_size
+from coopmab_env.problem.rules import Rules
+
+
+@dataclasses.dataclass
+class SB3Model:
+    """The parts of a model that act, without its environment and buffers.
+
+    Attributes:
+        actor: Has SB3's `predict`.
+        exploration: DQN's chance of a random action.
+        scaling: `VecNormalize`'s mean, standard deviation and clip, if it scaled observations.
+        last_input: The last one in training, if it may show a normalisation that we were not given.
+    """
+
+    actor: Any
+    observations: Any
+    actions: Any
+    exploration: float
+    scaling: tuple[Array, Array, float] | None
+    last_input: Array | None
+
+    @classmethod
+    def of(cls, model: Any, normalize: Any) -> "SB3Model":
+        """Take a model apart. `normalize` is as for `SB3Policy`."""
+        if isinstance(model, cls):
+            return model
+        if normalize is None and hasattr(model, "get_vec_normalize_env"):
+            normalize = model.get_vec_normalize_env()
+        if isinstance(normalize, str | os.PathLike):
+            normalize = pickle.loads(Path(normalize).read_bytes())
+        if normalize and not hasattr(normalize, "norm_obs"):
+            raise ValueError(f"normalize must be a VecNormalize or its file, got {normalize!r}")
+        scaling = None
+        if normalize and normalize.norm_obs:
+            moments = normalize.obs_rms
+            scaling = moments.mean, np.sqrt(moments.var + normalize.epsilon), normalize.clip_obs
+        # SB3's own predict only passes the call on, or for DQN tosses one coin for the whole batch.
+        module = getattr(model.predict, "__module__", "")
+        stock = module.startswith("stable_baselines3.") and hasattr(model, "policy")
+        return cls(
+            actor=model.policy if stock else model,
+            observations=model.observation_space,
+            actions=model.action_space,
+            exploration=getattr(model, "exploration_rate", 0.0) if stock else 0.0,
+            scaling=scaling,
+            last_input=getattr(model, "_last_obs", None) if normalize is None else None,
+        )
+
+    def takes_features(self, rules: Rules, declared: bool | None, preprocessed: bool) -> bool:
+        """Return whether to give the model features, and warn of signs of another training."""
+        shape, sizes = self.observations.shape, (rules.layout.size, feature_size(rules))
+        low, high = (np.ravel(getattr(self.observations, end, np.nan)) for end in ("low", "high"))
+        bounded = bool(low[0] == -1 and high[0] == 1)  # as features are; counts start at 0
+        if preprocessed:
+            return bounded if declared is None else declared
+        scaled = shape == (sizes[1],) if declared is None else declared
+        if shape != (sizes[scaled],):
+            raise ValueError(
+                f"the model takes inputs of shape {shape}, but this scenario has {sizes[0]} observed "
+                f"values and {sizes[1]} features. For stacked frames or ids, pass preprocess="
+            )
+        if declared is None and (bounded if not scaled else low[0] == 0):
+            given, trained = (
+                ("features", "observations") if scaled else ("observations", "features")
+            )
+            warn(
+                f"the model's bounds say that it was trained on {trained}, but its {shape[0]} "
+                f"inputs fit only this scenario's {given}, so its regret here means nothing. "
+                "Play it on a scenario of the size that it was trained on"
+            )
+        elif self._was_normalised(rules.n_arms, scaled):
+            warn(
+                "the model was trained on normalised observations, but has no statistics here, so "
+                "it plays worse than it is. Pass normalize= with the file from VecNormalize.save, "
+                "or False if that is meant"
+            )
+        n_actions = int(
+            np.ravel(getattr(self.actions, "nvec", getattr(self.actions, "n", rules.n_arms)))[0]
+        )
+        if n_actions != rules.n_arms:
+            warn(
+                f"the model chooses among {n_actions} arms, but this scenario has {rules.n_arms}. "
+                "Play it on a scenario of the size that it was trained on"
+            )
+        return scaled
+
+    def predict(
+        self, rows: Array, state: Any, starts: Array, rng: np.random.Generator | None
+    ) -> tuple[Array, Any]:
+        """Return an action for each row, and the state. Without `rng` they are the likeliest."""
+        if self.scaling is not None:
+            mean, deviation, clip = self.scaling
+            rows = np.clip((rows - mean) / deviation, -clip, clip).astype(np.float32)
+        actions, state = self.actor.predict(
+            rows, state=state, episode_start=starts, deterministic=rng is None
+        )
+        if rng is not None and self.exploration:
+            explores = rng.random(len(rows)) < self.exploration
+            actions = np.where(explores, rng.integers(self.actions.n, size=len(rows)), actions)
+        return actions, state
+
+    def _was_normalised(self, n_arms: int, scaled: bool) -> bool:
+        """The last arm is one-hot in whatever the environment shows."""
+        if self.last_input is None:
+            return False
+        start = (ARM_FEATURES - 1 if scaled else 2) * n_arms
+        return not np.isin(self.last_input[..., start : start + n_arms], (0, 1)).all()

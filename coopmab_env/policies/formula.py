@@ -1,0 +1,86 @@
+"""Agents whose choice is one formula, which every engine can play."""
+
+import functools
+import inspect
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+from coopmab_env.basics.arrays import Floats
+from coopmab_env.compiled.symbols import Declined
+from coopmab_env.compiled.traced_seat import Formula
+from coopmab_env.dynamics.seat import Seat
+from coopmab_env.policies.needs import unmet_needs
+from coopmab_env.problem.rules import Rules
+
+NO_ARM = "its formula gave NaN for an arm, or chose an arm that does not exist"
+
+
+class FormulaAgent:
+    """Subclass this and write `choose`. It supplies `reset` and `act`.
+
+    The batched and step engines call `choose` on arrays. The compiled engine calls it once on
+    symbols, and if it does anything that cannot be compiled exactly, the agent plays batched. So it
+    must draw and remember through the seat alone, and never through `self`.
+    """
+
+    _rules: Rules | None = None
+    uses_links: ClassVar[bool] = True
+
+    @property
+    def rules(self) -> Rules:
+        """The rules given to `reset`."""
+        if self._rules is None:
+            raise RuntimeError(f"call {type(self).__name__}.reset(rules) before act")
+        return self._rules
+
+    def choose(self, seat: Seat) -> Any:
+        """Return an arm per seat, or a dict with "arm", and "talk" per seat or a "message"."""
+        raise NotImplementedError(f"{type(self).__name__} must define choose(seat)")
+
+    def reset(self, rules: Rules, seed: int | None = None) -> None:
+        """Prepare for a new episode, or a batch of them. Refuse rules that lack what it `needs`."""
+        if lacking := unmet_needs(self, rules):
+            wanted = ", ".join(f"{key}={value!r}" for key, value in lacking.items())
+            raise ValueError(f"{type(self).__name__} needs a scenario with {wanted}")
+        self._rules, self._rng = rules, np.random.default_rng(seed)
+        self._memory: dict[bytes, dict[str, Any]] = {}
+
+    def act(self, observations: Floats) -> Any:
+        """Map observations `[..., D]` to arms `[...]`, or to a dict. Call it once a seat and round."""
+        rules = self.rules
+        seat = Seat(observations, rules, self._rng, self._memory)
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            action = _decide(self, seat)
+        parts = dict(action) if isinstance(action, Mapping) else {"arm": action}
+        for key in parts.keys() - {"message"}:
+            if np.shape(parts[key]) != seat.step.shape:
+                parts[key] = np.broadcast_to(parts[key], seat.step.shape).copy()
+            parts[key] = parts[key][..., 0][()]
+        if parts["arm"].min(initial=0) < 0:
+            raise ValueError(NO_ARM)
+        return parts if len(parts) > 1 else parts["arm"]
+
+
+def formula_of(agent: object) -> Formula:
+    """Return the formula that plays exactly as this agent does, or decline."""
+    kind = type(agent)
+    if not isinstance(agent, FormulaAgent):
+        raise Declined("it compiles an IndexAgent or a FormulaAgent, such as the reference agents")
+    if kind.act is not FormulaAgent.act or {"act", "reset"} & vars(agent).keys():
+        raise Declined(f"{kind.__name__} has an act of its own")
+    for parent in inspect.getmro(kind):
+        if "choose" in vars(parent):
+            break
+        if "reset" in vars(parent):  # which may vary the settings from block to block
+            raise Declined(f"{parent.__name__} overrides reset, but not choose")
+    return functools.partial(_decide, agent)
+
+
+def _decide(agent: FormulaAgent, seat: Seat) -> Any:
+    """Return the agent's choice. One that has no use for its links keeps silent where it may."""
+    action = agent.choose(seat)
+    if agent.uses_links or seat.rules.talk != "chosen":
+        return action
+    return {"arm": action["arm"] if isinstance(action, Mapping) else action, "talk": False}

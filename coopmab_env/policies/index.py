@@ -1,0 +1,62 @@
+"""An agent from one function: the index of an arm."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+from coopmab_env.basics.checks import choice
+from coopmab_env.dynamics.seat import Seat
+from coopmab_env.policies.formula import FormulaAgent
+
+
+class IndexAgent(FormulaAgent):
+    """Pull each arm once, and then the arm whose `index(count, mean, step, rules)` is highest.
+
+    The function is plain NumPy, entry by entry; `step` is the rounds done. An arm of count 0 comes
+    first, ties go to the lower arm, and an index of NaN is an error. Arithmetic, comparisons and
+    NumPy's sqrt, log, log1p, exp, abs, minimum, maximum and where are compiled. With anything else
+    the agent plays batched.
+
+    Attributes:
+        index: The function.
+        settings: Its keywords, with their defaults filled in.
+    """
+
+    def __init__(self, index: Callable[..., Any], /, **settings: Any) -> None:
+        if not callable(index):
+            raise ValueError(f"IndexAgent takes a function of {_ARGUMENTS}, got {index!r}")
+        self.index, signature = index, inspect.signature(index)
+        keywords = list(signature.parameters.values())[4:]
+        if not any(keyword.kind is keyword.VAR_KEYWORD for keyword in keywords):
+            if settings and not keywords:
+                raise ValueError(f"{self.name} has no settings, got {', '.join(settings)}")
+            names = [keyword.name for keyword in keywords]
+            settings = {choice(f"{self.name} setting", k, names): v for k, v in settings.items()}
+        try:
+            signature.bind(None, None, None, None, **settings)
+        except TypeError as error:
+            raise ValueError(
+                f"{self.name} must take {_ARGUMENTS}, then its settings: {error}"
+            ) from None
+        self.settings = {k.name: k.default for k in keywords if k.default is not k.empty} | settings
+
+    @property
+    def name(self) -> str:
+        """The function's name."""
+        return getattr(self.index, "__name__", type(self).__name__)
+
+    def choose(self, seat: Seat) -> Any:
+        index = self.index(seat.counts, seat.means, seat.step, self.rules, **self.settings)
+        return seat.after_opening(seat.highest(seat.untried_first(index)))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, IndexAgent) and (self.index, self.settings) == (
+            other.index,
+            other.settings,
+        )
+
+    def __repr__(self) -> str:
+        return f"IndexAgent({', '.join([self.name, *(f'{k}={v!r}' for k, v in self.settings.items())])})"
+
+
+_ARGUMENTS = "(count, mean, step, rules)"

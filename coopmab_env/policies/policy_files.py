@@ -1,0 +1,70 @@
+"""The weights of an arm network, and their file: a NumPy archive without pickle."""
+
+import dataclasses
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from coopmab_env.basics.archive import read_versioned, write_versioned
+from coopmab_env.basics.arrays import Floats
+from coopmab_env.basics.files import PathLike
+
+POLICY_FORMAT = 1
+ARM_INPUTS, SHARED_INPUTS = 12, 8  # as `network_inputs` gives them
+_ARRAYS = ("arm", "shared", "bias", "score", "talk_hidden", "talk_score")
+
+
+class MissingPolicy(ValueError):
+    """There is no such file."""
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Weights:
+    """An arm's score is `score @ relu(arm @ its inputs + shared @ the seat's + bias)`.
+
+    Attributes:
+        arm, shared, bias, score: `[H, ARM_INPUTS]`, `[H, SHARED_INPUTS]`, `[H]` and `[H]`.
+        talk_hidden, talk_score: Two layers from the seat's inputs to the log odds of talking, each
+            with its bias as a last column: `[K, SHARED_INPUTS + 1]` and `[K + 1]`. If they are
+            empty, the agent always talks.
+        temperature: Of the softmax; 0 takes the highest score.
+        about: How it was trained.
+    """
+
+    arm: Floats
+    shared: Floats
+    bias: Floats
+    score: Floats
+    talk_hidden: Floats
+    talk_score: Floats
+    temperature: float = 1.0
+    about: dict[str, Any] = dataclasses.field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        units, talk_units = np.size(self.bias), max(0, np.size(self.talk_score) - 1)
+        shapes = [(units, ARM_INPUTS), (units, SHARED_INPUTS), (max(1, units),), (units,)]
+        shapes += [(talk_units, SHARED_INPUTS + 1), (talk_units and talk_units + 1,)]
+        for name, shape in zip(_ARRAYS, shapes, strict=True):
+            array = np.array(getattr(self, name), np.float32)
+            if array.shape != shape or not np.isfinite(array).all():
+                raise ValueError(f"{name} must be finite, of shape {shape}, got {array.shape}")
+            object.__setattr__(self, name, array)
+        if not 0 <= self.temperature < math.inf:
+            raise ValueError(f"its temperature is {self.temperature}")
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write a policy file."""
+        write_versioned(path, POLICY_FORMAT, vars(self), overwrite=overwrite)
+
+
+def read_policy(path: PathLike) -> Weights:
+    """Open a policy file. Nothing in it is run or imported."""
+    if not Path(path).expanduser().is_file():
+        raise MissingPolicy(f"there is no policy file {path}")
+    values = read_versioned(Path(path).expanduser(), "policy", POLICY_FORMAT, known_by="arm")[1]
+    try:
+        return Weights(**values)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{path} is damaged: {error}") from None
