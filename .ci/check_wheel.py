@@ -1,4 +1,4 @@
-"""Exit with an error unless the wheel holds the two typed packages, and nothing else."""
+"""Exit with an error unless the wheel holds the two typed packages and their weights alone."""
 
 import sys
 import zipfile
@@ -7,8 +7,9 @@ PACKAGES = {"coopmab_env", "coopmab_agents"}
 
 names = zipfile.ZipFile(sys.argv[1]).namelist()
 held = {name for name in names if not name.split("/")[0].endswith(".dist-info")}
+weights = {f"coopmab_agents/weights/{m}.npz" for m in ("unconstrained", "constrained", "split")}
 markers = {f"{package}/py.typed" for package in PACKAGES}
 code = {name for name in held if name.split("/")[0] in PACKAGES and name.endswith(".py")}
-if odd := held ^ (code | markers):
+if odd := held ^ (code | markers | weights):
     sys.exit(f"missing from the wheel, or unexpected in it: {sorted(odd)}")
 print(f"The wheel holds {len(code)} modules of {sorted(PACKAGES)}, with py.typed.")

@@ -23,7 +23,7 @@ if __name__ == "__main__":
         LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **loopback) as cluster,
         Client(cluster) as client,
     ):
-        for agent, blocks in ("coop-ucb2", 800), ("coop-moss", 40):
+        for agent, blocks in ("coop-ucb2", 400), ("fusion-centre", 20):
             evaluate(agent, Scenario(), 8 * BLOCK, executor=client)
             before, started = processor_seconds(client), time.perf_counter()
             evaluate(agent, Scenario(), blocks * BLOCK, executor=client)

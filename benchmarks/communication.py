@@ -1,4 +1,4 @@
-"""Regret against messages sent, as exchanges get rarer or links fail. Writes the PNG named."""
+"""Regret against numbers sent, on fixed schedules and by choice. Writes the PNG named."""
 
 import argparse
 
@@ -8,33 +8,49 @@ from matplotlib.figure import Figure
 from coopmab_env import evaluate, load_scenario
 
 SWEEPS = {
-    "mix_every": ([1, 2, 5, 10, 20, 50, 100, 200], "-"),
-    "link_failure": ([0, 0.5, 0.8, 0.9, 0.95, 0.98, 0.99, 0.995], "--"),
+    "mix_every": ([1, 3, 10, 30, 100, 300], "-"),
+    "link_failure": ([0, 0.7, 0.9, 0.97, 0.99, 0.997], "--"),
 }
-CASES = {
-    "paper/example1": ["coop-ucb2", "coop-ucb2-tuned", "coop-moss"],
+SCHEDULED = {
+    "priced-talk": ["coop-ucb2-tuned", "coop-moss"],
     "channel-access": ["selective-learning", "sticky-ranks", "mctopm"],
+}
+CHOOSING = {
+    "talk-on-news, by threshold": [f"talk-on-news:threshold={t}" for t in (0.1, 0.3, 1, 3, 10)],
+    "ucb-network, frugal": ["ucb-network:frugal=true"],
+    "dpe2": ["dpe2"],
 }
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("png")
 parser.add_argument("--runs", type=int, default=1000)
+parser.add_argument("--policy", help="a policy file trained on priced-talk, to show too")
 args = parser.parse_args()
 
-figure = Figure(figsize=(10, 4.6), layout="constrained")
-for axes, (name, agents) in zip(figure.subplots(1, 2), CASES.items(), strict=True):
+
+def draw(axes, label, style, cases):
+    results = [evaluate(agent, scenario, args.runs) for agent, scenario in cases]
+    regret, margin = np.array([result.regret for result in results]).T
+    axes.errorbar(
+        [result.numbers_sent for result in results], regret, margin, fmt=style, label=label
+    )
+
+
+figure = Figure(figsize=(11, 5), layout="constrained")
+panels = figure.subplots(1, 2)
+for axes, (name, agents) in zip(panels, SCHEDULED.items(), strict=True):
+    free = load_scenario(name, talk_price=0)
     for colour, agent in enumerate(agents):
         for field, (values, line) in SWEEPS.items():
-            results = [
-                evaluate(agent, load_scenario(name, **{field: v}), args.runs) for v in values
-            ]
-            regret, margin = np.array([result.regret for result in results]).T
-            messages = [result.messages for result in results]
-            axes.errorbar(
-                messages, regret, margin, fmt=f"C{colour}.{line}", label=f"{agent}, {field}"
-            )
-    axes.set(xscale="log", xlabel="messages sent per episode", ylabel="group regret", title=name)
-    axes.set_ylim(bottom=0)
+            cases = [(agent, free.replace(**{field: value})) for value in values]
+            draw(axes, f"{agent}, {field}", f"C{colour}.{line}", cases)
+    axes.set(xscale="log", xlabel="numbers sent per episode", title=name)
+choosing = CHOOSING | ({"coopmab train": [args.policy]} if args.policy else {})
+for index, (label, agents) in enumerate(choosing.items()):
+    cases = [(agent, load_scenario("priced-talk", talk_price=0)) for agent in agents]
+    draw(panels[0], label, f"C{index + 2}{'osD^'[index]}{'-' * (len(agents) > 1)}", cases)
+for axes in panels:
+    axes.set(ylabel="group regret, without the price of talk", ylim=(0, None))
     axes.grid(alpha=0.25)
     axes.legend(frameon=False, fontsize=8, ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.15))
 figure.savefig(args.png, dpi=110)

@@ -5,11 +5,14 @@ from collections.abc import Callable
 from typing import Any
 
 from benchmarl.environments.pettingzoo.common import PettingZooClass
+from torchrl.data import Composite
 
 from coopmab_env.learning.torchrl import torchrl_env
 from coopmab_env.problem.scenario_files import ScenarioLike, load_scenario
 
 __all__ = ["BanditTask"]
+
+_MOST_RENDERED = 32  # games; more are left to the compiled engine, which does not render
 
 
 class BanditTask(PettingZooClass):  # type: ignore[misc]
@@ -37,6 +40,7 @@ class BanditTask(PettingZooClass):  # type: ignore[misc]
     ) -> Callable[[], Any]:
         def make() -> Any:
             how = {"signal": self.config["signal"], "stagger": self.config["stagger"]}
+            how["render_mode"] = "rgb_array" if num_envs <= _MOST_RENDERED else None
             env = torchrl_env(
                 self._scenario,
                 num_envs,
@@ -59,7 +63,21 @@ class BanditTask(PettingZooClass):  # type: ignore[misc]
         return not self.supports_continuous_actions()
 
     def has_render(self, env: Any) -> bool:
-        return False
+        return env.vector.render_mode is not None
+
+    # BenchMARL wants the specs of one game, and the parent class gives those of the batch.
+
+    def observation_spec(self, env: Any) -> Any:
+        return super().observation_spec(env)[0]
+
+    def info_spec(self, env: Any) -> Any:
+        return super().info_spec(env)[0]
+
+    def state_spec(self, env: Any) -> Any:
+        return Composite(state=env.observation_spec["state"][0].clone())
+
+    def action_spec(self, env: Any) -> Any:
+        return super().action_spec(env)[0]
 
     def has_state(self) -> bool:
         return True

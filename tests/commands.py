@@ -10,7 +10,8 @@ COOPMAB = [sys.executable, "-m", "coopmab_env"]
 
 
 def run_example(name, folder, *arguments):
-    command = [sys.executable, str(ROOT / "examples" / name), *arguments]
+    fairness = "-Werror:policy"  # no example may set off one of our checks
+    command = [sys.executable, fairness, str(ROOT / "examples" / name), *arguments]
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr
     return done.stdout

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from coopmab_env import benchmark, load_scenario
 from coopmab_env.cli import main
 
 
@@ -23,3 +24,13 @@ def coopmab(tmp_path, monkeypatch, capsys):
         return SimpleNamespace(code=ending.value.code, out=printed.out, err=printed.err)
 
     return run
+
+
+@pytest.fixture
+def brief(monkeypatch):
+    """The suites with short episodes."""
+    monkeypatch.setattr(
+        sys.modules[benchmark.__module__],
+        "load_scenario",
+        lambda name: load_scenario(name, horizon=25),
+    )

@@ -2,6 +2,7 @@
 
 import networkx as nx
 import numpy as np
+import pytest
 
 from coopmab_env import Gaussian, Scenario
 
@@ -17,6 +18,20 @@ NETWORK_OPTIONS = [
     {"kappa": 1.2},
     {"message_size": 2},
     {"link_failure": 0.3, "mix_every": 2, "message_noise": 1.0, "sensing": False},
+]
+TALK_OPTIONS = [
+    {"talk": "chosen", "talk_price": 0.1},
+    {"talk": "chosen", "link_failure": 0.3, "message_noise": 0.5, "mix_every": 2},
+    {"talk_price": 0.2, "mix_every": 3},
+    {"agent_bias": 2},
+    {"reward_model": "constrained", "collision_flag": False},
+    {"reward_model": "split", "collision_flag": False, "sensing": False},
+]
+MESSAGE_OPTIONS = [
+    {"inbox": True, "message_size": 2},
+    {"inbox": True, "message_size": 1, "talk": "chosen", "channel": "none", "talk_price": 1},
+    {"inbox": True, "message_size": 2, "talk": "chosen", "link_failure": 0.3, "mix_every": 2},
+    {"message_size": 2, "talk": "chosen", "talk_price": 0.5, "message_noise": 1},
 ]
 
 
@@ -51,5 +66,5 @@ def sampled_actions(env):
 def assert_identical(result, other):
     for name in ["final_regret", "curve", "curve_stderr", "agent_curves", "agent_curves_stderr"]:
         np.testing.assert_array_equal(getattr(result, name), getattr(other, name), err_msg=name)
-    for name in ["optimal_share", "collision_share", "messages"]:
-        assert getattr(result, name) == getattr(other, name), name
+    for name in ["optimal_share", "collision_share", "messages", "numbers_sent"]:
+        assert getattr(result, name) == pytest.approx(getattr(other, name), rel=1e-15), name

@@ -4,7 +4,9 @@ A page's snippets share one namespace. One that follows `<!-- needs: MARKER -->`
 tests of that marker.
 """
 
+import json
 import re
+import runpy
 
 import pytest
 
@@ -18,6 +20,8 @@ def snippets_by_marker():
     for page in PAGES:
         found = SNIPPET.findall(page.read_text(encoding="utf-8"))
         for marker in sorted({marker for marker, _ in found}):
+            if marker and page.name == "tutorial.md":  # run as the notebook, below
+                continue
             code = [code for needs, code in found if needs in ("", marker)]
             marks = [getattr(pytest.mark, marker)] if marker else []
             yield pytest.param(page, code, marks=marks, id=f"{page.name}-{marker}")
@@ -36,3 +40,21 @@ def test_links_lead_somewhere():
     for page in PAGES:
         for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8")):
             assert (page.parent / target).exists(), f"{page.name} links to {target}"
+
+
+def test_the_notebook_is_the_tutorial():
+    made = runpy.run_path(str(ROOT / "scripts/make_notebook.py"))["notebook"]()
+    assert json.loads((ROOT / "examples/tutorial.ipynb").read_text()) == made
+
+
+@pytest.mark.trainers
+def test_the_notebook_runs_in_a_kernel_and_shows_tables_and_pictures(tmp_path, monkeypatch):
+    import nbclient
+    import nbformat
+
+    notebook = nbformat.read(ROOT / "examples/tutorial.ipynb", 4)
+    nbclient.execute(notebook, cwd=tmp_path, timeout=900)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert not [output for output in outputs if output.get("name") == "stderr"]
+    assert sum("image/png" in output.get("data", {}) for output in outputs) == 2
+    assert any("<table>" in output.get("data", {}).get("text/html", "") for output in outputs)

@@ -18,3 +18,9 @@ def test_rollouts(tmp_path, name, expected):
 def test_the_hand_written_agent_is_compared_with_coop_ucb2(tmp_path):
     table = run_example("my_agent.py", tmp_path)
     assert 0 < regret_in(table, "mine") < 2 * regret_in(table, "coop-ucb2")
+
+
+def test_the_median_withstands_the_liar_and_the_mean_does_not(tmp_path):
+    table = run_example("withstand_a_liar.py", tmp_path)
+    assert regret_in(table, "median") < 1.5 * regret_in(table, "mean, no liar")
+    assert regret_in(table, "mean  ") > 2 * regret_in(table, "median")

@@ -2,13 +2,16 @@
 
 import ast
 import importlib
+import re
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
+import coopmab_agents
 import coopmab_env
+from coopmab_env.authoring import FormulaAgent, Seat
 
 PACKAGE = Path(coopmab_env.__file__).parent
 LAYERS = """
@@ -17,12 +20,14 @@ LAYERS = """
 """.split()  # noqa: SIM905
 PUBLIC = {
     "coopmab_env": """
-        Agent ArmFamily Bernoulli Gaussian Report Result Rules Scenario Uniform __version__
-        batched_env compare env evaluate load_result load_scenario parallel_env
+        Agent ArmFamily Bernoulli Gaussian IndexAgent Leaderboard Report Result Rules Scenario
+        Uniform __version__ batched_env benchmark compare env evaluate load_result load_scenario
+        parallel_env
     """,
+    "coopmab_env.authoring": "FormulaAgent Seat checked_number",
     "coopmab_env.learning": """
-        ARM_FEATURES SB3Policy SingleSeatEnv TorchPolicy features vector_env with_features
-        with_flat_actions
+        ARM_FEATURES ArmNetwork NetworkPolicy RatioCallback SB3ArmPolicy SB3Policy SingleSeatEnv
+        TorchPolicy features sb3_env torchrl_env train vector_env with_features with_flat_actions
     """,
     "coopmab_env.network": """
         Bound concentration_bound consensus_matrix graph_index incorrect_pulls_bound
@@ -30,8 +35,8 @@ PUBLIC = {
         suboptimal_pulls_bound
     """,
     "coopmab_agents": """
-        CoopMOSS CoopThompson CoopUCB2 FusionCentre Greedy MCTopM NoChannel RandomAgent
-        SelectiveLearning StickyRanks
+        CoopMOSS CoopThompson CoopUCB2 DDUCB DPE2 FusionCentre GossipUCB Greedy Learned MCTopM
+        NoChannel RandomAgent RhoRand SelectiveLearning Selfish StickyRanks TalkOnNews UCBNetwork
     """,
 }
 
@@ -57,6 +62,27 @@ def test_imports_point_one_way():
                 )
 
 
+def test_the_reference_agents_use_public_names_alone():
+    public = {f"{module}.{name}" for module, names in PUBLIC.items() for name in names.split()}
+    private = {name for name in dir(Seat) + dir(FormulaAgent) if re.match("_[a-z]", name)}
+    private |= {"_rng", "_memory", "_fields", "_observations"}
+    for path in Path(coopmab_agents.__file__).parent.rglob("*.py"):
+        assert {name for name in imported_by(path) if name.startswith("coopmab_env")} <= public, (
+            path
+        )
+        nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        assert not {node.attr for node in nodes if isinstance(node, ast.Attribute)} & private, path
+
+
+def test_numbas_cache_is_keyed_on_every_module_that_the_kernels_import():
+    from coopmab_env.compiled.caching import SOURCES
+
+    for kernel in "kernels", "round", "lanes":
+        for name in imported_by(PACKAGE / "compiled" / f"{kernel}.py"):
+            if name.startswith("coopmab_env") and ".arrays." not in name:  # only annotations
+                assert PACKAGE.joinpath(*name.split(".")[1:3]).with_suffix(".py") in SOURCES, name
+
+
 def test_importing_loads_nothing_heavy_and_changes_no_global_state():
     script = """
 import logging, os, sys, warnings
@@ -65,7 +91,8 @@ def state():
     draws = numpy.random.get_state()[1].tolist()
     return repr([os.environ, warnings.filters, numpy.geterr(), draws, logging.root.handlers])
 before = state()
-import coopmab_env, coopmab_env.learning, coopmab_env.network, coopmab_agents
+import coopmab_env, coopmab_env.learning, coopmab_env.network, coopmab_env.authoring
+import coopmab_agents
 print(state() == before, {"numba", "matplotlib", "torch", "dask", "typer"} & set(sys.modules))
 """
     done = subprocess.run(

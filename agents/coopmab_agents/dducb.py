@@ -17,8 +17,8 @@ from coopmab_env.authoring import FormulaAgent, Seat, checked_number
 class DDUCB(FormulaAgent):
     """Delayed UCB: each stage's samples are mixed, by Chebyshev acceleration, through the next.
 
-    With lam = 1 - the spectral gap, a stage has C = ceil(ln(2 M / eps) / sqrt(2 ln(1 / lam))) rounds.
-    After one pull of each arm,
+    With lam = 1 - the spectral gap, a stage has C = ceil(ln(2 M / eps) / sqrt(2 ln(1 / lam)))
+    rounds. After one pull of each arm,
 
         index = total / count + sigma * sqrt(2 eta ln(s) / (M count))
 

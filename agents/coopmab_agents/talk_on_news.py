@@ -22,7 +22,7 @@ class TalkOnNews(CoopUCB2):
     It must know M. It sends its 2 N consensus numbers, over the links that are live.
     """
 
-    gamma: float = 0.15
+    gamma: float = 0.1
     threshold: float = 1.0
 
     def __post_init__(self) -> None:

@@ -1,5 +1,5 @@
-"""UCB-Network, of Kolla, Jagannathan and Gopalan, "Collaborative Learning of Stochastic Bandits over
-a Social Network" (2018).
+"""UCB-Network, of Kolla, Jagannathan and Gopalan, "Collaborative Learning of Stochastic Bandits
+over a Social Network" (2018).
 """
 
 import dataclasses
@@ -23,7 +23,7 @@ class UCBNetwork(FormulaAgent):
     with its next pull.
 
     Attributes:
-        frugal: Talk only of a pull that was not of its best arm by mean, after Madhushani and Leonard.
+        frugal: Tell only of pulls that miss its best arm by mean, after Madhushani and Leonard.
         index: "ucb", or "kl" for rewards in [0, 1].
     """
 

@@ -13,7 +13,7 @@ import numpy as np
 from coopmab_env import Rules
 from coopmab_env.authoring import Seat
 
-_NEWTON_STEPS = 5
+_NEWTON_STEPS = 6
 
 
 def check_index(index: str, rules: Rules) -> None:

@@ -16,7 +16,7 @@ Bias: TypeAlias = float | tuple[tuple[float, ...], ...]  # the sd of b, or b its
 
 def checked_bias(bias: Any, arms: ArmFamily, n_agents: int) -> Bias:
     """Return a standard deviation, or a centred table `[M, N]`."""
-    if isinstance(bias, list | tuple) or getattr(bias, "ndim", 0):
+    if isinstance(bias, list | tuple) or getattr(bias, "ndim", 0) > 0:
         table = _centred(bias, (n_agents, arms.n_arms))
         _check_bernoulli(arms, table)
         return tuple(map(tuple, table.tolist())) if table.any() else 0.0
@@ -65,6 +65,6 @@ def _check_bernoulli(arms: ArmFamily, table: Floats) -> None:
         return
     if arms.means is None or arms.shuffle or np.abs(table + arms.means - 0.5).max() > 0.5 + 1e-12:
         raise ValueError(
-            "agent_bias could take a Bernoulli arm's mean outside [0, 1]; give fixed means in a fixed order, and a "
-            "table that keeps every agent's inside"
+            "agent_bias could take a Bernoulli arm's mean outside [0, 1]; give fixed means in "
+            "a fixed order, and a table that keeps every agent's inside"
         )

@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Sequence
-from typing import Any, cast
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -29,7 +29,7 @@ def _plain(axes: Axes) -> Axes:
 def own_or_given(axes: Axes | None) -> tuple[Figure, Axes]:
     """Return the caller's axes and their figure, or else new ones."""
     axes = panels(1, 7, 4.2)[1][0] if axes is None else axes
-    return cast(Figure, axes.figure.figure), axes
+    return axes.figure.figure, axes
 
 
 def band(axes: Axes, x: Array, mean: Array, margin: Array, label: str, **style: Any) -> None:

@@ -1,4 +1,4 @@
-"""Progress and time left: a bar in a terminal, one changing line in a notebook, and a few in a log."""
+"""Progress and time left: a bar in a terminal, one line in a notebook, and a few in a log."""
 
 import contextlib
 import datetime

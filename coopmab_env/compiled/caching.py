@@ -1,4 +1,4 @@
-"""Numba's decorators, with a cache that is keyed on all our code and checked before it is trusted."""
+"""Numba's decorators, with a cache that is keyed on all our code, and checked before use."""
 
 import contextlib
 import functools

@@ -19,7 +19,7 @@ def log(x: Any) -> Any:
     """With x = 2^e m and m near 1, ln x = e ln 2 + 2 artanh((m - 1) / (m + 1))."""
     subnormal = x < np.finfo(x.dtype).tiny
     normal = np.where(subnormal, x * 2.0**64, x)
-    exponent, mantissa = (Symbol(part, x.dtype, normal) for part in ("exponent", "mantissa"))
+    exponent, mantissa = (_bitwise(part, normal) for part in ("exponent", "mantissa"))
     ratio = (mantissa - 1) / (mantissa + 1)
     terms = [2 / (2 * n + 1) for n in range(5 if x.dtype == np.float32 else 11)]
     exponent = np.where(subnormal, exponent - 64, exponent)
@@ -36,7 +36,7 @@ def log1p(x: Any) -> Any:
 
 
 def exp(x: Any) -> Any:
-    """With x = k ln 2 + r and r small, e^x = 2^k e^r. The power comes in halves, not to overflow."""
+    """With x = k ln 2 + r and r small, e^x = 2^k e^r. 2^k comes in halves, not to overflow."""
     single = x.dtype == np.float32
     limit = 110 if single else 760
     clipped = np.where(np.abs(x) < limit, x, np.where(x < 0, -limit, np.full((), limit, x.dtype)))
@@ -44,7 +44,7 @@ def exp(x: Any) -> Any:
     terms = [1 / math.factorial(n) for n in range(8 if single else 14)]
     result = _polynomial(clipped - k * _LN2_HIGH - k * _LN2_LOW, terms)
     for half in np.floor(k * 0.5), k - np.floor(k * 0.5):
-        result = result * Symbol("power_of_two", x.dtype, half)
+        result = result * _bitwise("power_of_two", half)
     return np.where(x == x, result, x)
 
 
@@ -53,6 +53,10 @@ def box_muller(first: Any, second: Any) -> Any:
     angle = (second - 0.5) * math.pi
     terms = [(-1) ** n / math.factorial(2 * n + 1) for n in range(6)]
     return np.sqrt(-2 * log(1 - first)) * angle * _polynomial(angle * angle, terms)
+
+
+def _bitwise(operation: str, x: Any) -> Any:
+    return Symbol(operation, x.dtype, x)
 
 
 def _polynomial(x: Any, coefficients: Sequence[float]) -> Any:

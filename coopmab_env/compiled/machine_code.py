@@ -88,7 +88,7 @@ class _Writer:
 
     @contextlib.contextmanager
     def over_arms(self, reduction: int | None) -> Iterator[Any]:
-        """Loop over the arms, with all that a reduction (or -1, the stores) needs. Yield the arm."""
+        """Yield the arm in a loop that computes what a reduction (or -1, the stores) needs."""
         with cgutils.for_range(self.builder, WORD(self.n_arms)) as loop:
             self._counters["arm"] = loop.index
             loaded, computed = ([], []) if reduction is None else self._plans[reduction]

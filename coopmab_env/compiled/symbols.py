@@ -42,13 +42,13 @@ class Symbol(NDArrayOperatorsMixin):
     """
 
     __slots__ = ("detail", "dtype", "operands", "operation", "serial", "varies")
-    __hash__ = object.__hash__  # type: ignore[assignment]
+    __hash__ = object.__hash__
 
     def __init__(
         self, operation: str, dtype: Any, *operands: "Symbol", varies: int = -1, detail: Any = None
     ) -> None:
         self.operation, self.dtype, self.operands = operation, np.dtype(dtype), operands
-        self.varies = varies if varies >= 0 else max(operand.varies for operand in operands)
+        self.varies: int = varies if varies >= 0 else max(operand.varies for operand in operands)
         self.detail, self.serial = detail, next(_serial)
         if self.dtype not in _DTYPES:
             raise Declined(f"its formula computes in {self.dtype}")
@@ -95,10 +95,8 @@ class Symbol(NDArrayOperatorsMixin):
             return known(self.detail ** _value(exponent))
         if type(exponent) not in (int, float) or self.dtype.kind != "f":
             raise Declined("its formula has a power that NumPy rounds in its own way")
-        exact = {1: lambda: self, 2: lambda: self * self, -1: lambda: 1 / self}
-        if exponent == 0.5:
-            return np.sqrt(self)
-        return exact[exponent]() if exponent in exact else np.power(self, exponent)
+        exact = {1: self, 2: self * self, -1: 1 / self, 0.5: np.sqrt(self)}
+        return exact[exponent] if exponent in exact else np.power(self, exponent)
 
     def __bool__(self) -> bool:
         raise Declined("its formula branches on a value in Python; np.where compiles")

@@ -65,7 +65,8 @@ def read_dict(actions: Any, rules: Rules, names: Sequence[str]) -> Moves:
     if not isinstance(actions, (dict, Mapping)):  # dict first, as that test is quick
         raise ValueError(f"actions must map agent names to actions, got {reprlib.repr(actions)}")
     n_arms, size = rules.n_arms, rules.layout.message_size
-    arms, messages = [], np.zeros((1, len(names), size)) if size else None
+    arms: list[int] = []
+    messages = np.zeros((1, len(names), size)) if size else None
     talk = np.ones((1, len(names)), bool) if rules.talk == "chosen" else None
     for name in names:
         arm = actions.get(name)

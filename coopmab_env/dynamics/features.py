@@ -70,4 +70,4 @@ def other_features(seat: Seat) -> list[Floats]:
 
 def squash(values: Any) -> Any:
     """Map all numbers into (-1, 1), keeping their order."""
-    return values / (1 + np.abs(values))
+    return values / (1 + abs(values))

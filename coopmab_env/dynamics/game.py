@@ -62,8 +62,10 @@ class Game:
         self.samples: Floats = np.zeros(shape)
         self.regret: Floats = np.zeros(shape)
 
-        self._crowd = np.ones(shape, dtype=np.intp)
-        self._drawn = self._own_means = self._pulled_means = self.samples
+        self._crowd: Ints = np.ones(shape, dtype=np.intp)
+        self._drawn: Floats = self.samples  # also where no one saw it
+        self._own_means: Floats = self.samples
+        self._pulled_means: Floats = self.samples
         self._due: Any = False  # whether the latest round had an exchange, or for which episodes
         self._talk: Bools | None = None
         self._costs: Floats | None = None
@@ -82,7 +84,7 @@ class Game:
         self._at_means = _starts(self.means)[:, None].repeat(n_agents, axis=1)
         self._at_estimates = np.ascontiguousarray(_starts(self._estimates).transpose(1, 2, 0))
         self._at_seats = np.arange(n_envs * n_agents).reshape(shape) * n_arms
-        self._blank = np.zeros((*shape, layout.size), scenario.dtype)
+        self._blank: Floats = np.zeros((*shape, layout.size), scenario.dtype)
         self._blank[..., layout.places["rank"]] = np.arange(n_agents)
         self._at_last_arm = _starts(self._blank) + 2 * n_arms
         self._pull = np.ones((2, *shape))  # what a pull adds to the counts, and to the totals

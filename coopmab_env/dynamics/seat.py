@@ -65,7 +65,8 @@ class Seat:
         places = np.arange(int(np.max(place)) + 1)[::-1]  # argmin takes the first of a tie
         best = np.argsort(-values, axis=-1, kind="stable")[..., places]
         candidates = np.where(places <= place, np.take_along_axis(lowest, best, -1), np.inf)
-        arm = np.take_along_axis(best, candidates.argmin(axis=-1, keepdims=True), -1)
+        first = places[0] - np.asarray(place, np.intp)  # which also wins if all are infinite
+        arm = np.take_along_axis(best, np.maximum(candidates.argmin(-1, keepdims=True), first), -1)
         return _unless_nan(lowest, _unless_nan(values, arm, -1), -1)
 
     def total(self, values: Any) -> Any:

@@ -35,7 +35,7 @@ def features(observations: ArrayLike, rules: Rules) -> Floats:
     collided and the last sample. Last, where the scenario has them, come the messages, each arm's
     unsent pulls over its count, the inbox and `heard`.
     """
-    array = np.require(as_array(observations), np.float32, "CW")
+    array = np.require(as_array(observations), np.float32, ["C", "W"])
     fill = _compiled(rules)
     if fill is None or array.shape[-1:] != (rules.layout.size,):
         return numpy_features(array, rules)

@@ -91,8 +91,8 @@ class Games:
         self._left = -(-place * horizon // self.n_envs) if self.stagger else self._left
         self._whole = self._left == horizon
         self.over = self.finished = self.over[:0]
-        self.regret = np.zeros(self.last_episode_regret.shape)
-        self.messages_sent = np.zeros(self.regret.shape, np.int64)
+        self.regret: Floats = np.zeros(self.last_episode_regret.shape)
+        self.messages_sent: Ints = np.zeros(self.regret.shape, np.int64)
 
     def play(self, moves: Moves) -> Floats:
         """Play a round of every game, and return the signal `[n_envs, M]`."""

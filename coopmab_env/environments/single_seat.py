@@ -45,7 +45,7 @@ class SingleSeatEnv(gymnasium.Env[Floats, Any]):
         self._name = self._others.pop(whole("seat", seat, 0, self.rules.n_agents - 1))
         seats = [other for other in range(self.rules.n_agents) if other != seat]
         self._team = Team(paper_agent(self.rules) if teammates is None else teammates, seats)
-        self._team.claim_agents()
+        self._team.claim_agents(keep=True)
         self._observations: dict[str, Floats] = {}
         self.observation_space = spaces.observation_space(self.scenario, features)
         self.action_space = spaces.action_space(self.rules, flat_actions)

@@ -84,7 +84,7 @@ def _by_scenario(entry: Any, names: Sequence[str]) -> dict[str, Any]:
 
 
 def _playable(label: str, entry: Any, scenarios: Mapping[str, Scenario]) -> dict[str, Any]:
-    """Return an entry's policy for each scenario whose first round it can play. Warn of the rest."""
+    """Return an entry's policy wherever it can play a first round, and warn of the rest."""
     policies, refusals = _by_scenario(entry, list(scenarios)), {}
     for name, policy in policies.items():
         try:

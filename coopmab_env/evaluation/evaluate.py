@@ -75,6 +75,7 @@ class Evaluation:
             roles = [(f"agent_{seat}", [seat]) for seat in team.seats]
         self._parts = roles if per_agent or len(roles) > 1 else []
         check_memory(f"{self.runs:,} runs", 16 * self.runs * (1 + len(self._parts)), "Use fewer")
+        team.claim_agents(keep=False)
         self._played = played = played_form(team, scenario)
         check_batch(played, block_size(played))
         with left_as_they_were(generators_of(team)):

@@ -47,7 +47,7 @@ class _Trial(NamedTuple):
 
 
 def probe(team: Team, scenario: Scenario, stepwise: bool) -> list[str]:
-    """Return the marks that a team's row should carry, and warn of those that it did not declare."""
+    """Return the marks that a team's row should carry, and warn of the undeclared ones."""
     marks = []
     # A policy that cannot be copied, or that fails here, is left to the real run.
     with contextlib.suppress(Exception), warnings.catch_warnings():
@@ -60,13 +60,13 @@ def probe(team: Team, scenario: Scenario, stepwise: bool) -> list[str]:
 
 
 def _findings(team: Team, scenario: Scenario, stepwise: bool) -> list[str]:
-    repeats = max(1, min(_REPEATS, 2**22 // episode_bytes(scenario)))
+    repeats = 0 if stepwise else max(1, min(_REPEATS, 2**22 // episode_bytes(scenario)))
     rounds = _recorded(scenario)
     copy, seats = packed(team), np.arange(scenario.n_agents)
-    # Of each member's seats, the first episode keeps every other one, and the second the rest.
+    # Of each member's seats, the first episode keeps the first, and the second the rest.
     kept = np.zeros((2, scenario.n_agents), bool)
     for member in team.members:
-        kept[0, member.seats[::2]] = kept[1, member.seats[1::2]] = True
+        kept[0, member.seats[:1]] = kept[1, member.seats[1:]] = True
     for member in team.members:
         if getattr(member.agent, "centralised", False) is True:  # it may read its own episode
             kept[:, np.isin(seats, member.seats)] = [[True], [False]]
@@ -82,7 +82,7 @@ def _findings(team: Team, scenario: Scenario, stepwise: bool) -> list[str]:
             found.append(READS_OTHERS)
     if not stepwise:
         trials = [first, _play(copy, scenario, usual, repeats, 1)]
-        if first.draws[0] != first.draws[-1] or _differ(*trials, kept | True):  # type: ignore[call-arg]
+        if first.draws[0] != first.draws[-1] or _differ(first, trials[1], kept | True):
             trials += [_play(copy, scenario, usual, repeats, seed) for seed in range(2, _SEEDS)]
         if _shifted(trials, kept | True):
             found = [SHARED_DRAWS] if first.draws != other.draws else [*found, SHARED_DRAWS]
@@ -104,19 +104,23 @@ def _recorded(scenario: Scenario) -> list[Floats]:
 
 
 def _play(copy: bytes, scenario: Scenario, rounds: list[Floats], repeats: int, seed: int) -> _Trial:
-    team: Team = pickle.loads(copy)
-    reseed(generators_of(team), seed, {})
-    team.reset(scenario.rules, seed)
-    generators = generators_of(team)
+    """Without `repeats`, each of the two episodes has a copy to itself, as on the step engine."""
+    teams: list[Team] = [pickle.loads(copy) for _ in range(1 if repeats else 2)]
+    reseed(generators_of(teams), seed, {})
+    for team in teams:
+        team.reset(scenario.rules, seed)
+    generators = generators_of(teams)
     choices, messages, draws = [], [], [fingerprints(generators)]
     for observations in rounds:
-        arms, written, talk = team.act(observations.repeat(repeats, axis=0))
-        choices.append(2 * arms + (1 if talk is None else talk))
-        messages.append(np.zeros((*arms.shape, 0)) if written is None else written.copy())
+        shown = [observations.repeat(repeats, axis=0)] if repeats else observations.copy()
+        for arms, written, talk in map(Team.act, teams, shown):
+            choices.append(2 * arms + (1 if talk is None else talk))
+            size = (*arms.shape, scenario.message_size)
+            messages.append(np.zeros(size) if written is None else written.copy())
         draws.append(fingerprints(generators))
-    shape = len(rounds), 2, repeats, scenario.n_agents
+    shape = len(rounds), 2, repeats or 1, scenario.n_agents
     return _Trial(
-        np.reshape(choices, shape), np.reshape(messages, (*shape, messages[0].shape[-1])), draws
+        np.reshape(choices, shape), np.reshape(messages, (*shape, scenario.message_size)), draws
     )
 
 

@@ -35,8 +35,8 @@ def as_topology(graph: Any, folder: Path = Path()) -> Topology:
         return values.from_frame(graph)
     if not hasattr(graph, "shape") and not isinstance(graph, list | tuple):
         raise ValueError(
-            "graph must be a name such as 'ring:8', a file, a networkx graph, a list of edges or an "
-            f"adjacency matrix, got {graph!r}"
+            "graph must be a name such as 'ring:8', a file, a networkx graph, a list of edges or "
+            f"an adjacency matrix, got {graph!r}"
         )
     return values.from_rows(graph)
 
@@ -47,8 +47,8 @@ def _read_file(text: str, folder: Path) -> Topology:
     options = [option.strip() for option in given.split(",") if option.strip()]
     if options and len(options) not in {"edges": (2, 3), "matrix": (1,)}.get(form, ()):
         raise ValueError(
-            f"cannot read {text!r}; write edges=FROM,TO:file, or edges=FROM,TO,STRENGTH:file where a "
-            "strength of 0 is no link, with each column's name or its number from 1"
+            f"cannot read {text!r}; write edges=FROM,TO:file or edges=FROM,TO,STRENGTH:file where "
+            "a strength of 0 is no link, with each column's name or its number from 1"
         )
     if len(set(options)) < len(options):
         raise ValueError(f"{text!r} names one column twice")

@@ -1,4 +1,4 @@
-"""Graphs given as values: rows of a matrix or of edges, a pandas frame, or a scenario file's lists."""
+"""Graphs given as values: a matrix, edges, a pandas frame, or a scenario file's lists."""
 
 import contextlib
 from collections.abc import Mapping

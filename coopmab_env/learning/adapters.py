@@ -1,7 +1,6 @@
 """Trained models as agents. PyTorch is imported only when one acts."""
 
 import dataclasses
-import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -11,12 +10,11 @@ from coopmab_env.basics.arrays import Array, Floats, as_array
 from coopmab_env.dynamics.actions import from_scores
 from coopmab_env.environments.features import features
 from coopmab_env.learning.sb3_models import SB3Model
+from coopmab_env.policies.generators import GLOBAL_TORCH
 from coopmab_env.problem.rules import Fields, Rules
 
 # Maps inputs [B, F], ranks [B] and its own memory (None in a first round) to inputs and memory.
 Preprocess = Callable[[Floats, Array, Any], tuple[Any, Any]]
-
-_TORCH_GENERATOR = threading.Lock()  # SB3 samples from the one global generator
 
 
 class _Adapter:
@@ -128,7 +126,7 @@ class SB3Policy(_Adapter):
 
         rows, fields, memory = self._rows(observations, self._features)
         starts = fields.step.reshape(-1) == 0
-        with _TORCH_GENERATOR, torch.random.fork_rng(devices=[]):
+        with GLOBAL_TORCH, torch.random.fork_rng(devices=[]):
             torch.default_generator.manual_seed(int(self._rng.integers(2**63)))
             actions, memory["state"] = self._model.predict(
                 as_array(rows), memory.get("state"), starts, self._rng if self.sample else None

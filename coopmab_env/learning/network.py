@@ -59,7 +59,9 @@ class ArmNetwork(nn.Module):  # type: ignore[misc]
         if self.talk:
             talk_hidden, (talk_score,) = (_with_bias(self.talker[i]) for i in (0, 2))
         weights = Weights(
-            *(_array(each) for each in (self.arm.weight, self.shared.weight, self.shared.bias)),
+            arm=_array(self.arm.weight),
+            shared=_array(self.shared.weight),
+            bias=_array(self.shared.bias),
             score=_GAIN * _array(self.score.weight)[0],
             talk_hidden=talk_hidden,
             talk_score=_GAIN * talk_score,

@@ -21,16 +21,18 @@ from coopmab_env.policies.generators import generators_of, left_as_they_were
 from coopmab_env.policies.network import NetworkPolicy
 from coopmab_env.policies.registry import paper_agent
 from coopmab_env.problem.scenario import Scenario
+from coopmab_env.results.statistics import Estimate
 from coopmab_env.version import __version__
 
 TRAINING_SEEDS = 2**66  # training with seed s plays seed TRAINING_SEEDS + s
 _POINTS = 20  # on the curve
+_TEMPERATURES = (0.0, 0.5, 1.0, 1.5, 2.0, 3.0, 4.5)
 _PULLS_PER_POINT = 2_000_000
 
 
 def run_ppo(
     scenario: Scenario, steps: int, seed: int, tensorboard: PathLike | None, progress: bool
-) -> tuple[NetworkPolicy, list[Point], float, float, bool]:
+) -> tuple[NetworkPolicy, list[Point], Estimate, float, float, bool]:
     """Return the fields of a `Training`, after its scenario."""
     recipe, interrupted = recipe_for(scenario.rules), False
     env = _Timed(sb3_env(_without_messages(scenario)))
@@ -46,26 +48,21 @@ def run_ppo(
         show = (
             stack.enter_context(shown_progress("training", steps, 0, "steps")) if progress else None
         )
-        coach = _Coach(recipe, show, every=max(1, steps // _POINTS), runs=runs)
+        coach = _Coach(recipe, show, steps, runs)
         try:
             model.learn(steps, coach)
+            policy = coach.best()
         except KeyboardInterrupt:
             if not model.num_timesteps:
                 raise
-            interrupted = True
+            policy, interrupted = model.policy.network.policy(), True
             coach.on_training_end()
-    policy = coach.best()
+    env_share = env.seconds / (coach.curve[-1].seconds - coach.seconds)
     about = {"method": "PPO", "steps": model.num_timesteps, "seed": seed, "version": __version__}
     about |= {"recipe": dataclasses.asdict(recipe), "scenario": scenario.settings()}
     policy = NetworkPolicy(dataclasses.replace(policy.weights, about=about))
     tuned = coach.ratio_of(f"{paper_agent(scenario.rules)}-tuned").value
-    return (
-        policy,
-        coach.curve,
-        tuned,
-        env.seconds / (coach.curve[-1].seconds - coach.seconds),
-        interrupted,
-    )
+    return policy, coach.curve, coach.ratio_of(policy), tuned, env_share, interrupted
 
 
 def _model(env: Any, recipe: Recipe, seed: int) -> Any:
@@ -74,11 +71,11 @@ def _model(env: Any, recipe: Recipe, seed: int) -> Any:
         env,
         learning_rate=lambda left: recipe.learning_rate * max(0, left),
         n_steps=recipe.rounds,
-        batch_size=env.num_envs * recipe.rounds // recipe.minibatches,
+        batch_size=2 * env.num_envs,
         n_epochs=1,
         gamma=recipe.gamma,
         gae_lambda=recipe.gae_lambda,
-        vf_coef=recipe.value_weight,
+        max_grad_norm=recipe.gradient_clip,
         seed=seed,
         device="cpu",
     )
@@ -104,25 +101,34 @@ def _on_one_thread() -> Iterator[None]:
 
 
 class _Coach(RatioCallback):
-    """Also lowers the entropy bonus, shows progress, and keeps the policy at each point."""
+    """Also lowers the entropy bonus, shows progress and keeps policies. That takes `seconds`."""
 
-    def __init__(self, recipe: Recipe, show: Callable[..., None] | None, **options: int) -> None:
-        super().__init__(None, **options)
+    def __init__(
+        self, recipe: Recipe, show: Callable[..., None] | None, steps: int, runs: int
+    ) -> None:
+        super().__init__(None, runs=runs)
+        self._steps = steps
         self._recipe, self._show, self.seconds = recipe, show, 0.0
         self._kept: list[tuple[float, NetworkPolicy]] = []
 
     def best(self) -> NetworkPolicy:
-        """Return the best of a few late or good policies, each also with less randomness."""
+        """Return the last policy or one of the two best before it, at its best temperature.
+
+        A discount makes PPO explore too little for a whole episode, so a warmer one often wins.
+        """
         kept = [policy for _, policy in sorted(self._kept[:-1], key=lambda pair: pair[0])[:2]]
         candidates = [
             NetworkPolicy(dataclasses.replace(policy.weights, temperature=temperature))
             for policy in [*kept, self._kept[-1][1]]
-            for temperature in (1.0, 0.5, 0.0)
+            for temperature in _TEMPERATURES
         ]
-        runs, self.runs = self.runs, 4 * self.runs
-        best = min(candidates, key=lambda policy: self._regret(policy).mean())
-        self.runs = runs
-        return best
+        for runs, left in (self.runs, 6), (6 * self.runs, 1):
+            candidates = sorted(candidates, key=lambda each: self._regret(each, runs).mean())[:left]
+        return candidates[0]
+
+    def _on_training_start(self) -> None:
+        super()._on_training_start()
+        self._measure()
 
     def _on_rollout_start(self) -> None:
         super()._on_rollout_start()
@@ -135,6 +141,8 @@ class _Coach(RatioCallback):
         started, policy = time.monotonic(), self.model.policy.network.policy()
         super()._measure()
         self._kept.append((self.curve[-1].ratio.value, policy))
+        due = self._steps * (len(self.curve) / _POINTS) ** 2  # most is learned early
+        self.every = max(1, int(due) - self.model.num_timesteps)
         self.seconds += time.monotonic() - started
 
 

@@ -18,17 +18,19 @@ class Recipe:
     gamma: float
     gae_lambda: float
     entropy: float
-    learning_rate: float = 0.01
-    rounds: int = 32  # in a rollout
-    minibatches: int = 4  # of the one epoch
-    value_weight: float = 0.5
+    learning_rate: float
+    rounds: int  # in a rollout, which is used once, in minibatches of two rounds' size
+    gradient_clip: float
 
 
 def recipe_for(rules: Rules) -> Recipe:
-    """Under collisions an agent needs its own contribution, soon, and noise to break ties with."""
+    """Under collisions an agent needs its own contribution, soon, and noise to break ties with.
+
+    There the critic's gradient is large at first, and clipping the two together stalls the actor.
+    """
     if rules.collisions:
-        return Recipe("contribution", gamma=0.9, gae_lambda=0.8, entropy=0.02)
-    return Recipe("team-regret", gamma=0.99, gae_lambda=0.95, entropy=0.0)
+        return Recipe("contribution", 0.9, 0.85, 0.02, 0.005, rounds=16, gradient_clip=100)
+    return Recipe("team-regret", 0.99, 0.95, 0.0, 0.003, rounds=8, gradient_clip=0.5)
 
 
 def training_env(
@@ -37,7 +39,7 @@ def training_env(
     """Make a `vector_env` whose defaults are the recipe's."""
     own = {"signal", "features", "flat_actions", "stagger", "render_mode", "engine"}
     scenario = load_scenario(scenario, **{k: v for k, v in arguments.items() if k not in own})
-    defaults = {
+    defaults: dict[str, Any] = {
         "signal": recipe_for(scenario.rules).signal,
         "features": True,
         "flat_actions": scenario.message_size > 0,

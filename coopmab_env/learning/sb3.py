@@ -85,7 +85,7 @@ class BanditVecEnv(VecEnv):  # type: ignore[misc]
         for game, last in zip(games.over, games.core.observe(games.over), strict=True):
             whole = game in games.finished
             for agent, info in enumerate(infos[game * n_agents : (game + 1) * n_agents]):
-                # The horizon is in the observation and really ends the game; a staggered cut does not.
+                # The horizon is observed, and really ends the game; a staggered cut does not.
                 info.update({"terminal_observation": last[agent], "TimeLimit.truncated": not whole})
                 if whole:
                     info["episode"] = {

@@ -69,8 +69,8 @@ class SB3Model:
         scaled = shape == (sizes[1],) if declared is None else declared
         if shape != (sizes[scaled],):
             raise ValueError(
-                f"the model takes inputs of shape {shape}, but this scenario has {sizes[0]} observed "
-                f"values and {sizes[1]} features. For stacked frames or ids, pass preprocess="
+                f"the model takes inputs of shape {shape}, but this scenario has {sizes[0]} "
+                f"observed values and {sizes[1]} features. For stacked frames, pass preprocess="
             )
         if declared is None and (bounded if not scaled else low[0] == 0):
             given, trained = (

@@ -28,7 +28,8 @@ class BanditTorchEnv(EnvBase):  # type: ignore[misc]
         super().__init__(device=device, batch_size=[n_envs])
         self.vector, self.scenario, self.rules = env, env.scenario, rules
         self.group_map = {GROUP: agent_names(rules.n_agents)}
-        self._with_state, self._seed, self._started = return_state, None, False
+        self._with_state, self._started = return_state, False
+        self._seed: int | None = None
         shape = (n_envs, rules.n_agents)
 
         def grouped(own: dict[str, Any], **shared: Any) -> Any:
@@ -37,10 +38,8 @@ class BanditTorchEnv(EnvBase):  # type: ignore[misc]
         def ends(*leading: int) -> dict[str, Any]:
             return {name: Categorical(2, (*leading, 1), dtype=torch.bool) for name in _ENDS}
 
-        size, dtype = (
-            env.observation_space.shape[-1],
-            getattr(torch, str(env.observation_space.dtype)),
-        )  # type: ignore[index]
+        space: Any = env.single_observation_space
+        size, dtype = space.shape[0], getattr(torch, space.dtype.name)
         info = Composite({name: Unbounded((*shape, 1)) for name in _INFO}, shape=shape)
         state = Unbounded((n_envs, rules.n_arms + rules.n_agents * size), dtype=dtype)
         seen = {"observation": Unbounded((*shape, size), dtype=dtype), "info": info}

@@ -79,5 +79,7 @@ class RatioCallback(BaseCallback):  # type: ignore[misc]
         self.curve.append(Point(self._last, time.monotonic() - self._started, ratio))
         self.logger.record("coopmab/ratio", ratio.value)
 
-    def _regret(self, policy: Any) -> Any:
-        return evaluate(policy, self._scenario, self.runs, TUNING_SEEDS, workers=1).final_regret
+    def _regret(self, policy: Any, runs: int | None = None) -> Any:
+        return evaluate(
+            policy, self._scenario, runs or self.runs, TUNING_SEEDS, workers=1
+        ).final_regret

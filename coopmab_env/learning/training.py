@@ -12,11 +12,12 @@ from coopmab_env.policies.network import NetworkPolicy
 from coopmab_env.policies.registry import paper_agent
 from coopmab_env.problem.scenario import Scenario
 from coopmab_env.problem.scenario_files import ScenarioLike, load_scenario
+from coopmab_env.results.statistics import Estimate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-DEFAULT_STEPS = 30_000_000
+DEFAULT_STEPS = 24_000_000
 WRITES = ("policy.npz", "learning.csv", "learning.png")
 
 
@@ -27,6 +28,7 @@ class Training:
     Attributes:
         policy: The agent, for `evaluate` and `compare`.
         curve: `(steps, seconds, ratio to the paper's agent)` on tuning episodes.
+        ratio: That of the policy, which is the best of the curve's, at its best temperature.
         tuned_ratio: That of the paper's agent's tuned form.
         env_share: Of the time spent training, that in the environment.
         interrupted: Whether Ctrl-C ended it early.
@@ -35,6 +37,7 @@ class Training:
     scenario: Scenario
     policy: NetworkPolicy
     curve: list[Any]
+    ratio: Estimate
     tuned_ratio: float
     env_share: float
     interrupted: bool
@@ -44,7 +47,12 @@ class Training:
         from coopmab_env.reports.plots import learning_curve
 
         return learning_curve(
-            self.scenario, self.curve, paper_agent(self.scenario.rules), self.tuned_ratio, axes
+            self.scenario,
+            self.curve,
+            paper_agent(self.scenario.rules),
+            self.ratio.value,
+            self.tuned_ratio,
+            axes,
         )
 
     def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
@@ -61,8 +69,9 @@ class Training:
         write_atomically(picture, png(self.plot()), overwrite=overwrite)
 
     def __repr__(self) -> str:
-        steps, _, ratio = self.curve[-1]
-        return f"<Training of {steps:,} steps: ratio {ratio} to the paper's agent>"
+        return (
+            f"<Training of {self.curve[-1].steps:,} steps: ratio {self.ratio} to the paper's agent>"
+        )
 
 
 def train(

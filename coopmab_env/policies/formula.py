@@ -48,7 +48,7 @@ class FormulaAgent:
         self._memory: dict[bytes, dict[str, Any]] = {}
 
     def act(self, observations: Floats) -> Any:
-        """Map observations `[..., D]` to arms `[...]`, or to a dict. Call it once a seat and round."""
+        """Map observations `[..., D]` to arms `[...]` or a dict, once for each seat and round."""
         rules = self.rules
         seat = Seat(observations, rules, self._rng, self._memory)
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
@@ -68,7 +68,7 @@ def formula_of(agent: object) -> Formula:
     kind = type(agent)
     if not isinstance(agent, FormulaAgent):
         raise Declined("it compiles an IndexAgent or a FormulaAgent, such as the reference agents")
-    if kind.act is not FormulaAgent.act or {"act", "reset"} & vars(agent).keys():
+    if type(agent).act is not FormulaAgent.act or {"act", "reset"} & vars(agent).keys():
         raise Declined(f"{kind.__name__} has an act of its own")
     for parent in inspect.getmro(kind):
         if "choose" in vars(parent):

@@ -8,12 +8,15 @@ import hashlib
 import pickle
 import random
 import sys
+import threading
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from coopmab_env.policies.holdings import holdings
+
+GLOBAL_TORCH = threading.RLock()  # held while a model samples from PyTorch's one global generator
 
 
 def generators_of(policy: object) -> dict[str, Any]:
@@ -48,7 +51,8 @@ def reseed(generators: Mapping[str, Any], seed: int, salts: Mapping[str, bytes])
         if isinstance(generator, np.random.Generator):
             generator.bit_generator.state = type(generator.bit_generator)(number).state
         elif hasattr(generator, "manual_seed"):
-            generator.manual_seed(number)
+            with GLOBAL_TORCH:
+                generator.manual_seed(number)
         else:
             generator.seed(number if hasattr(generator, "getstate") else divmod(number, 2**32))
 

@@ -2,6 +2,7 @@
 
 import collections
 import contextlib
+import dis
 import functools
 import sys
 import types
@@ -64,16 +65,21 @@ def _named_by(function: types.FunctionType) -> Iterator[tuple[object, Any]]:
     if not _users_own(function.__module__):
         return
     yield "defaults", [function.__defaults__, function.__kwdefaults__]
-    names = _names_in(function.__code__)
+    names, attributes = _names_in(function.__code__)
     for name in names:
         yield name, (value := function.__globals__.get(name))
         if isinstance(value, types.ModuleType) and _users_own(value.__name__):
-            yield from ((f"{name}.{inner}", vars(value).get(inner)) for inner in names)
+            yield from ((f"{name}.{inner}", vars(value).get(inner)) for inner in attributes)
 
 
-def _names_in(code: types.CodeType) -> list[str]:
-    inner = [each for each in code.co_consts if isinstance(each, types.CodeType)]
-    return [*code.co_names, *(name for each in inner for name in _names_in(each))]
+@functools.lru_cache(maxsize=4096)
+def _names_in(code: types.CodeType) -> tuple[list[str], list[str]]:
+    """Return the globals that some code loads, and all the names in it."""
+    loaded = [each.argval for each in dis.get_instructions(code) if each.opname == "LOAD_GLOBAL"]
+    names = list(code.co_names)
+    for inner in (_names_in(each) for each in code.co_consts if isinstance(each, types.CodeType)):
+        loaded, names = loaded + inner[0], names + inner[1]
+    return loaded, names
 
 
 def _users_own(module: str | None) -> bool:

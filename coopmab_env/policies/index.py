@@ -4,6 +4,8 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from coopmab_env.basics.checks import choice
 from coopmab_env.dynamics.seat import Seat
 from coopmab_env.policies.formula import FormulaAgent
@@ -46,7 +48,12 @@ class IndexAgent(FormulaAgent):
         return getattr(self.index, "__name__", type(self).__name__)
 
     def choose(self, seat: Seat) -> Any:
-        index = self.index(seat.counts, seat.means, seat.step, self.rules, **self.settings)
+        step = seat.step
+        if isinstance(step, np.ndarray) and step.min() == step.max():
+            step = step.flat[0]  # a plain number, so that `math` and `if` work on it, batched
+            if step < self.rules.n_arms:
+                return seat.after_opening(0)
+        index = self.index(seat.counts, seat.means, step, self.rules, **self.settings)
         return seat.after_opening(seat.highest(seat.untried_first(index)))
 
     def __eq__(self, other: object) -> bool:
@@ -56,7 +63,8 @@ class IndexAgent(FormulaAgent):
         )
 
     def __repr__(self) -> str:
-        return f"IndexAgent({', '.join([self.name, *(f'{k}={v!r}' for k, v in self.settings.items())])})"
+        settings = "".join(f", {key}={value!r}" for key, value in self.settings.items())
+        return f"IndexAgent({self.name}{settings})"
 
 
 _ARGUMENTS = "(count, mean, step, rules)"

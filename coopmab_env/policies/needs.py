@@ -20,7 +20,7 @@ def communication(rules: Rules) -> dict[str, Any]:
 
 
 def needs_of(agent: object, rules: Rules) -> dict[str, Any]:
-    """Return what `agent.needs(rules)` asks for. An unrelated attribute of that name asks nothing."""
+    """Return what `agent.needs(rules)` asks for. Another attribute of that name is ignored."""
     needs = getattr(agent, "needs", None)
     try:
         inspect.signature(needs).bind(rules)  # type: ignore[arg-type]

@@ -45,11 +45,12 @@ def unshared(agent: Agent, taken: set[int]) -> Agent:
     return agent
 
 
-def claimed(owner: object, agents: Iterable[Agent]) -> list[Agent]:
-    """Return agents for `owner` to keep, which no other living owner plays."""
+def claimed(owner: object | None, agents: Iterable[Agent]) -> list[Agent]:
+    """Return agents that no other living owner plays, for `owner`, if any, to keep."""
     taken = set[int]().union(*_IN_PLAY.values())
     own = [unshared(agent, taken) for agent in agents]
-    _IN_PLAY[owner] = set[int]().union(*map(agents_within, own))
+    if owner is not None:
+        _IN_PLAY[owner] = set[int]().union(*map(agents_within, own))
     return own
 
 

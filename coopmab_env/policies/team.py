@@ -91,9 +91,9 @@ class Team:
         given = communication(rules)
         return {key: value for key, value in wanted.items() if value != given[key]}
 
-    def claim_agents(self) -> None:
-        """Keep these agents for as long as the team lives. One that another team keeps is copied."""
-        agents = claimed(self, [member.agent for member in self.members])
+    def claim_agents(self, *, keep: bool) -> None:
+        """Copy any agent that another team keeps. With `keep`, keep ours while the team lives."""
+        agents = claimed(self if keep else None, [member.agent for member in self.members])
         for member, agent in zip(self.members, agents, strict=True):
             member.agent = agent
 

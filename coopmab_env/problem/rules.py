@@ -27,7 +27,7 @@ class Fields(_Eight):
     Those three are empty where the scenario does not have them.
     """
 
-    _source: tuple[Floats, "Layout"]
+    _origin: tuple[Floats, "Layout"]
 
     @property
     def unsent(self) -> Floats:
@@ -37,7 +37,7 @@ class Fields(_Eight):
     @property
     def inbox(self) -> Floats:
         """`[..., max_degree, message_size]`: what each neighbour just sent, or zeros."""
-        rows, layout = self._view("inbox"), self._source[1]
+        rows, layout = self._view("inbox"), self._origin[1]
         return rows.reshape(*rows.shape[:-1], layout.inbox_rows, layout.message_size)
 
     @property
@@ -46,7 +46,7 @@ class Fields(_Eight):
         return self._view("heard")
 
     def _view(self, name: str) -> Floats:
-        observations, layout = self._source
+        observations, layout = self._origin
         return observations[..., layout.places[name]]
 
 
@@ -94,7 +94,7 @@ class Layout:
                 "pass the environment's raw observations, not features or a dict"
             )
         fields = Fields._make([array[..., self.places[name]] for name in Fields._fields])
-        fields._source = array, self
+        fields._origin = array, self
         return fields
 
 
@@ -115,9 +115,11 @@ class Rules:
     talk_price: float = 0.0
     inbox: bool = False
     max_degree: int = 0
-    _find_gap: Callable[[], float] | None = dataclasses.field(
-        default=None, repr=False, compare=False
-    )
+    # Not a field, so that it stays out of comparisons and `asdict`, but `replace` carries it on.
+    _find_gap: dataclasses.InitVar[Callable[[], float] | None] = None
+
+    def __post_init__(self, _find_gap: Callable[[], float] | None) -> None:
+        object.__setattr__(self, "_find_gap", _find_gap)
 
     @property
     def collisions(self) -> bool:
@@ -132,6 +134,6 @@ class Rules:
     @functools.cached_property
     def spectral_gap(self) -> float:
         """1 less the largest modulus among P's other eigenvalues. Computed when first read."""
-        if self._find_gap is None:
+        if (find := vars(self)["_find_gap"]) is None:
             raise ValueError("only a scenario's rules have a spectral gap")
-        return self._find_gap()
+        return float(find())

@@ -51,7 +51,7 @@ class Leaderboard:
             for report in self.reports.values()
             if collisions in (None, report[report.reference].results[0].scenario.rules.collisions)
         ]
-        if not all(label in report for report in reports):
+        if not reports or not all(label in report for report in reports):
             return None
         rows = [report[label] for report in reports]
         independent = all(len(row.results) == 1 for row in rows)

@@ -26,20 +26,26 @@ def draw_rows(axes: Axes, rows: Mapping[str, Row]) -> None:
 
 
 def learning_curve(
-    scenario: Scenario, curve: Sequence[Any], paper: str, tuned: float, axes: Axes | None
+    scenario: Scenario,
+    curve: Sequence[Any],
+    paper: str,
+    kept: float,
+    tuned: float,
+    axes: Axes | None,
 ) -> Figure:
     """Draw the ratio to the paper's agent in training, between that agent and its tuned form."""
     figure, axes = own_or_given(axes)
     millions = np.array([point.steps for point in curve]) / 1e6
     ratio, margin = np.array([point.ratio for point in curve]).T
     band(axes, millions, ratio, margin, "in training, with a 95% band", marker=".")
+    axes.plot(millions[-1], kept, "*", ms=12, label="the policy kept")
     axes.axhline(1, color="black", ls="--", lw=1, label=paper)
     axes.axhline(tuned, color="black", ls=":", lw=1, label=f"{paper}-tuned")
     axes.set(xlabel="agent-steps (millions)", ylabel=f"regret over {paper}'s", yscale="log")
     axes.set_xlim(left=0)
     axes.set_title(scenario_line(scenario), fontsize=10, wrap=True)
-    plain_log_ticks(axes.yaxis, (1, 1.5, 2, 3, 4, 5, 7))
-    axes.legend(frameon=False)
+    plain_log_ticks(axes.yaxis, (1, 2, 3, 5, 7))
+    axes.legend(loc="upper right", edgecolor="none")
     return figure
 
 
@@ -88,5 +94,7 @@ def leaderboard(
     axes.set_ylim(len(names) - 0.5, -0.5)
     axes.grid(False, axis="y")
     plain_log_ticks(axes.xaxis, (1, 3))
-    axes.legend(frameon=False, **({"loc": "upper left", "bbox_to_anchor": (1, 1)} if own else {}))
+    axes.legend(
+        frameon=False, loc="upper left" if own else "best", bbox_to_anchor=(1, 1) if own else None
+    )
     return figure

@@ -55,7 +55,8 @@ def caption(rows: Mapping[str, Row], reference: str) -> list[str]:
     first = rows[reference].results[0]
     return [
         scenario_line(first.scenario),
-        f"{first.runs:,} paired runs of seed {first.seed}, against {reference}; ± is a 95% interval",
+        f"{first.runs:,} paired runs of seed {first.seed}, against {reference}; "
+        "± is a 95% interval",
     ]
 
 
@@ -84,7 +85,7 @@ def outcome_table(rows: Mapping[str, Row], reference: str) -> list[list[str]]:
 
 
 def detail_tables(rows: Mapping[str, Row]) -> list[tuple[list[list[str]], int]]:
-    """Return pulls, messages and agents' regret, then any mixed teams; each with its text columns."""
+    """Return the details and any mixed teams, each with its number of text columns."""
     regrets = np.array([row.agent_regret for row in rows.values()])
     names = [f"agent_{agent}" for agent in range(regrets.shape[1])]
     if len(names) > _MOST_AGENTS:

@@ -3,11 +3,15 @@ import hashlib
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 from scipy import stats
 
-from coopmab_env import load_result, load_scenario
-from coopmab_env.problem.catalog import SUITE
+from coopmab_env import benchmark, load_result, load_scenario
+from coopmab_env.evaluation.suites import FROZEN_V2
+from coopmab_env.learning import NetworkPolicy
+from coopmab_env.problem.catalog import SUITE, SUITE_V2
+from tests.policies.test_policy_files import POLICY
 
 FROZEN = {
     "suite/paw-v1": "5d4b87e4c9ff",
@@ -19,6 +23,14 @@ FROZEN = {
     "suite/hundred-agents-v1": "38a500c26e62",
     "suite/collisions-v1": "158728339c34",
     "suite/no-sensing-v1": "8bd31a23225b",
+    "suite/example1-v2": "5d4b87e4c9ff",
+    "suite/long-ring-v2": "86b3207a9cdb",
+    "suite/karate-v2": "e4835b0c79b9",
+    "suite/priced-v2": "692114b0baf5",
+    "suite/private-v2": "6433e0284137",
+    "suite/channel-v2": "158728339c34",
+    "suite/rare-v2": "8f37454e9c2d",
+    "suite/hidden-v2": "2d82f01d97e6",
 }
 
 
@@ -27,10 +39,49 @@ def test_a_suite_scenario_never_changes_under_its_name():
         settings = json.dumps(load_scenario(name).settings(), sort_keys=True)
         return hashlib.sha256(settings.encode()).hexdigest()[:12]
 
-    assert {name: digest(name) for name in SUITE} == FROZEN
+    assert {name: digest(name) for name in SUITE | SUITE_V2} == FROZEN
 
 
-def test_the_leaderboard(coopmab):
+def test_suite_v2_takes_a_policy_for_each_scenario_and_several_seeds(brief, tmp_path):
+    def first(seen):
+        return np.zeros(seen.shape[:-1], int)
+
+    entries = {
+        "mine": {"priced": ["greedy", "coop-moss"], "suite/hidden-v2": first, "others": "greedy"},
+        "paper": "dpe2",
+    }
+    with pytest.warns(UserWarning, match="skipping suite/hidden-v2.*needs a channel"):
+        board = benchmark(entries, "v2", runs=3, resume=tmp_path)
+    names = {
+        name: [r.policy["name"] for r in report["mine"].results]
+        for name, report in board.reports.items()
+    }
+    assert names == dict.fromkeys(SUITE_V2, ["Greedy"]) | {
+        "suite/priced-v2": ["Greedy", "CoopMOSS"],
+        "suite/hidden-v2": ["first"],
+    }
+    assert board.score("reference").value == 1 and board.score("paper (yours)") is None
+    assert board.labels[-1] == "centre" and board.score("learned") and board.score("paper")
+    assert max(map(len, str(board).splitlines())) <= 100
+    with pytest.raises(ValueError, match="Did you mean 'priced'"):
+        benchmark({"mine": {"price": "greedy"}}, "v2")
+
+
+def test_the_references_of_suite_v2_never_change():
+    assert hashlib.sha256(json.dumps(FROZEN_V2).encode()).hexdigest()[:12] == "@@DIGEST@@"
+
+
+def test_a_path_may_name_the_scenario_and_its_seeds(brief, coopmab):
+    for seed in 0, 1:
+        NetworkPolicy(POLICY).save(f"runs/karate/{seed}/policy.npz")
+    done = coopmab(
+        "benchmark", "--suite=v2", "--runs=2", "--agent=runs/{scenario}/*/policy.npz", "--out=o"
+    )
+    assert done.code == 0 and done.err.count("Warning: skipping") == 7
+    assert "runs/{scenario}/*/policy.npz (2 seeds)" in done.out
+
+
+def test_the_leaderboard(brief, coopmab):
     done = coopmab("benchmark", "--agent=selective-learning", "--runs=4", "--out=o")
     assert done.code == 0, done.err
     assert "skipping suite/hundred-agents-v1" in done.err

@@ -1,10 +1,12 @@
 import json
+import sys
 from pathlib import Path
 
 import pytest
 from PIL import Image
 
 from coopmab_env import Bernoulli, Gaussian, Scenario, evaluate, load_result
+from coopmab_env.cli.output import UNFINISHED, output_folder
 from coopmab_env.evaluation.tuning import TUNING_SEEDS
 from tests.commands import regret_in
 
@@ -103,6 +105,10 @@ def test_every_way_to_name_an_agent(coopmab):
         ("compare --graph [bold]x", "'[bold]x' is neither"),
         ("compare --arms many", "cannot read --arms"),
         ("compare --arms bernoulli:0.5,1.2", "got 1.2"),
+        ("compare --arms 0,9;0,5", "decimal commas"),
+        ("compare --agent runs/policy.npz", "no policy file"),
+        ("compare --set inbox=true", "needs a message_size"),
+        ("benchmark --suite v3", "Choose from: v1, v2"),
         ("compare --runs 0", "runs must be"),
         ("compare --seed -1", "seed must be"),
         ("compare --set link_falure=1", "Did you mean 'link_failure'"),
@@ -164,7 +170,7 @@ def test_a_warning_is_one_line_and_said_once(coopmab):
 
 def test_rollout_plays_the_episode_that_evaluate_does(coopmab):
     done = coopmab("rollout", "--scenario=channel-access", "--agent=mctopm", "--seed=4")
-    regret = evaluate("mctopm", "channel-access", 1, seed=4).final_regret[0]
+    regret = evaluate("mctopm", "channel-access", 1, seed=4, engine="step").final_regret[0]
     assert done.out.count("Round ") == 10
     assert f"Round 1000 of 1000, constrained rewards, group regret {regret:,.1f}" in done.out
 
@@ -195,3 +201,50 @@ def test_tune_chooses_on_episodes_of_its_own(coopmab):
         printed["tuning"][best]["value"] == evaluate(best, runs=300, seed=TUNING_SEEDS).regret.value
     )
     assert printed["evaluation"]["regret"]["value"] == evaluate(best, runs=300).regret.value
+
+
+def test_an_index_in_a_folder_with_an_awkward_name_is_tuned(coopmab):
+    folder = Path("runs/lr=0.1,seed=1")
+    folder.mkdir(parents=True)
+    (folder / "a.py").write_text(
+        "def index(count, mean, step, rules, c=1.0):\n    return mean + c / count\n"
+    )
+    printed = json.loads(
+        coopmab("tune", *QUICK, f"--agent={folder}/a.py:index", "--grid=c=-1e6,30", "--json").out
+    )
+    assert printed["best"] == f"{folder}/a.py:index:c=30"
+
+
+def test_the_table_is_printed_even_if_saving_fails(coopmab, monkeypatch):
+    def disk_full(*_, **__):
+        raise OSError("no space left")
+
+    monkeypatch.setattr("coopmab_env.Report.save", disk_full)
+    done = coopmab("compare", *QUICK, "--agent=greedy")
+    assert done.code == 1 and regret_in(done.out, "greedy") > 0 and "no space left" in done.err
+
+
+@pytest.mark.parametrize("flag", ["--overwrite", "--resume", "--seed=0"])
+def test_a_folder_that_another_command_is_writing_to_is_left_alone(coopmab, flag):
+    with output_folder(Path("o"), "compare", [], overwrite=False) as folder:
+        (folder / UNFINISHED).mkdir()
+        said = coopmab("compare", *QUICK, "--out=o", flag).err
+        assert "another command is writing" in said and "--overwrite" not in said
+        assert (folder / UNFINISHED).exists()
+
+
+def test_commands_say_what_they_read(coopmab):
+    Path("links.csv").write_text("id,node1,node2\n0,a,b\n1,b,c\n")
+    said = "Read links.csv as an edge list, in columns 2 (node1) and 3 (node2): 3 nodes, 2 edges."
+    assert coopmab("rollout", "--graph=links.csv", "--horizon=1").err.splitlines() == [said]
+
+
+def test_rollout_gives_an_agent_the_form_that_it_needs(coopmab):
+    assert "Live links: " in coopmab("rollout", "--agent=talk-on-news", "--horizon=10").out
+
+
+def test_train_without_the_extra_says_what_to_install(coopmab, monkeypatch):
+    monkeypatch.setitem(sys.modules, "stable_baselines3", None)
+    done = coopmab("train")
+    assert done.code == 1 and "pip install '.[train]'" in done.err
+    assert not list(Path().glob("results/*"))

@@ -15,7 +15,14 @@ from pettingzoo import test as official
 
 import coopmab_env
 from coopmab_env import batched_env, parallel_env
-from tests.playing import NETWORK_OPTIONS, REWARD_MODELS, sampled_actions, small
+from tests.playing import (
+    MESSAGE_OPTIONS,
+    NETWORK_OPTIONS,
+    REWARD_MODELS,
+    TALK_OPTIONS,
+    sampled_actions,
+    small,
+)
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")  # advice, such as on unbounded spaces
@@ -37,8 +44,41 @@ def test_official_suite(model, channel, message_size):
     official.max_cycles_test(SimpleNamespace(env=aec, parallel_env=parallel))
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("options", [*TALK_OPTIONS, *MESSAGE_OPTIONS])
+@pytest.mark.parametrize("flat", [False, True])
+def test_official_suite_on_chosen_talk_the_inbox_and_private_means(options, flat):
+    arguments = {
+        "features": flat,
+        "flat_actions": flat,
+        "horizon": 6,
+        "dtype": "float32",
+        **options,
+    }
+    aec, parallel = (
+        functools.partial(make, small(), **arguments) for make in (coopmab_env.env, parallel_env)
+    )
+    official.api_test(aec(), num_cycles=10)
+    official.parallel_api_test(parallel(), num_cycles=10)
+    official.parallel_seed_test(parallel)
+    official.state_test(aec(), parallel())
+    env = parallel()
+    env.reset(seed=0)
+    while env.agents:
+        seen = env.step(sampled_actions(env))[0]["agent_1"]
+        assert env.observation_space("agent_1").contains(seen) and env.state_space.contains(
+            env.state()
+        )
+
+
+@pytest.mark.skipif(
+    not hasattr(pettingzoo, "make"), reason="the registry came with PettingZoo 1.27"
+)
 def test_both_forms_are_registered():
-    made = pettingzoo.make("parallel", "coopmab/bandit-v0", graph="ring:3", max_cycles=7)
+    made = pettingzoo.make(
+        "parallel", "coopmab/bandit-v0", graph="ring:3", max_cycles=7, features=True
+    )
+    assert made.unwrapped.observation_space("agent_0").shape == (85,)
     assert (made.max_num_agents, made.max_cycles) == (3, 7)
     assert isinstance(pettingzoo.make("aec", "coopmab/bandit-v0"), pettingzoo.AECEnv)
 
@@ -75,7 +115,8 @@ def test_observations_state_and_infos_are_true_at_reset_and_every_step(dtype, op
             assert not any(terminations.values())
             assert set(truncations.values()) == {step == 39}
     with pytest.raises(RuntimeError, match="reset"):
-        env.step({})
+        env.step({"agent_0": 0})
+    assert env.step({}) == ({},) * 5  # as SuperSuit's black_death sends
 
 
 def test_only_the_state_holds_the_true_means():
@@ -85,7 +126,8 @@ def test_only_the_state_holds_the_true_means():
     np.testing.assert_array_equal(
         env.state(), np.concatenate([env.arm_means, *observations.values()])
     )
-    known = "n_agents n_arms horizon sigma reward_model channel layout sensing"
+    known = "n_agents n_arms horizon sigma reward_model channel layout sensing collision_flag talk"
+    known += " talk_price inbox max_degree"
     assert [field.name for field in dataclasses.fields(env.rules)] == known.split()
 
 

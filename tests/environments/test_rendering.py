@@ -38,3 +38,19 @@ def test_labels_stay_text():
     assert "\x1b" not in text
     assert "[bold]x" in text
     assert after_a_round("rgb_array", [0, 1, 2], graph).render().shape == (400, 960, 3)
+
+
+def test_a_rollout_shows_who_talked_over_which_link():
+    def shown(mode, talks):
+        env = parallel_env(graph="line:4", talk="chosen", render_mode=mode)
+        env.reset(seed=0)
+        env.step({name: {"arm": 0, "talk": int(name in talks)} for name in env.agents})
+        return env.render()
+
+    assert "Talked: 2. Live links: 1-2, 2-3" in shown("ansi", ["agent_1"])
+    assert "No one talked" in shown("ansi", [])
+    blue = [
+        np.all(shown("rgb_array", t)[:, :360] == [31, 119, 180], -1).sum()
+        for t in ([], ["agent_1"])
+    ]
+    assert blue[1] > blue[0] + 200

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from coopmab_env import evaluate, load_result
+from coopmab_env import benchmark, evaluate, load_result
 from tests.commands import ROOT
 from tests.playing import assert_identical, small
 
@@ -55,6 +55,11 @@ def test_the_command_takes_a_scheduler(client, coopmab):
     (path,) = Path("o").glob("1-*.npz")
     result = load_result(path)
     assert_identical(result, evaluate(MY_AGENT, result.scenario, result.runs))
+
+
+def test_suite_v2_gives_the_same_board_on_the_cluster(client, brief):
+    here, there = (benchmark(suite="v2", runs=3, executor=executor) for executor in (None, client))
+    assert here.records() == there.records()
 
 
 def test_a_worker_killed_mid_run_changes_nothing(client):

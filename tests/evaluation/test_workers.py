@@ -37,7 +37,7 @@ class Counting(Executor):
         return future
 
 
-@pytest.mark.parametrize("agent", ["selective-learning", "mctopm", "random"])
+@pytest.mark.parametrize("agent", ["selective-learning", "mctopm", "dpe2"])
 def test_results_do_not_depend_on_the_number_of_workers(agent):
     one = evaluate(agent, SCENARIO, RUNS, workers=1)
     for workers in 2, 3:
@@ -63,7 +63,9 @@ def test_a_policy_that_cannot_be_copied_says_so():
         evaluate(lambda observations: lock, SCENARIO, 2, workers=2)
 
 
-@pytest.mark.parametrize(("agent", "jobs"), [("random", 30), ("coop-ucb2", 10)])
+@pytest.mark.parametrize(
+    ("agent", "jobs"), [(lambda seen: seen[..., -1].astype(int), 30), ("coop-ucb2", 10)]
+)
 def test_few_jobs_are_in_flight_and_compiled_blocks_are_bundled(agent, jobs):
     executor = Counting()
     result = evaluate(agent, SCENARIO, 30 * 1024, executor=executor, workers=2)
@@ -131,3 +133,12 @@ def test_the_command_resumes_after_a_kill_or_ctrl_c(tmp_path, stop, code):
     assert_identical(
         load_result(finished.parents[2] / "1-coop-ucb2.npz"), evaluate("coop-ucb2", runs=runs)
     )
+
+
+@pytest.mark.parametrize("name", ["0-0/finished.npz", "0-0/settings.json", "settings.json"])
+def test_a_truncated_journal_replays_that_policy(tmp_path, name):
+    first = compare(["mctopm"], SCENARIO, 50, resume=tmp_path)
+    (tmp_path / name).write_bytes((tmp_path / name).read_bytes()[:40])
+    with pytest.warns(UserWarning, match="damaged"):
+        again = compare(["mctopm"], SCENARIO, 50, resume=tmp_path)
+    assert again.to_json() == first.to_json()

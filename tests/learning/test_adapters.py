@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
 
-from coopmab_env import Gaussian, Scenario, compare, evaluate
+from coopmab_env import Gaussian, Scenario, compare, evaluate, parallel_env
 from coopmab_env.learning import (
     SB3Policy,
     SingleSeatEnv,
     TorchPolicy,
+    sb3_env,
     with_features,
     with_flat_actions,
 )
@@ -82,3 +83,111 @@ def test_an_sb3_model_plays_as_it_does_in_its_own_environment(flat, scaled):
     assert_identical(*(evaluate(SB3Policy(model), scenario, 1100, workers=n) for n in (1, 2)))
     with pytest.raises(ValueError, match="the model takes inputs of shape"):
         evaluate(SB3Policy(model), "paper/example1")
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_sb3_model_is_played_with_its_normalisation_live_or_saved(tmp_path):
+    from stable_baselines3 import PPO
+    from stable_baselines3.common.vec_env import VecNormalize
+
+    scenario = PLAIN.replace(horizon=30)
+    env = VecNormalize(sb3_env(scenario, 1, features=False, stagger=False))
+    model = PPO("MlpPolicy", env, n_steps=64, batch_size=64, seed=1, device="cpu").learn(256)
+    model.save(tmp_path / "model")
+    env.save(tmp_path / "statistics.pkl")
+    env.training = False
+    env.seed(0)
+    seen = env.reset()
+    for _ in range(30):
+        seen, _, _, infos = env.step(model.predict(seen, deterministic=True)[0])
+    loaded = PPO.load(tmp_path / "model")
+    saved = SB3Policy(loaded, sample=False, normalize=tmp_path / "statistics.pkl")
+    for policy in SB3Policy(model, sample=False), saved:
+        assert evaluate(policy, scenario, 1).final_regret[0] == infos[0]["group_regret"]
+    with pytest.warns(UserWarning, match="trained on normalised observations"):
+        bare = evaluate(SB3Policy(loaded, sample=False), scenario, 20)
+    assert bare.regret != evaluate(saved, scenario, 20).regret
+
+
+def test_a_model_whose_input_size_fits_by_chance_is_warned_of():
+    from stable_baselines3 import PPO
+
+    model = PPO("MlpPolicy", SingleSeatEnv(features=True), device="cpu")
+    with pytest.warns(UserWarning) as said:
+        evaluate(SB3Policy(model), Scenario(arms=Gaussian(n_arms=27), horizon=3), 2)
+    assert "trained on features" in str(said[0].message) and "among 10 arms" in str(said[1].message)
+
+
+@pytest.mark.filterwarnings("error")
+def test_dqn_explores_in_each_row_apart():
+    from stable_baselines3 import DQN
+
+    scenario = Scenario("line:1", Gaussian([1, 0], sigma=0), horizon=1)
+    model = DQN("MlpPolicy", SingleSeatEnv(scenario), buffer_size=10, seed=0, device="cpu")
+    model.exploration_rate = 0.5
+    greedy = evaluate(SB3Policy(model, sample=False), scenario, 1).regret.value
+    assert np.mean(
+        evaluate(SB3Policy(model), scenario, 1000).final_regret != greedy
+    ) == pytest.approx(0.25, abs=0.04)
+
+
+def test_a_network_that_attends_over_its_batch_is_marked():
+    import torch
+
+    class Attending(torch.nn.Module):
+        def forward(self, inputs):
+            return (inputs @ inputs.T / 9).softmax(-1) @ inputs[:, :3] * 50
+
+    with pytest.warns(UserWarning, match="other rows"):
+        evaluate(
+            TorchPolicy(Attending(), sample=True),
+            PLAIN.replace(horizon=30, arms=Gaussian(n_arms=3)),
+            2,
+        )
+
+
+@pytest.mark.parametrize("engine", ["step", "batched"])
+def test_a_tuple_is_taken_and_preprocessing_has_ranks_and_memory(engine):
+    import torch
+
+    class AsTianshous(torch.nn.Module):
+        def forward(self, inputs):
+            return torch.eye(3)[inputs[:, 0].long() % 3], None
+
+    def count_from_the_rank(inputs, ranks, memory):
+        count = ranks if memory is None else memory + 1
+        return count[:, None], count
+
+    result = evaluate(
+        TorchPolicy(AsTianshous(), preprocess=count_from_the_rank), PLAIN, 3, engine=engine
+    )
+    assert result.agent_regret.tolist() == [0 + 1 + 3 + 0, 1 + 3 + 0 + 1]
+
+
+def test_an_sb3_model_on_stacked_frames_plays_as_in_training():
+    from stable_baselines3 import PPO
+    from stable_baselines3.common.vec_env import VecFrameStack
+
+    def two_frames(inputs, ranks, last):
+        return np.hstack([0 * inputs if last is None else last, inputs]), inputs
+
+    scenario = PLAIN.replace(horizon=30)
+    env = VecFrameStack(sb3_env(scenario, 1), 2)
+    model = PPO("MlpPolicy", env, seed=0, device="cpu")
+    seen = env.reset()
+    for _ in range(30):
+        seen, _, _, infos = env.step(model.predict(seen, deterministic=True)[0])
+    policy = SB3Policy(model, sample=False, preprocess=two_frames)
+    assert evaluate(policy, scenario, 1).final_regret[0] == infos[0]["group_regret"]
+
+
+def test_tensors_are_taken_as_means_and_as_messages_that_track_gradients():
+    import torch
+
+    env = parallel_env(
+        PLAIN, arms=Gaussian(torch.tensor([1.0, 0.5], requires_grad=True)), message_size=1
+    )
+    env.reset(seed=0)
+    action = {"arm": torch.tensor(1), "message": torch.ones(1, requires_grad=True) * 2}
+    assert env.step(dict.fromkeys(env.agents, action))[0]["agent_0"][-1] == 2
+    assert env.arm_means.tolist() == [1, 0.5]

@@ -2,33 +2,21 @@
 
 import pytest
 
-from tests.commands import ROOT, regret_in, run_example
+from tests.commands import regret_in, run_example
 
 
 @pytest.mark.parametrize(
-    ("example", "flags", "label", "most"),
+    ("example", "length", "label"),
     [
-        pytest.param("train_sb3.py", ["--steps=250000"], "ppo", 0.7, marks=pytest.mark.trainers),
-        pytest.param(
-            "train_torchrl.py", ["--updates=15"], "mappo", 0.8, marks=pytest.mark.trainers
-        ),
-        pytest.param(
-            "train_benchmarl.py", ["--updates=15"], "mappo", 0.8, marks=pytest.mark.benchmarl
-        ),
+        pytest.param("train_sb3.py", "--steps=600000", "ppo", marks=pytest.mark.trainers),
+        pytest.param("train_torchrl.py", "--updates=70", "ppo", marks=pytest.mark.trainers),
+        pytest.param("train_skrl.py", "--updates=70", "ppo", marks=pytest.mark.trainers),
+        pytest.param("train_benchmarl.py", "--updates=35", "ippo", marks=pytest.mark.benchmarl),
     ],
 )
-def test_a_few_updates_beat_random(tmp_path, example, flags, label, most):
-    table = run_example(example, tmp_path, *flags, "--runs=100")
-    assert regret_in(table, label) < most * regret_in(table, "random")
-
-
-@pytest.mark.trainers
-def test_the_pytorch_learner_passes_coop_ucb2_and_its_policy_reloads(tmp_path, coopmab):
-    table = run_example("train_torch.py", tmp_path, "--updates=8", "--runs=300")
-    learned = regret_in(table, "learned, seed 0")
-    assert learned < regret_in(table, "coop-ucb2 ")
-    agent = f"{ROOT / 'examples' / 'train_torch.py'}:load"
-    assert regret_in(coopmab("compare", "--agent", agent, "--runs=300").out, agent) == learned
+def test_a_few_updates_halve_the_regret_of_random(tmp_path, example, length, label):
+    table = run_example(example, tmp_path, length, "--runs=50")
+    assert regret_in(table, label) < 0.5 * regret_in(table, "random")
 
 
 @pytest.mark.benchmarl
@@ -39,8 +27,8 @@ def test_benchmarls_copies_play_different_episodes_and_messages_make_actions_fla
     assert task.supports_continuous_actions() and not task.supports_discrete_actions()
     make = task.get_env_fun(2, continuous_actions=True, seed=0, device="cpu")
     first, second = make().rollout(9), make().rollout(9)
-    assert first["agent", "action"].shape == (5, 4, 12)
-    assert (first["state"][0, :10] != second["state"][0, :10]).all()
+    assert first["agent", "action"].shape == (2, 5, 4, 12)
+    assert (first["state"][0, 0, :10] != second["state"][0, 0, :10]).all()
 
 
 @pytest.mark.rllib

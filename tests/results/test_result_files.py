@@ -39,6 +39,18 @@ def test_the_result_file_of_format_1_opens_and_its_seed_still_means_the_same():
     assert_identical(stored, evaluate(TEAM, stored.scenario, stored.runs, stored.seed))
 
 
+def test_a_result_of_format_1_gains_the_numbers_that_its_messages_held():
+    stored = load_result(DATA / "format1.npz")
+    assert (stored.numbers_sent, stored.needs, stored.marks) == (stored.messages * 9, {}, [])
+
+
+def test_the_files_of_format_2_open_and_their_seed_still_means_the_same():
+    scenario, stored = load_scenario(DATA / "format2.toml"), load_result(DATA / "format2.npz")
+    assert (stored.scenario, scenario.agent_bias, scenario.arms.shuffle) == (scenario, 0.5, True)
+    assert stored.needs == {"channel": "none"}
+    assert_identical(stored, evaluate("dpe2", scenario, stored.runs, stored.seed))
+
+
 def test_round_trip_without_pickle(tmp_path):
     result = evaluate("coop-ucb2:gamma=2", small(), 5, seed=2**70, per_agent=True)
     result.save(tmp_path / "any.name")

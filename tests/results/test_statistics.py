@@ -36,7 +36,15 @@ def test_ratio_intervals_cover_the_truth_95_times_in_100(n_seeds, spread):
         )
         estimate = ratio_estimate(0.5 * reference + 1 + noise, reference)
         covered.append(estimate.low < 0.75 < estimate.high)
-    assert 0.92 < np.mean(covered) < 0.98
+    assert 0.935 < np.mean(covered) < (0.965 if n_seeds == 1 else 0.995)  # with seeds it errs wide
+
+
+@pytest.mark.parametrize("n_seeds", [2, 3])
+@pytest.mark.parametrize("spread", [1, 2, 5, 20])
+def test_few_seeds_are_covered_however_their_spread_compares_with_the_episodes(n_seeds, spread):
+    rng = np.random.default_rng(1)  # an episode standard error is 1
+    draws = rng.normal(0, spread, (1500, n_seeds, 1)) + rng.normal(0, 10, (1500, 1, 100))
+    assert np.mean([abs(value) < margin for value, margin in map(mean_estimate, draws)]) > 0.935
 
 
 def test_geometric_mean_worked_by_hand():

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from coopmab_env.basics import files
+from coopmab_env.basics import limits
 from coopmab_env.basics.checks import choice, listing
 from coopmab_env.basics.limits import check_graph_size
 
@@ -18,7 +18,7 @@ from coopmab_env.basics.limits import check_graph_size
 def gunzip(contents: bytes) -> bytes:
     """Return what a gzip file holds."""
     with gzip.GzipFile(fileobj=io.BytesIO(contents)) as file:
-        unpacked = file.read(files.MAX_FILE_BYTES + 1)
+        unpacked = file.read(limits.MAX_FILE_BYTES + 1)
     _check_unpacked(len(unpacked))
     return unpacked
 
@@ -44,7 +44,7 @@ def read_npz(contents: bytes, name: str | None) -> Any:
 
 
 def read_mat(contents: bytes, name: str | None) -> Any:
-    """Return the one square matrix of a MATLAB file, also within a struct, or the variable `name`."""
+    """Return a MATLAB file's one square matrix, also within a struct, or the variable `name`."""
     from scipy.io import loadmat
 
     order, at, size = "<" if contents[126:128] == b"IM" else ">", 128, 0
@@ -53,7 +53,7 @@ def read_mat(contents: bytes, name: str | None) -> Any:
         if kind == 15:  # compressed
             size += len(
                 zlib.decompressobj().decompress(
-                    contents[at + 8 : at + 8 + length], files.MAX_FILE_BYTES + 1
+                    contents[at + 8 : at + 8 + length], limits.MAX_FILE_BYTES + 1
                 )
             )
             _check_unpacked(size)
@@ -79,7 +79,7 @@ def read_matrix_market(text: str) -> Any:
 
 
 def _the_matrix(variables: dict[str, Any], name: str | None) -> Any:
-    shapes = {key: getattr(value, "shape", ()) for key, value in variables.items()}
+    shapes: dict[str, Any] = {key: getattr(value, "shape", ()) for key, value in variables.items()}
     tables = [key for key, shape in shapes.items() if len(shape) == 2]
     square = [key for key in tables if shapes[key][0] == shapes[key][1]] or tables
     if name is not None:
@@ -99,7 +99,7 @@ def _sound(matrix: Any) -> Any:
 
 
 def _check_unpacked(size: int) -> None:
-    if size > files.MAX_FILE_BYTES:
+    if size > limits.MAX_FILE_BYTES:
         raise ValueError(
-            f"the file unpacks to more than the limit of {files.MAX_FILE_BYTES // 2**20} MiB"
+            f"the file unpacks to more than the limit of {limits.MAX_FILE_BYTES // 2**20} MiB"
         )

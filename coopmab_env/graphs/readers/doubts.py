@@ -1,4 +1,4 @@
-"""Other ways to read a table than as edges in its first two columns. If one is plausible, we ask."""
+"""Readings of a table other than as edges in two columns. If one is plausible, we ask."""
 
 import re
 

@@ -31,9 +31,9 @@ def read_edges(table: Table, header: Header, columns: list[str] | None) -> tuple
     for line, cells in rows:
         if len(cells) <= max(ends) or any(not cells[i] or is_missing(cells[i]) for i in ends):
             raise ValueError(
-                f"line {line} ({' '.join(cells).strip()!r}) does not name two nodes. Write one edge "
-                "a line, with the same separator on every line, and start any other line with #. "
-                "For lists of neighbours, write neighbours: before the file's name"
+                f"line {line} ({' '.join(cells).strip()!r}) does not name two nodes. Write one "
+                "edge a line, with the same separator on every line, and start any other line "
+                "with #. For lists of neighbours, write neighbours: before the file's name"
             )
     if columns is None:
         doubts.doubt_layout(rows, names, named, table.spaced)

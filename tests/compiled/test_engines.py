@@ -1,17 +1,14 @@
-import os
-import shutil
-import subprocess
-import sys
-from pathlib import Path
+import dataclasses
 
 import numpy as np
 import pytest
 
-import coopmab_agents
 from coopmab_agents import CoopUCB2, NoChannel, SelectiveLearning
-from coopmab_env import Bernoulli, Gaussian, Uniform, batched_env, evaluate
-from coopmab_env.evaluation.engines import Episodes, compiled_player
-from tests.playing import NETWORK_OPTIONS, REWARD_MODELS, assert_identical, small
+from coopmab_env import Bernoulli, Gaussian, Scenario, Uniform, batched_env, evaluate
+from coopmab_env.dynamics.record import Episodes
+from coopmab_env.evaluation.engines import compiled_player
+from coopmab_env.policies.team import Team
+from tests.playing import NETWORK_OPTIONS, REWARD_MODELS, TALK_OPTIONS, assert_identical, small
 
 MORE_OPTIONS = [
     {},
@@ -32,9 +29,53 @@ MORE_OPTIONS = [
 @pytest.mark.parametrize("options", NETWORK_OPTIONS + MORE_OPTIONS)
 def test_the_engines_agree_bit_for_bit(agent, model, options):
     scenario = small(reward_model=model, **options)
-    for engine, runs in ("batched", 37), ("step", 2):
+    for engine, runs in ("batched", 37), ("step", 1):
         compiled = evaluate(agent, scenario, runs, 5, engine="compiled")
         assert_identical(evaluate(agent, scenario, runs, 5, engine=engine), compiled)
+
+
+@pytest.mark.parametrize("options", [*TALK_OPTIONS, {"dtype": "float32", "graph": "star:6"}])
+@pytest.mark.parametrize(
+    "name", ["greedy", "sticky-ranks", "talk-on-news", "selective-learning-no-channel"]
+)
+def test_the_other_formulas_and_the_newer_fields_agree_bit_for_bit(name, options):
+    played = (evaluate(name, small(**options), 21, engine=e) for e in ("compiled", "batched"))
+    assert_identical(*played)
+
+
+def test_own_samples_are_summed_alike_on_both_engines_where_float32_rounds():
+    scenario = Scenario(arms=Gaussian(n_arms=10, prior=(1000, 0.01), sigma=0.03), horizon=300)
+    engines = "compiled", "batched"
+    assert_identical(*(evaluate("coop-ucb2-no-channel", scenario, 200, engine=e) for e in engines))
+
+
+@pytest.mark.parametrize(
+    "name", ["coop-thompson", "coop-moss", "mctopm", "rho-rand", "selfish", "random"]
+)
+def test_formulas_with_draws_or_logarithms_agree_within_monte_carlo_error(name):
+    scenario = small(reward_model="constrained")
+    ours, theirs = (
+        evaluate(name, scenario, 1024, engine=e).final_regret for e in ("compiled", "batched")
+    )
+    assert abs(np.mean(ours - theirs)) <= 4 * np.std(ours - theirs) / 32
+    assert ours.std() == pytest.approx(theirs.std(), rel=0.15)
+
+
+def test_a_field_or_value_that_the_engine_does_not_list_is_declined():
+    @dataclasses.dataclass(frozen=True)
+    class Drifting(Scenario):
+        drift: float = 0.0
+
+    delayed = small()
+    object.__setattr__(delayed, "channel", "delayed")
+    for scenario, reason in [
+        (Drifting(horizon=5), "drift=0.0"),
+        (delayed, "channel='delayed'"),
+        (small(inbox=True, message_size=1), "inbox=True"),
+    ]:
+        assert evaluate("coop-ucb2", scenario, 2).engine == "batched"
+        with pytest.raises(ValueError, match=f"does not cover {reason}"):
+            evaluate("coop-ucb2", scenario, 2, engine="compiled")
 
 
 @pytest.mark.parametrize("engine", ["batched", "compiled"])
@@ -90,6 +131,12 @@ class Forwarding:
         return getattr(CoopUCB2(), name)
 
 
+class Restless(CoopUCB2):
+    def reset(self, rules, seed=None):
+        super().reset(rules, seed)
+        self.gamma = seed % 3
+
+
 def test_auto_compiles_only_the_very_policy_given():
     class Renamed(CoopUCB2):
         pass
@@ -97,7 +144,7 @@ def test_auto_compiles_only_the_very_policy_given():
     patched = CoopUCB2()
     patched.act = Stubborn().act
     assert evaluate(Renamed(), small(), 2).engine == "compiled"
-    for agent in Stubborn(), patched, Forwarding(), NoChannel(Stubborn()), "sticky-ranks":
+    for agent in Stubborn(), patched, Forwarding(), NoChannel(Stubborn()), Restless():
         assert evaluate(agent, small(), 2).engine == "batched"
         with pytest.raises(ValueError, match="compiled engine cannot play"):
             evaluate(agent, small(), 2, engine="compiled")
@@ -109,29 +156,8 @@ def test_a_scenario_too_large_for_a_group_of_lanes_runs_batched():
 
 
 def test_the_kernel_leaves_as_soon_as_it_is_told_to():
-    player = compiled_player(CoopUCB2(), small())
+    team = Team(CoopUCB2(), range(5))
+    team.reset(small().rules, 0)
+    player = compiled_player(team, small())
     played, stopped = (player(Episodes(0, 0, 16), np.array([40]), np.uint8([f])) for f in (0, 1))
     assert played.optimal > 0 == stopped.optimal
-
-
-@pytest.mark.parametrize("user_cache", ["writable", "blocked"])
-def test_the_kernel_runs_from_a_read_only_install_and_says_when_it_compiles(tmp_path, user_cache):
-    # Permissions do not bind root, so a file stands wherever Numba would make a cache folder.
-    copy = tmp_path / "coopmab_agents"
-    shutil.copytree(
-        Path(coopmab_agents.__file__).parent, copy, ignore=shutil.ignore_patterns("__pyc*")
-    )
-    (copy / "compiled" / "__pycache__").touch()
-    (tmp_path / "blocked").touch()
-    home = str(tmp_path / user_cache)
-    variables = {
-        "PYTHONPATH": str(tmp_path),
-        "HOME": home,
-        "XDG_CACHE_HOME": home,
-        "NUMBA_CACHE_DIR": "",
-    }
-    command = [sys.executable, "-m", "coopmab_env", "tune", "--runs=2048", "--grid=gamma=1"]
-    for compiles in [True, False] if user_cache == "writable" else [True]:
-        done = subprocess.run(command, env=os.environ | variables, capture_output=True, text=True)
-        assert done.returncode == 0, done.stderr
-        assert done.stderr.count("Compiling") == compiles

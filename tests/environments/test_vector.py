@@ -1,0 +1,159 @@
+"""The vector env's two engines against each other and against plain episodes."""
+
+import copy
+import pickle
+
+import gymnasium
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import data_equivalence
+from numpy.testing import assert_allclose, assert_array_equal
+
+from coopmab_env import batched_env, parallel_env
+from coopmab_env.dynamics.game import SIGNALS
+from coopmab_env.environments.features import numpy_features
+from coopmab_env.learning import SingleSeatEnv, features, vector_env, with_features
+from tests.playing import MESSAGE_OPTIONS, NETWORK_OPTIONS, TALK_OPTIONS, small
+
+COMPILED = [o for o in NETWORK_OPTIONS + TALK_OPTIONS if "message_size" not in o]
+
+
+def play_both(scenario, steps, **arguments):
+    envs = [vector_env(scenario, 19, engine=e, **arguments) for e in ("compiled", "batched")]
+    envs[0].action_space.seed(0)
+    assert_allclose(*(env.reset(seed=3)[0] for env in envs), atol=1e-6)
+    for _ in range(steps):
+        actions = envs[0].action_space.sample()
+        yield [env.step(actions) for env in envs]
+
+
+@pytest.mark.parametrize("stagger", [False, True])
+@pytest.mark.parametrize("options", COMPILED)
+def test_the_compiled_step_is_the_numpy_one_bit_for_bit(options, stagger):
+    scenario = small(
+        horizon=9,
+        **{"reward_model": "unconstrained" if "agent_bias" in options else "split", **options},
+    )
+    for ours, theirs in play_both(scenario, 24, stagger=stagger):
+        assert data_equivalence(ours, theirs, exact=True)
+
+
+@pytest.mark.parametrize("signal", SIGNALS)
+@pytest.mark.parametrize(
+    "options", [{"agent_bias": 1}, {"reward_model": "split"}, {"reward_model": "constrained"}]
+)
+def test_compiled_signals_and_features_are_numpys(signal, options):
+    scenario = small(
+        horizon=9, talk="chosen", talk_price=0.1, mix_every=2, dtype="float32", **options
+    )
+    for ours, theirs in play_both(scenario, 12, stagger=True, signal=signal, features=True):
+        assert_allclose(ours[0], theirs[0], atol=1e-6)
+        assert_allclose(ours[1], theirs[1], atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "options", [{"graph": "line:9", "reward_model": "split"}, *MESSAGE_OPTIONS[2:]]
+)
+def test_compiled_features_of_any_number_of_rows_are_numpys(options):
+    env = vector_env(small(**options), 7, engine="batched")
+    env.reset(seed=0)
+    for rows in range(1, 36, 3):
+        seen = env.step(env.action_space.sample())[0][:rows]
+        assert_allclose(features(seen, env.rules), numpy_features(seen, env.rules), atol=1e-6)
+
+
+@pytest.mark.parametrize("options", [{"link_failure": 0.3, "mix_every": 2}, *MESSAGE_OPTIONS[2:]])
+def test_staggered_games_are_cut_at_even_rounds_and_then_play_whole_episodes(options):
+    scenario = small(horizon=8, **options)
+    env, alone = vector_env(scenario, 4, stagger=True), [batched_env(scenario) for _ in range(4)]
+    env.reset(seed=5)
+    for game, batch in enumerate(alone):
+        batch.reset(5, episode=game)
+    ends, over = [[] for _ in alone], np.zeros(20, bool)
+    for step in range(1, 21):
+        actions, ended = env.action_space.sample(), over[::5]
+        seen, rewards, _, over, info = env.step(actions)
+        for game, batch in enumerate(alone):
+            rows = slice(5 * game, 5 * game + 5)
+            own = (
+                {k: a[None, rows] for k, a in actions.items()}
+                if options.get("talk")
+                else actions[None, rows]
+            )
+            if ended[game]:
+                expected = batch.reset(episode=game + 4 * len(ends[game])), np.zeros((1, 5))
+            else:
+                expected = batch.step(own)
+            assert_array_equal(seen[rows], expected[0][0])
+            assert_array_equal(rewards[rows], expected[1][0])
+            assert_array_equal(info["last_episode_regret"][rows], batch.last_episode_regret[0])
+            ends[game] += [step] * int(over[rows].all())
+    assert ends == [[2, 11, 20], [4, 13], [6, 15], [8, 17]]
+    env.reset()
+    alone[0].reset(episode=12)
+    assert_array_equal(env.arm_means[0], alone[0].arm_means[0])
+
+
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+def test_a_copy_of_compiled_games_carries_on(clone):
+    env = vector_env(small(horizon=5), 3, stagger=True, engine="compiled")
+    env.reset(seed=0)
+    env.step(env.action_space.sample())
+    twin = clone(env)
+    for _ in range(12):
+        actions = env.action_space.sample()
+        assert data_equivalence(env.step(actions), twin.step(actions), exact=True)
+
+
+@pytest.mark.parametrize("make", [parallel_env, vector_env, SingleSeatEnv])
+def test_copies_of_an_env_that_was_only_reset_play_different_episodes(make):
+    env = make(small())
+    env.reset(seed=0)
+    first, second, checkpoint = (pickle.loads(pickle.dumps(env)) for _ in range(3))
+
+    def next_sample(env):
+        env.reset()
+        names = getattr(env, "agents", None)
+        action = dict.fromkeys(names, 0) if names else np.zeros(env.action_space.shape, int)
+        reward = env.step(action)[1]
+        return reward["agent_0"] if names else np.ravel(reward)[0]
+
+    checkpoint.reset(seed=0)
+    assert next_sample(checkpoint) == next_sample(env) != next_sample(first) != next_sample(second)
+    assert next_sample(copy.deepcopy(first)) == next_sample(
+        first
+    )  # it has played, so it carries on
+
+
+@pytest.mark.parametrize("make", [parallel_env, vector_env, SingleSeatEnv])
+def test_features_and_flat_actions_as_arguments_need_no_wrapper(make):
+    env = make(
+        small(graph="line:1", talk="chosen", message_size=1), features=True, flat_actions=True
+    )
+    assert env.unwrapped is env
+    env.reset(seed=0)
+    flat = np.float32([0, 0, 1, 0, 0, 0, 0.5, -1])  # arm 2, a message, and silence
+    action = {parallel_env: {"agent_0": flat}, vector_env: flat[None], SingleSeatEnv: flat}[make]
+    seen = env.step(action)[0]
+    seen, space = (
+        (seen["agent_0"], env.observation_space("agent_0"))
+        if make is parallel_env
+        else (seen, env.observation_space)
+    )
+    assert space.contains(seen)
+    assert_allclose(seen.ravel()[-7:], [1 / 3, 0, 0, 0.5, 0, 0, 0])
+    with pytest.raises(ValueError, match="needs no wrapper"):
+        with_features(env)
+
+
+def test_the_registry_passes_the_arguments_on():
+    env = gymnasium.make("coopmab/single-seat-v0", features=True, flat_actions=True).unwrapped
+    assert (env.observation_space.shape, env.action_space.shape) == ((85,), (10,))
+
+
+def test_gymnasium_can_record_a_video_of_the_first_game():
+    env = vector_env(small(talk="chosen"), 2, render_mode="rgb_array", stagger=True)
+    env.reset(seed=0)
+    env.step(env.action_space.sample())
+    assert [frame.shape for frame in env.render()] == [(400, 960, 3)]
+    assert env.render_mode in env.metadata["render_modes"] and env.metadata["render_fps"] > 0
