@@ -11,7 +11,6 @@ from coopmab_env.evaluation.tuning import TUNING_SEEDS
 from coopmab_env.problem.catalog import SUITE_V2
 
 GAMMAS = (0, 0.01, 0.03, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 1.1)
-FEW_GAMMAS = (0.03, 0.1, 0.2, 0.4, 0.8)
 
 
 def grid(name, **values):
@@ -36,20 +35,23 @@ def candidates(scenario):
         *("coop-moss", "coop-thompson", "greedy"),
         *grid("coop-ucb2", gamma=GAMMAS),
         *grid("coop-ucb2", gamma=GAMMAS, f=[0]),
-        *grid("talk-on-news", gamma=GAMMAS[2:8], threshold=[0.5, 1, 2, 4]),
-        *grid("gossip-ucb", gamma=GAMMAS[1::2] if scenario.agent_bias else [0.15]),
+        *grid(
+            "talk-on-news", gamma=GAMMAS[2:7] if scenario.talk_price else [], threshold=[0.5, 1, 2]
+        ),
+        *grid("gossip-ucb", gamma=GAMMAS[2:8] if scenario.agent_bias else []),
         *grid("dducb", eta=[0.03, 0.1, 0.3]),
         *grid("ucb-network", frugal=[False, True], index=indices),
         *grid("dpe2", index=indices),
     ]
 
 
-def best(names, scenario):
-    for runs in 64, 1024:
+def best(names, scenario, finalists, pulls):
+    for budget in 2e6, pulls:
+        runs = max(64, round(budget / scenario.n_agents / scenario.horizon))
         regrets = {n: evaluate(n, scenario, runs, TUNING_SEEDS, workers=1).regret for n in names}
-        names = sorted(regrets, key=lambda name: regrets[name].value)
-        print("   ", "; ".join(f"{name} {regrets[name]}" for name in names[:8]), flush=True)
-        names = [name for name in names[:8] if regrets[name].low <= regrets[names[0]].high]
+        names = sorted(regrets, key=lambda name: regrets[name].value)[:finalists]
+        print("   ", "; ".join(f"{name} {regrets[name]}" for name in names), flush=True)
+        names = [name for name in names if regrets[name].low <= regrets[names[0]].high]
         if len(names) == 1:
             break
     return names[0]
@@ -59,8 +61,7 @@ if __name__ == "__main__":
     warnings.simplefilter("error")
     for name in SUITE_V2:
         scenario = load_scenario(name)
-        centres = grid("fusion-centre", gamma=FEW_GAMMAS)
-        print(
-            f'"{name}": {(best(candidates(scenario), scenario), best(centres, scenario))},',
-            flush=True,
-        )
+        centres = grid("fusion-centre", gamma=[0.1, 0.2, 0.4])
+        centres += grid("fusion-centre", gamma=[0.7, 1.2, 1.8, 2.6], bayes=[True])
+        rivals = best(candidates(scenario), scenario, 6, 1e7 if scenario.agent_bias else 4e7)
+        print(f'"{name}": {(rivals, best(centres, scenario, 3, 1e7))},', flush=True)

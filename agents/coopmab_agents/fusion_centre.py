@@ -21,10 +21,16 @@ class FusionCentre(FormulaAgent):
     This is coop-UCB2's index with no consensus error, so f = 0. Unconstrained, the round's pulls
     are assigned one at a time, each counted in n before the next. Under collisions the M arms of
     highest index go to the ranks in the order of their means.
+
+    Attributes:
+        bayes: Use a stronger index, which knows the horizon. Each mean is shrunk towards that of
+            all arms, as if by k more samples, where 1 / k is their variance over sigma^2, and at
+            least 0.12. The bonus is sigma * sqrt(gamma ln(1 + M (T - t) / (N (n + k))) / (n + k)).
     """
 
     gamma: float = 1.1
     eta: float = 0.5
+    bayes: bool = False
     centralised = True
     uses_links = False
 
@@ -51,10 +57,22 @@ class FusionCentre(FormulaAgent):
         log_t = math.log(max(1, seat.step.max()))
         scale = rules.sigma * math.sqrt(2 * self.gamma / (1 - self.eta**2 / 16) * log_t)
         untried = counts == 0
+        if self.bayes:
+            centre, unit = means.mean(axis=-1, keepdims=True), rules.sigma or 1
+            spread = (((means - centre) / unit) ** 2 - 1 / np.maximum(counts, 1)).mean(
+                -1, keepdims=True
+            )
+            prior = np.broadcast_to(1 / np.maximum(spread, 0.12), counts.shape)
+            means = centre + (means - centre) * counts / (counts + prior)
+            left = n_agents * (rules.horizon - seat.step.max()) / rules.n_arms
 
         def index(at: Any) -> Any:
             pulls = counts[at]  # untried arms come first, and share the pulls evenly
-            bonus = scale / np.sqrt(np.maximum(pulls, 1))
+            if self.bayes:
+                known = pulls + prior[at]
+                bonus = rules.sigma * np.sqrt(self.gamma * np.log1p(left / known) / known)
+            else:
+                bonus = scale / np.sqrt(np.maximum(pulls, 1))
             return np.where(untried[at], 1e300 / (1 + pulls), means[at] + bonus)
 
         upper = index(slice(None))

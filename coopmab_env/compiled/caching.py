@@ -8,6 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import filelock
 import numba
 from numba.core.caching import FunctionCache
 
@@ -43,24 +44,31 @@ class _CheckedCache(FunctionCache):  # type: ignore[misc]
     """Keeps a checksum beside each file, since damaged machine code could crash or miscompute."""
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            sound = all(_sum_path(path).read_text() == _checksum(path) for path in self._files())
-        except (OSError, ValueError):
-            sound = False
-        if not sound:
-            self._remove(self._files())
-        loaded = super().load_overload(signature, context) if not self._files() or sound else None
+        loaded = None
+        with contextlib.suppress(OSError, NotImplementedError), self._lock():
+            if self._is_sound():
+                loaded = super().load_overload(signature, context)
+            else:
+                self._remove(self._files())
         if loaded is None:
             _say_compiling()
         return loaded
 
     def save_overload(self, signature: Any, data: Any) -> None:
-        earlier = Path(self.cache_path).glob(f"*.{self._py_func.__name__}-*.nb[ic]")
-        self._remove([path for path in earlier if _DIGEST not in path.name])
-        with contextlib.suppress(Exception):  # the kernel runs whether or not it is kept
+        with contextlib.suppress(Exception), self._lock():  # the kernel runs, kept or not
+            earlier = Path(self.cache_path).glob(f"*.{self._py_func.__name__}-*.nb[ic]")
+            self._remove([path for path in earlier if _DIGEST not in path.name])
             super().save_overload(signature, data)
             for path in self._files():
-                _sum_path(path).write_text(_checksum(path))
+                _sum_path(path).write_bytes(_checksum(path))
+
+    def _lock(self) -> Any:
+        """Or else two processes could give two signatures one file."""
+        return filelock.FileLock(Path(self.cache_path, "coopmab.lock"), timeout=10)
+
+    def _is_sound(self) -> bool:
+        sums = {_sum_path(path): _checksum(path) for path in self._files()}
+        return all(path.exists() and path.read_bytes() == value for path, value in sums.items())
 
     def _files(self) -> list[Path]:
         return list(Path(self.cache_path).glob(f"*.{self._py_func.__qualname__}-*.nb[ic]"))
@@ -75,5 +83,5 @@ def _sum_path(path: Path) -> Path:
     return path.with_name(f"{path.name}.sha256")
 
 
-def _checksum(path: Path) -> str:
-    return hashlib.sha256(path.read_bytes()).hexdigest()
+def _checksum(path: Path) -> bytes:
+    return hashlib.sha256(path.read_bytes()).digest()

@@ -39,7 +39,7 @@ class ArmNetwork(nn.Module):  # type: ignore[misc]
         if talk:
             self.talker = _two_layers(SHARED_INPUTS, hidden)
             self.talker[2].weight.data *= 0.01
-            self.talker[2].bias.data.fill_(-0.4)
+            self.talker[2].bias.data.fill_(-0.6)  # a chance of 5%
 
     def forward(self, features: Tensor) -> Tensor:
         return self._logits(*self._inputs(features)).reshape(*features.shape[:-1], -1)

@@ -27,9 +27,12 @@ def recipe_for(rules: Rules) -> Recipe:
     """Under collisions an agent needs its own contribution, soon, and noise to break ties with.
 
     There the critic's gradient is large at first, and clipping the two together stalls the actor.
+    Talk costs at once and pays slowly: without a long view and noise, agents fall silent for good.
     """
     if rules.collisions:
         return Recipe("contribution", 0.9, 0.85, 0.02, 0.005, rounds=16, gradient_clip=100)
+    if rules.talk == "chosen":
+        return Recipe("team-regret", 0.997, 0.95, 0.02, 0.003, rounds=8, gradient_clip=0.5)
     return Recipe("team-regret", 0.99, 0.95, 0.0, 0.003, rounds=8, gradient_clip=0.5)
 
 

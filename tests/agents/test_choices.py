@@ -127,6 +127,14 @@ def test_the_fusion_centre_pools_samples_and_assigns_arms():
     assert play("constrained") == [[0, 1], [1, 2], [2, 1]]
 
 
+def test_the_bayesian_centre_beats_the_best_plain_one():
+    plain, bayes = (
+        evaluate(f"fusion-centre:{s}", Scenario(horizon=200), 512)
+        for s in ("gamma=0.3", "gamma=1.5,bayes=true")
+    )
+    assert bayes.regret.value < 0.97 * plain.regret.value
+
+
 def test_the_fusion_centre_never_collides_ignores_the_graph_and_needs_every_seat():
     house = evaluate("fusion-centre", small(reward_model="constrained"), 50)
     assert_identical(

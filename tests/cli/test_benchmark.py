@@ -56,7 +56,7 @@ def test_suite_v2_takes_a_policy_for_each_scenario_and_several_seeds(brief, tmp_
         name: [r.policy["name"] for r in report["mine"].results]
         for name, report in board.reports.items()
     }
-    assert names == dict.fromkeys(SUITE_V2, ["Greedy"]) | {
+    assert names == {name: ["Greedy"] for name in SUITE_V2} | {
         "suite/priced-v2": ["Greedy", "CoopMOSS"],
         "suite/hidden-v2": ["first"],
     }

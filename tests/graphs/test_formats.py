@@ -74,6 +74,7 @@ def test_half_a_file_is_refused_by_name(tmp_path, name):
         '"from" "to"\n"1" 1 2\n"2" 1 3\n',
         "id,node1,node2\n0,0,1\n1,0,2\n",
         "v1,v2\nv1,v3\n",
+        "node0,node1,node2\n0,1,1\n1,0,0\n1,0,0\n",
     ],
 )
 def test_stars_as_other_programs_write_them(read, text):
@@ -176,3 +177,8 @@ def test_pairs_are_edges(graph, nodes):
 
 def test_means_may_be_a_series():
     assert Gaussian(pd.Series([1.0, 0.5], index=["b", "a"])) == Gaussian([1, 0.5])
+
+
+@pytest.mark.filterwarnings("ignore:the graph's edge weights")
+def test_a_square_table_with_a_column_of_ids_is_no_matrix(read):
+    assert read("id,a,b,weight\n0,2,5,1\n1,3,5,5\n2,4,3,1\n3,1,5,2\n").nodes == [1, 2, 3, 4, 5]

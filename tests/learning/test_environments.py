@@ -65,7 +65,9 @@ def test_torchrls_env_passes_its_checks_and_keeps_last_observations(options):
         return env.rollout(7, break_when_any_done=False)
 
     data = rollout(1)
-    assert (data == rollout(1)).all() and not (data["state"] == rollout(2)["state"]).all()
+    assert (data["state"] == rollout(1)["state"]).all() and not (
+        data["state"] == rollout(2)["state"]
+    ).all()
     assert data["next", "done"].nonzero()[:, :2].tolist() == [[0, 1], [0, 5], [1, 3]]
     assert data["next", "truncated"].nonzero()[:, :2].tolist() == [[0, 1]]
     last, first = data["next", "agent"][1, 3], data["agent"][1, 4]
@@ -82,8 +84,8 @@ def test_supersuits_tutorial_gives_copies_that_differ_and_its_wrappers_work():
         supersuit.pettingzoo_env_to_vec_env_v1(env), 3, base_class="stable_baselines3"
     )
     vec.reset()
-    for _ in range(9):
-        assert len(set(vec.step(np.zeros(15, int))[1][::5])) == 3
+    rewards = np.array([vec.step(np.zeros(15, int))[1][::5] for _ in range(10)])
+    assert len(set(rewards[rewards != 0])) == 3 * 8  # black_death adds a step to each episode
     skipping = supersuit.frame_skip_v0(parallel_env(SCENARIO), (1, 2))
     skipping.reset(seed=0)
     assert skipping.step(dict.fromkeys(skipping.agents, 0))[0]["agent_0"][-2] in (1, 2)

@@ -68,7 +68,7 @@ def read_matrix_market(text: str) -> Any:
     """Return a matrix's sizes, whatever their signs. One triangle alone stands for both."""
     from scipy.io import mminfo, mmread
 
-    contents = ("%%" + text.lstrip().lstrip("%")).encode()
+    contents = ("%%" + text.lstrip().lstrip("%")).replace("\xa0", " ").encode()
     n_rows, n_columns, n_entries = mminfo(io.BytesIO(contents))[:3]
     check_graph_size(max(n_rows, n_columns), 0)
     if n_entries > 2 * len(contents):

@@ -10,7 +10,7 @@ from coopmab_env.graphs.topology import Label
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|nan|[+-]?inf", re.IGNORECASE)
 _INTEGER = re.compile(r"[+-]?\d{1,15}([.,]0+)?|[+-]?\d([.,]\d+)?[eE][+-]\d\d")
 _SHEET_ERROR = re.compile(r"#(N/A|NAME\?|(DIV/0|NULL|NUM|REF|VALUE|SPILL)!)")
-_MISSING = {"NaN", "nan", "n/a", "N/A", "NULL", "<NA>"}
+_MISSING = {"NaN", "nan", "n/a", "N/A", "NULL", "<NA>", "inf", "-inf"}
 _ATTRIBUTES = re.compile(r"""[\s,;]"?\{(\}|['"].*\})"?\s*$""")  # networkx: 1 2 {'weight': 3}
 _WEIGHT = re.compile(r"'weight': (?:np\.\w+\()?([^,})]+)")
 _TUPLE = re.compile(r"(?<![^\s,;])\((-?\d+, )+-?\d+\)(?![^\s,;])")  # networkx: (0, 1) (0, 2)

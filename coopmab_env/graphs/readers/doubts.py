@@ -29,9 +29,14 @@ def could_be_edges(rows: list[Row], first: int) -> bool:
     return kinds in ({"word"}, {"whole"}) and nx.is_connected(nx.Graph(map(tuple, pairs)))
 
 
+def has_ids(rows: list[Row]) -> bool:
+    """Whether no two rows start alike."""
+    return len({row.cells[0] for row in rows}) == len(rows)
+
+
 def has_row_names(rows: list[Row], columns: list[str] | None) -> bool:
     """Under a header that is one cell short, whether the first column is the one without a name."""
-    later = could_be_edges(rows, 1) and len({row.cells[2] for row in rows}) > 1
+    later = _third_varies(rows) and could_be_edges(rows, 1)
     if later and could_be_edges(rows, 0):
         if columns is None or not all(map(str.isdecimal, columns)):
             raise ValueError(_WHICH_COLUMNS)
@@ -39,47 +44,47 @@ def has_row_names(rows: list[Row], columns: list[str] | None) -> bool:
     return later
 
 
-def doubt_layout(rows: list[Row], names: list[str], named: bool, spaced: bool) -> None:
-    """Refuse a table whose lines may be something other than two nodes and extra columns."""
+def doubt_extra_cells(rows: list[Row], names: list[str], spaced: bool) -> None:
+    """Refuse lines whose cells past the second may be parts of labels, or more neighbours.
+
+    `names` is the header, if it says where the nodes are.
+    """
     nodes = {cell for row in rows for cell in row.cells[:2]}
-    numbered, seen = (
-        all_numbers(rows, 0) and all_numbers(rows, 1),
-        dict[tuple[str, ...], list[str]](),
-    )
-    unique = len({row.cells[0] for row in rows}) == len(rows)
-    varied = len({tuple(row.cells[2:3]) for row in rows}) > 1
-    listed = unique and varied and all(set(r.cells[2:]) <= nodes - {*r.cells[:2]} for r in rows)
+    numbered = all_numbers(rows, 0) and all_numbers(rows, 1)
+    listed = has_ids(rows) and _third_varies(rows)
+    listed = listed and all(c in nodes and c not in r.cells[:2] for r in rows for c in r.cells[2:])
+    seen: dict[tuple[str, ...], list[str]] = {}
     for line, cells in rows:
         words = any(number(cell) is None for cell in cells[2:])
-        if names and named:
-            doubtful = len(cells) > len(names) and not numbered
-        else:
-            ragged = len(cells) != len(rows[0].cells) and (spaced or numbered) and not words
-            repeated = seen.setdefault(tuple(cells[:2]), cells) != cells
-            doubtful = (
-                ragged
-                or repeated
-                or (spaced and words and not numbered)
-                or (listed and len(cells) > 2)
-            )
-        if doubtful:
+        ragged = len(cells) != len(rows[0].cells) and (spaced or numbered) and not words
+        repeated = seen.setdefault(tuple(cells[:2]), cells) != cells
+        odd = ragged or repeated or (spaced and words and not numbered) or (listed and cells[2:])
+        if (len(cells) > len(names) and not numbered) if names else odd:
             raise ValueError(
                 f"line {line} ({' '.join(cells)!r}) is ambiguous: its {len(cells)} fields could be "
                 "labels with spaces in them, a list of neighbours, or an edge with extra columns. "
                 "For the first, put a comma or a tab between the labels, or put them in double "
                 f"quotes. For the second, write neighbours: before the file's name. {_AS_IT_STANDS}"
             )
-    apart = not {row.cells[0] for row in rows} & {row.cells[1] for row in rows}
-    odd = unique or apart or not could_be_edges(rows, 0)
-    if not named and odd and varied and could_be_edges(rows, 1) and _share_labels(rows):
+
+
+def doubt_first_column(rows: list[Row], names: list[str]) -> None:
+    """Refuse a first column that may hold ids or dates, where the next two would make a graph."""
+    if not _third_varies(rows) or any(_STRENGTH.search(name) for name in names[2:3]):
+        return
+    first, second, third = (
+        {cell for row in rows for cell in row.cells[i : i + 1]} for i in range(3)
+    )
+    odd = has_ids(rows) or not first & (second | third) or not could_be_edges(rows, 0)
+    if odd and second & third and could_be_edges(rows, 1):
         raise ValueError(_WHICH_COLUMNS)
-    counts = [integer(cell) or 0 for cell in rows[0].cells]
-    below = {cell for row in rows[1:] for cell in row.cells[:2]}
-    if (
-        not names
-        and counts[0] == len(below)
-        and len(rows) - 1 in (counts[1], 2 * counts[1], counts[-1])
-    ):
+
+
+def doubt_first_line(rows: list[Row]) -> None:
+    """Refuse a first line that may count the nodes and edges."""
+    n_nodes, *sizes = (integer(cell) or 0 for cell in rows[0].cells)
+    counts = sizes[:-1] in ([], [n_nodes]) and len(rows) - 1 in (sizes[-1], 2 * sizes[-1])
+    if counts and 0 < n_nodes == len({cell for row in rows[1:] for cell in row.cells[:2]}):
         raise ValueError(
             f"line {rows[0].line} could be an edge, or count the nodes and edges below it. If it "
             f"counts them, start it with #. {_AS_IT_STANDS}"
@@ -103,5 +108,5 @@ def doubt_zeros(rows: list[Row], names: list[str], ends: tuple[int, int]) -> Non
             )
 
 
-def _share_labels(rows: list[Row]) -> bool:
-    return bool({row.cells[1] for row in rows} & {row.cells[2] for row in rows})
+def _third_varies(rows: list[Row]) -> bool:
+    return len({tuple(row.cells[2:3]) for row in rows}) > 1

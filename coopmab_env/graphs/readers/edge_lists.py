@@ -16,7 +16,7 @@ def read_edges(table: Table, header: Header, columns: list[str] | None) -> tuple
     names, ends, rows = header
     if not rows:
         raise ValueError("the file has a title or a header, but no edges")
-    ids = len({row.cells[0] for row in rows}) == len(rows)
+    ids = doubts.has_ids(rows)
     if (
         ids
         and {len(row.cells) for row in rows} == {len(names) + 1}
@@ -36,7 +36,11 @@ def read_edges(table: Table, header: Header, columns: list[str] | None) -> tuple
                 "with #. For lists of neighbours, write neighbours: before the file's name"
             )
     if columns is None:
-        doubts.doubt_layout(rows, names, named, table.spaced)
+        doubts.doubt_extra_cells(rows, names if named else [], table.spaced)
+        if not named:
+            doubts.doubt_first_column(rows, names)
+        if not names:
+            doubts.doubt_first_line(rows)
         doubts.doubt_zeros(rows, names, ends)
     links = [row for row in rows if len(given) < 3 or _is_link(row, given[2])]
     weighted = table.weighted or _has_weights(links, names, ends)

@@ -29,10 +29,12 @@ def node_columns(names: list[str]) -> tuple[int, int] | None:
     sources, targets = (
         [i for i, w in enumerate(words) if p.fullmatch(w)] for p in (_SOURCE, _TARGET)
     )
-    twins = [i for i in range(len(words)) if _TWINS.fullmatch(",".join(words[i : i + 2]))]
+    twins = [i for i in range(len(words)) if _TWINS.fullmatch(",".join(sorted(words[i : i + 2])))]
     if sources and targets:
         return sources[0], targets[0]
-    return (twins[0], twins[0] + 1) if twins else None
+    if not twins or sum(word[:-1] == words[twins[0]][:-1] for word in words) > 2:
+        return None  # three of a kind label a matrix
+    return twins[0], twins[0] + 1
 
 
 def find_header(rows: list[Row], wanted: list[str]) -> Header:

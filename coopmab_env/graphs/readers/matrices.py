@@ -92,14 +92,15 @@ def _is_no_edge_list(block: list[Row], skip: int) -> bool:
     two_way = np.array_equal(matrix != 0, matrix.T != 0) and not matrix.diagonal().any()
     ends = [frozenset(row.cells[:2]) for row in block]
     simple = len(set(ends)) == len(ends) and all(len(pair) == 2 for pair in ends)
-    if not simple or (matrix[:, : 2 - skip] % 1).any():  # an odd edge list, at best
+    counted = len(block) > 2 and (np.diff(matrix[:, 0]) == 1).all()  # as a column of ids is
+    if not counted and (not simple or (matrix[:, : 2 - skip] % 1).any()):  # hardly an edge list
         return bool(symmetric or two_way or len(block) > 3 or not (matrix > 1).any())
     if two_way and not symmetric:
         raise ValueError(
             "this table could be an edge list or an adjacency matrix. "
             "Say which by writing edges: or matrix: before the file's name"
         )
-    return bool(two_way)
+    return bool(two_way or (symmetric and not simple))
 
 
 def _values(block: list[Row], skip: int) -> Floats:
