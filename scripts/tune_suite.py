@@ -61,7 +61,7 @@ if __name__ == "__main__":
     warnings.simplefilter("error")
     for name in SUITE_V2:
         scenario = load_scenario(name)
-        centres = grid("fusion-centre", gamma=[0.1, 0.2, 0.4])
-        centres += grid("fusion-centre", gamma=[0.7, 1.2, 1.8, 2.6], bayes=[True])
+        centres = grid("fusion-centre", gamma=[0.2, 0.4])
+        centres += grid("fusion-centre", gamma=[0.6, 1, 1.5, 2, 2.8], bayes=[True])
         rivals = best(candidates(scenario), scenario, 6, 1e7 if scenario.agent_bias else 4e7)
         print(f'"{name}": {(rivals, best(centres, scenario, 3, 1e7))},', flush=True)

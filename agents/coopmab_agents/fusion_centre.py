@@ -23,9 +23,10 @@ class FusionCentre(FormulaAgent):
     highest index go to the ranks in the order of their means.
 
     Attributes:
-        bayes: Use a stronger index, which knows the horizon. Each mean is shrunk towards that of
-            all arms, as if by k more samples, where 1 / k is their variance over sigma^2, and at
-            least 0.12. The bonus is sigma * sqrt(gamma ln(1 + M (T - t) / (N (n + k))) / (n + k)).
+        bayes: Use a stronger index, which knows the horizon; it wants a gamma near 2. Each mean is
+            shrunk towards that of all arms, as if by k more samples, and the bonus is
+            sigma * sqrt(gamma ln(1 + M (T - t) / (N (n + k))) / (n + k / 2)). With v the arms'
+            variance over sigma^2, k = 1 / max(v - 0.15, 0.12), by a search on Example 1.
     """
 
     gamma: float = 1.1
@@ -62,15 +63,15 @@ class FusionCentre(FormulaAgent):
             spread = (((means - centre) / unit) ** 2 - 1 / np.maximum(counts, 1)).mean(
                 -1, keepdims=True
             )
-            prior = np.broadcast_to(1 / np.maximum(spread, 0.12), counts.shape)
+            prior = np.broadcast_to(1 / np.maximum(spread - 0.15, 0.12), counts.shape)
             means = centre + (means - centre) * counts / (counts + prior)
             left = n_agents * (rules.horizon - seat.step.max()) / rules.n_arms
 
         def index(at: Any) -> Any:
             pulls = counts[at]  # untried arms come first, and share the pulls evenly
             if self.bayes:
-                known = pulls + prior[at]
-                bonus = rules.sigma * np.sqrt(self.gamma * np.log1p(left / known) / known)
+                worth = self.gamma * np.log1p(left / (pulls + prior[at]))
+                bonus = rules.sigma * np.sqrt(worth / (pulls + prior[at] / 2))
             else:
                 bonus = scale / np.sqrt(np.maximum(pulls, 1))
             return np.where(untried[at], 1e300 / (1 + pulls), means[at] + bonus)

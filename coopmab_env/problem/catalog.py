@@ -71,10 +71,10 @@ SUITE_V2 = {
         {"graph": "ring:20", "arms": Gaussian([1] + [0.8] * 16, 1, shuffle=True), "horizon": 2000},
     ),
     "suite/karate-v2": Entry(
-        "Zachary's karate club: 34 agents, hubs and a leaf",
+        "Zachary's karate club: 34 agents, and 10 close Bernoulli arms",
         {
             "graph": {"edges": list(nx.karate_club_graph().edges)},
-            "arms": Bernoulli(n_arms=10),
+            "arms": Bernoulli([percent / 100 for percent in range(41, 60, 2)], shuffle=True),
             "horizon": 300,
         },
     ),

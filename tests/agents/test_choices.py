@@ -130,7 +130,7 @@ def test_the_fusion_centre_pools_samples_and_assigns_arms():
 def test_the_bayesian_centre_beats_the_best_plain_one():
     plain, bayes = (
         evaluate(f"fusion-centre:{s}", Scenario(horizon=200), 512)
-        for s in ("gamma=0.3", "gamma=1.5,bayes=true")
+        for s in ("gamma=0.3", "gamma=2,bayes=true")
     )
     assert bayes.regret.value < 0.97 * plain.regret.value
 

@@ -55,6 +55,7 @@ def test_training_seeds_give_one_row_whose_interval_covers_their_spread():
         4.3027 * np.std([0, 20, 60], ddof=1) / 3**0.5, 1e-4
     )
     assert report["method"].curve_margin[-1] == pytest.approx(report["method"].regret.margin)
+    assert report["method"].agent_regret == pytest.approx([40 / 3] * 2)
     assert "method (3 seeds)" in str(report)
 
 

@@ -67,6 +67,20 @@ def test_reading_other_rows_is_warned_of_and_marked(axis, coin, tmp_path):
     assert load_result(tmp_path / "1-mine.npz").marks == ["reads other rows"]
 
 
+def test_one_unfair_training_seed_marks_the_row():
+    with pytest.warns(UserWarning, match="other rows"):
+        assert compare({"it": [Explorer(), Explorer(None, -2)]}, small(), 2)["it"].marks
+
+
+def test_two_generators_that_start_alike_are_seeded_apart():
+    twins = [np.random.default_rng(0) for _ in range(2)]
+    either = functools.partial(
+        lambda seen, pair: np.bitwise_xor(*(g.integers(2, size=seen.shape[:-1]) for g in pair)),
+        pair=twins,
+    )
+    assert evaluate(either, COINS, 200).regret.value == pytest.approx(30, abs=1.5)
+
+
 def test_a_policy_that_takes_one_team_at_a_time_is_probed_so():
     def follower(team):
         _, _ = team.shape

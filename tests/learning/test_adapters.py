@@ -191,3 +191,38 @@ def test_tensors_are_taken_as_means_and_as_messages_that_track_gradients():
     action = {"arm": torch.tensor(1), "message": torch.ones(1, requires_grad=True) * 2}
     assert env.step(dict.fromkeys(env.agents, action))[0]["agent_0"][-1] == 2
     assert env.arm_means.tolist() == [1, 0.5]
+
+
+def test_seats_called_in_turn_have_their_own_memory_which_each_episode_clears():
+    import torch
+
+    def rounds_counted(inputs, ranks, memory):
+        count = 0 if memory is None else memory + 1
+        return np.float32(np.eye(3)[[count % 3]]), count
+
+    env, policy = parallel_env(PLAIN), TorchPolicy(torch.nn.Identity(), preprocess=rounds_counted)
+    policy.reset(env.rules)
+    for _ in range(2):
+        seen = env.reset()[0]
+        for step in range(4):
+            actions = {name: policy.act(seen[name]) for name in env.agents}
+            assert list(actions.values()) == [step % 3] * 2
+            seen = env.step(actions)[0]
+
+
+def test_sampled_talk_follows_its_log_odds():
+    policy = TorchPolicy(scoring([0, 0, 0, -np.log(3)], 32), sample=True)
+    result = evaluate(policy, PLAIN.replace(talk="chosen"), 1000)
+    assert result.messages == pytest.approx(8 * (1 - 0.75**2), abs=0.2)
+
+
+def test_an_sb3_model_draws_anew_in_each_round_and_its_inputs_are_clipped_as_in_training():
+    from stable_baselines3 import PPO
+    from stable_baselines3.common.vec_env import VecNormalize
+
+    scenario = Scenario("line:1", Gaussian([1, 0], sigma=0), horizon=40)
+    env = VecNormalize(sb3_env(scenario, 1, features=False), clip_obs=1e-6)
+    model = PPO("MlpPolicy", env, seed=0, device="cpu")
+    model.policy.action_net.weight.data *= 1000  # any input that is not clipped would decide
+    regret = evaluate(SB3Policy(model), scenario, 500).final_regret
+    assert (regret.mean(), regret.var()) == pytest.approx((20, 10), abs=2)  # of 40 fair coins

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from coopmab_env import Gaussian, Scenario, compare, evaluate, learning
+from coopmab_env.environments.seeds import Seeds
 from tests.commands import COOPMAB
 from tests.evaluation.test_workers import heed_ctrl_c
 from tests.playing import small
@@ -70,3 +71,10 @@ def test_the_callback_follows_a_users_own_run_without_changing_it():
     assert [point.steps for point in callback.curve] == [64, 128, 192]
     assert callback.curve[-1].ratio == callback.ratio_of(learning.SB3Policy(alone))
     np.testing.assert_array_equal(watched.rollout_buffer.actions, alone.rollout_buffer.actions)
+
+
+def test_training_never_meets_the_episodes_of_its_own_seed(monkeypatch):
+    seeds, take = [], Seeds.take
+    monkeypatch.setattr(Seeds, "take", lambda *given: seeds.append(given[2]) or take(*given))
+    learning.train(small(), steps=1, seed=3)
+    assert seeds == [2**66 + 3]
