@@ -9,7 +9,7 @@ from benchmarl.algorithms import IppoConfig
 from benchmarl.experiment import Callback, Experiment, ExperimentConfig
 from benchmarl.models.common import Model, ModelConfig
 
-from coopmab_env import compare
+from coopmab_env import compare, evaluate
 from coopmab_env.benchmarl_task import BanditTask
 from coopmab_env.learning import ArmNetwork
 
@@ -66,5 +66,8 @@ with tempfile.TemporaryDirectory() as config.save_folder:
 
 network = next(part for part in experiment.policy.modules() if isinstance(part, ArmNetwork))
 
-policies = {"ippo": network.policy(), "random": "random", "coop-ucb2-tuned": "coop-ucb2-tuned"}
+# A discount makes PPO explore too little, so choose a temperature on episodes apart from the test.
+warmed = [network.policy(temperature) for temperature in (1, 1.5, 2, 3)]
+policy = min(warmed, key=lambda each: evaluate(each, runs=args.runs, seed=1000).regret.value)
+policies = {"ippo": policy, "random": "random", "coop-ucb2-tuned": "coop-ucb2-tuned"}
 print(compare(policies, "paper/example1", args.runs, seed=0))

@@ -9,7 +9,7 @@ import torch
 from stable_baselines3 import PPO
 
 from coopmab_env import compare
-from coopmab_env.learning import RatioCallback, SB3ArmPolicy, SB3Policy, sb3_env
+from coopmab_env.learning import RatioCallback, SB3ArmPolicy, sb3_env
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--steps", type=int, default=15_000_000)
@@ -29,10 +29,14 @@ model = PPO(
     seed=args.seed,
     device="cpu",
 )
-tracker = RatioCallback(every=args.steps // 5)
+tracker = RatioCallback(every=args.steps // 5, runs=args.runs // 2)
 model.learn(args.steps, tracker)
 for steps, seconds, ratio in tracker.curve:
     print(f"{steps:>12,} steps {seconds:4.0f} s  ratio to coop-UCB2 {ratio}")
 
-policies = {"ppo": SB3Policy(model), "random": "random", "coop-ucb2-tuned": "coop-ucb2-tuned"}
+# A discount makes PPO explore too little, so choose a temperature on episodes apart from the test.
+policy = min(
+    map(model.policy.network.policy, (1, 1.5, 2, 3)), key=lambda p: tracker.ratio_of(p).value
+)
+policies = {"ppo": policy, "random": "random", "coop-ucb2-tuned": "coop-ucb2-tuned"}
 print(compare(policies, "paper/example1", args.runs, seed=0))

@@ -10,7 +10,7 @@ from skrl.models.torch import CategoricalMixin, DeterministicMixin, Model
 from skrl.trainers.torch import SequentialTrainer
 from skrl.utils import set_seed
 
-from coopmab_env import compare
+from coopmab_env import compare, evaluate
 from coopmab_env.learning import ArmNetwork, vector_env
 
 parser = argparse.ArgumentParser(description=__doc__)
@@ -66,5 +66,8 @@ agent = PPO(models=models, memory=memory, cfg=config, **spaces, device=env.devic
 how = {"timesteps": 8 * args.updates, "headless": True, "disable_progressbar": True}
 SequentialTrainer(env=env, agents=agent, cfg=how).train()
 
-policies = {"ppo": network.policy(), "random": "random", "coop-ucb2-tuned": "coop-ucb2-tuned"}
+# A discount makes PPO explore too little, so choose a temperature on episodes apart from the test.
+warmed = [network.policy(temperature) for temperature in (1, 1.5, 2, 3)]
+policy = min(warmed, key=lambda each: evaluate(each, runs=args.runs, seed=1000).regret.value)
+policies = {"ppo": policy, "random": "random", "coop-ucb2-tuned": "coop-ucb2-tuned"}
 print(compare(policies, "paper/example1", args.runs, seed=0))

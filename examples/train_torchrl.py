@@ -9,11 +9,11 @@ from torchrl.modules import ProbabilisticActor
 from torchrl.objectives import ClipPPOLoss
 from torchrl.objectives.value import GAE
 
-from coopmab_env import compare
+from coopmab_env import compare, evaluate
 from coopmab_env.learning import ArmNetwork, torchrl_env
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("--updates", type=int, default=1000)
+parser.add_argument("--updates", type=int, default=1500)
 parser.add_argument("--runs", type=int, default=2000)
 parser.add_argument("--seed", type=int, default=1, help="not 0, whose episodes are the test")
 args = parser.parse_args()
@@ -70,5 +70,8 @@ for batch in collector:
     collector.update_policy_weights_()
 collector.shutdown()
 
-policies = {"ppo": network.policy(), "random": "random", "coop-ucb2-tuned": "coop-ucb2-tuned"}
+# A discount makes PPO explore too little, so choose a temperature on episodes apart from the test.
+warmed = [network.policy(temperature) for temperature in (1, 1.5, 2, 3)]
+policy = min(warmed, key=lambda each: evaluate(each, runs=args.runs, seed=1000).regret.value)
+policies = {"ppo": policy, "random": "random", "coop-ucb2-tuned": "coop-ucb2-tuned"}
 print(compare(policies, "paper/example1", args.runs, seed=0))

@@ -11,7 +11,16 @@ PAPER, REFERENCE, CENTRE = "paper", "reference", "centre"
 
 # For each scenario, the best hand-made decentralised baseline and the best fusion centre, as
 # scripts/tune_suite.py found them on tuning episodes.
-FROZEN_V2 = {}
+FROZEN_V2 = {
+    "suite/example1-v2": ("coop-ucb2:gamma=0.15", "fusion-centre:gamma=2,bayes=True"),
+    "suite/long-ring-v2": ("coop-ucb2:gamma=0.1", "fusion-centre:gamma=1,bayes=True"),
+    "suite/karate-v2": ("coop-ucb2:gamma=0.03,f=0", "fusion-centre:gamma=1.5,bayes=True"),
+    "suite/priced-v2": ("talk-on-news:gamma=0.05,threshold=1", "fusion-centre:gamma=2,bayes=True"),
+    "suite/private-v2": ("gossip-ucb:gamma=0.1", "fusion-centre:gamma=2.8,bayes=True"),
+    "suite/channel-v2": ("sticky-ranks:gamma=0.2", "fusion-centre:gamma=1,bayes=True"),
+    "suite/rare-v2": ("mctopm:index=ucb", "fusion-centre:gamma=1,bayes=True"),
+    "suite/hidden-v2": ("selfish:index=kl", "fusion-centre:gamma=0.6,bayes=True"),
+}
 
 
 class Suite(NamedTuple):

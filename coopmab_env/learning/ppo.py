@@ -122,9 +122,16 @@ class _Coach(RatioCallback):
             for policy in [*kept, self._kept[-1][1]]
             for temperature in _TEMPERATURES
         ]
-        for runs, left in (self.runs, 6), (6 * self.runs, 1):
-            candidates = sorted(candidates, key=lambda each: self._regret(each, runs).mean())[:left]
-        return candidates[0]
+        finalists = self._leading(candidates, self.runs)[:6]
+        if (weights := finalists[0].weights).talk_score.size:  # talk has a best temperature too
+            finalists[3:] = [
+                NetworkPolicy(dataclasses.replace(weights, talk_score=weights.talk_score * factor))
+                for factor in (0.5, 0.65, 0.8, 1.25, 1.6, 2)
+            ]
+        return self._leading(finalists, 6 * self.runs)[0]
+
+    def _leading(self, policies: list[NetworkPolicy], runs: int) -> list[NetworkPolicy]:
+        return sorted(policies, key=lambda policy: self._regret(policy, runs).mean())
 
     def _on_training_start(self) -> None:
         super()._on_training_start()

@@ -32,7 +32,7 @@ def recipe_for(rules: Rules) -> Recipe:
     if rules.collisions:
         return Recipe("contribution", 0.9, 0.85, 0.02, 0.005, rounds=16, gradient_clip=100)
     if rules.talk == "chosen":
-        return Recipe("team-regret", 0.997, 0.95, 0.02, 0.003, rounds=8, gradient_clip=0.5)
+        return Recipe("team-regret", 0.997, 0.95, 0.006, 0.003, rounds=8, gradient_clip=0.5)
     return Recipe("team-regret", 0.99, 0.95, 0.0, 0.003, rounds=8, gradient_clip=0.5)
 
 

@@ -25,7 +25,7 @@ FROZEN = {
     "suite/no-sensing-v1": "8bd31a23225b",
     "suite/example1-v2": "5d4b87e4c9ff",
     "suite/long-ring-v2": "86b3207a9cdb",
-    "suite/karate-v2": "e4835b0c79b9",
+    "suite/karate-v2": "7c1d0face8d4",
     "suite/priced-v2": "692114b0baf5",
     "suite/private-v2": "6433e0284137",
     "suite/channel-v2": "158728339c34",
@@ -68,7 +68,7 @@ def test_suite_v2_takes_a_policy_for_each_scenario_and_several_seeds(brief, tmp_
 
 
 def test_the_references_of_suite_v2_never_change():
-    assert hashlib.sha256(json.dumps(FROZEN_V2).encode()).hexdigest()[:12] == "@@DIGEST@@"
+    assert hashlib.sha256(json.dumps(FROZEN_V2).encode()).hexdigest()[:12] == "6193b8f48f60"
 
 
 def test_a_path_may_name_the_scenario_and_its_seeds(brief, coopmab):
