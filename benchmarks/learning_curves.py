@@ -1,4 +1,4 @@
-"""Draw the curves of runs of `coopmab train`, in a panel for each scenario. Writes the PNG named."""
+"""Draw the curves of runs of `coopmab train`, a panel for each scenario. Writes the PNG named."""
 
 import argparse
 import collections

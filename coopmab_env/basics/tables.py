@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import math
+import re
 import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -73,12 +74,14 @@ def html_page(above: Sequence[str], tables: Sequence[str], below: Sequence[str])
     return f'<div class="tex2jax_ignore mathjax_ignore">{before}{"".join(tables)}{after}</div>'
 
 
-def latex(rows: Sequence[Sequence[object]], notes: Sequence[str] = ()) -> str:
-    """Return a tabular for the booktabs package, with the first column flush left."""
-    lines = [" & ".join(map(latex_text, row)) + r" \\" for row in rows]
+def latex(rows: Sequence[Sequence[object]], caption: Sequence[str], notes: Sequence[str]) -> str:
+    """Return a tabular for the booktabs package, with the caption as comments above it."""
+    cells = [[re.sub(r"^-(?=\d)", "$-$", latex_text(cell)) for cell in row] for row in rows]
+    lines = [" & ".join(row) + r" \\" for row in cells]
     span = rf"\multicolumn{{{len(rows[0])}}}{{l}}{{\footnotesize "
     return "\n".join(
         [
+            *(f"% {printable(line)}" for line in caption),
             rf"\begin{{tabular}}{{l{'r' * (len(rows[0]) - 1)}}}",
             *(r"\toprule", lines[0], r"\midrule", *lines[1:], r"\bottomrule"),
             *(span + latex_text(note) + r"} \\" for note in notes),

@@ -30,17 +30,24 @@ def show_then_save(table: object, save: Callable[[], None]) -> None:
 
 @contextlib.contextmanager
 def output_folder(
-    out: Path | None, command: str, writes: Sequence[str], overwrite: bool, resume: bool = False
+    out: Path | None,
+    command: str,
+    writes: Sequence[str],
+    overwrite: bool,
+    resume: bool | None = None,
 ) -> Iterator[Path]:
     """Yield a folder in which nothing matches the patterns `writes`, unless `overwrite` is set.
 
-    A long run keeps its finished blocks in `folder / UNFINISHED`, until its results are saved.
+    A long run keeps its finished blocks in `folder / UNFINISHED`, until its results are saved. A
+    command that cannot, and leaves `resume` out, leaves those of others alone.
     """
     folder = out or (_latest_stopped(command) if resume else _new_folder(command))
-    journal, is_new = folder / UNFINISHED, out is None or not folder.exists()
+    is_new = out is None or not folder.exists()
+    journal = folder / (f"{UNFINISHED}-{command}" if resume is None else UNFINISHED)
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"--out takes a folder, but {folder} is a file")
-    if _in_use(folder):
+    is_brief = command == "graph"  # many may write their pictures side by side
+    if not is_brief and _in_use(folder):
         raise _Busy(folder)
     resumes = resume and journal.exists()
     earlier = [path.name for pattern in writes for path in sorted(folder.glob(pattern))]
@@ -58,7 +65,7 @@ def output_folder(
         note(f"{folder} holds no stopped run, so this one starts from the beginning.")
     folder.mkdir(parents=True, exist_ok=True)
     try:
-        with _held(folder):
+        with contextlib.nullcontext() if is_brief else _held(folder):
             yield folder
     except _Busy:
         raise

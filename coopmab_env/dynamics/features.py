@@ -11,6 +11,7 @@ from coopmab_env.problem.rules import Rules
 
 ARM_FEATURES = 8
 SHARED_FEATURES = 5
+FAR = 1e4  # sigmas from 0
 
 
 def feature_size(rules: Rules) -> int:
@@ -27,7 +28,12 @@ def core_features(seat: Seat) -> list[Any]:
         field.astype(np.float32)
         for field in (seat.counts, seat.means, seat.step, seat.rank, seat.last_sample)
     )
-    means, tried = means / sigma, counts > 0
+    own_means = means = means / sigma
+    tried = counts > 0
+    if seat.means.dtype == np.float64:  # keep gaps that float32 would lose far from 0
+        top = seat.nth(np.where(tried, seat.means, -np.inf), 0)
+        far = (abs(top) > FAR * sigma) & (top > -np.inf)
+        means = np.where(far, (seat.means - top).astype(np.float32) / sigma, means)
     ranked = np.where(tried, means, -np.inf)
 
     def mean_at(place: Any) -> Any:
@@ -40,7 +46,7 @@ def core_features(seat: Seat) -> list[Any]:
     gap, half_precision = (means - target) * tried, np.sqrt(rules.n_pooled / 4 * counts)
     in_errors = squash(gap * half_precision)
     return [
-        squash(means),
+        squash(own_means),
         squash(3 * gap),
         in_errors,
         squash((means - cut) * half_precision) if last else in_errors,

@@ -35,10 +35,10 @@ def features(observations: ArrayLike, rules: Rules) -> Floats:
     collided and the last sample. Last, where the scenario has them, come the messages, each arm's
     unsent pulls over its count, the inbox and `heard`.
     """
-    array = np.require(as_array(observations), np.float32, ["C", "W"])
-    fill = _compiled(rules)
-    if fill is None or array.shape[-1:] != (rules.layout.size,):
+    array, fill = as_array(observations), _compiled(rules)
+    if fill is None or array.shape[-1:] != (rules.layout.size,) or _needs_float64(array, rules):
         return numpy_features(array, rules)
+    array = np.require(array, np.float32, ["C", "W"])
     result = np.empty((*array.shape[:-1], formulas.feature_size(rules)), np.float32)
     fill(array.reshape(-1, array.shape[-1]), result.reshape(-1, result.shape[-1]))
     if (core := _core_size(rules)) < result.shape[-1]:
@@ -57,6 +57,13 @@ def critic_features(means: Floats, scaled: Floats, rules: Rules) -> Floats:
     """Join the true means `[..., N]`, scaled like estimates, and all features `[..., M, F]`."""
     parts = formulas.squash(means / (rules.sigma or 1.0)), scaled.reshape(*means.shape[:-1], -1)
     return np.concatenate(parts, axis=-1, dtype=np.float32)
+
+
+def _needs_float64(observations: Floats, rules: Rules) -> bool:
+    means = observations[..., rules.layout.places["means"]]
+    return means.dtype == np.float64 and abs(means).max(initial=0) > formulas.FAR * (
+        rules.sigma or 1
+    )
 
 
 def _core_size(rules: Rules) -> int:

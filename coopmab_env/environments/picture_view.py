@@ -36,7 +36,7 @@ class Picture:
         if scenario.talk == "chosen":
             graph.add_collection(self._live)
             graph.legend(
-                ncols=2, loc="center", bbox_to_anchor=(0.5, 0), frameon=False, markerscale=0.4
+                ncols=2, loc="center", bbox_to_anchor=(0.5, 0.02), frameon=False, markerscale=0.4
             )
 
         self._axes = axes = figure.add_axes((0.45, 0.13, 0.53, 0.68), xlabel="arm", ylabel="mean")
@@ -53,21 +53,21 @@ class Picture:
         ]
         axes.legend(ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
 
-    def draw(self, game: Game) -> Array:
-        """Return the batch's first episode as RGB, `[400, 960, 3]`."""
-        rules, started = game.scenario.rules, rounds_done(game) > 0
-        means, arms, collided = game.means[0], game.arms[0], game.collided[0]
-        fields = rules.layout.unpack(game.observe()[0])
-        self._title.set_text(headline(game))
+    def draw(self, game: Game, episode: int) -> Array:
+        """Return one episode of a batch as RGB, `[400, 960, 3]`."""
+        rules, started = game.scenario.rules, rounds_done(game, episode) > 0
+        means, arms, collided = game.means[episode], game.arms[episode], game.collided[episode]
+        fields = rules.layout.unpack(game.observe()[episode])
+        self._title.set_text(headline(game, episode))
         self._nodes.set_edgecolor(np.where(collided, "red", "0.2").tolist())
         self._nodes.set_linewidth(np.where(collided, 3, 0.5).tolist())
         for text, arm in zip(self._pulls, arms, strict=False):
             text.set_text(str(arm) if started else "")
 
         if rules.talk == "chosen":
-            live = game.scenario.topology.edges[game.live_edges()[0]]
+            live = game.scenario.topology.edges[game.live_edges()[episode]]
             self._live.set_segments(list(self._places[live]))
-            self._talkers.set_data(*self._places[game.talkers()[0]].T)
+            self._talkers.set_data(*self._places[game.talkers()[episode]].T)
 
         ends = np.arange(len(means))[:, None] + np.array([-0.4, 0.4, np.nan])
         self._truth.set_data(ends.ravel(), np.repeat(means, 3))

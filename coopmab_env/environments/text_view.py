@@ -10,37 +10,44 @@ from coopmab_env.dynamics.game import Game
 _MOST_AGENTS, _MOST_ARMS = 16, 12
 
 
-def rounds_done(game: Game) -> int:
-    """Return the first episode's clock."""
-    return int(np.ravel(game.step)[0])
+def rounds_done(game: Game, episode: int) -> int:
+    """Return an episode's clock."""
+    return int(np.broadcast_to(game.step, len(game.means))[episode])
 
 
-def headline(game: Game) -> str:
+def headline(game: Game, episode: int) -> str:
     """Return the round and the group's regret."""
     scenario = game.scenario
     return (
-        f"Round {rounds_done(game)} of {scenario.horizon}, {scenario.reward_model} rewards, "
-        f"group regret {game.regret[0].sum():,.1f}"
+        f"Round {rounds_done(game, episode)} of {scenario.horizon}, "
+        f"{scenario.reward_model} rewards, group regret {game.regret[episode].sum():,.1f}"
     )
 
 
-def draw_text(game: Game) -> str:
-    """Return a table for the batch's first episode, with a row per agent."""
+def draw_text(game: Game, episode: int) -> str:
+    """Return a table for one episode of a batch, with a row per agent."""
     scenario = game.scenario
-    fields = scenario.rules.layout.unpack(game.observe()[0])
+    fields = scenario.rules.layout.unpack(game.observe()[episode])
     arms = range(min(scenario.n_arms, _MOST_ARMS))
     nodes = scenario.nodes
-    decimals = 1 if abs(game.means[0]).max() >= 10 else 2
+    decimals = 1 if abs(game.means[episode]).max() >= 10 else 2
     rows: list[list[object]] = [
         ["agent", "node", "links", "pull", "regret", *(f"arm {arm}" for arm in arms)],
-        ["true mean", "", "", "", "", *(f"{game.means[0, arm]:.{decimals}f}" for arm in arms)],
+        [
+            "true mean",
+            "",
+            "",
+            "",
+            "",
+            *(f"{game.means[episode, arm]:.{decimals}f}" for arm in arms),
+        ],
     ]
     adjacency = scenario.topology.adjacency()
     for agent in range(min(scenario.n_agents, _MOST_AGENTS)):
         neighbours = sorted(adjacency[[agent]].indices)
         pull = (
-            f"{game.arms[0, agent]}{'!' * int(game.collided[0, agent])}"
-            if rounds_done(game)
+            f"{game.arms[episode, agent]}{'!' * int(game.collided[episode, agent])}"
+            if rounds_done(game, episode)
             else "-"
         )
         estimates = [
@@ -48,15 +55,17 @@ def draw_text(game: Game) -> str:
             for arm in arms
         ]
         links = listing((nodes[other] for other in neighbours), most=4).replace(", ", ",")
-        regret = f"{game.regret[0, agent]:.1f}"
+        regret = f"{game.regret[episode, agent]:.1f}"
         rows.append([f"agent_{agent}", nodes[agent], links, pull, regret, *estimates])
-    lines = [headline(game), aligned(rows, left=3, gap=1)]
+    lines = [headline(game, episode), aligned(rows, left=3, gap=1)]
     if scenario.talk == "chosen":
-        talked = [nodes[agent] for agent in np.flatnonzero(game.talkers()[0])]
-        live = [f"{nodes[a]}-{nodes[b]}" for a, b in scenario.topology.edges[game.live_edges()[0]]]
+        talked = [nodes[agent] for agent in np.flatnonzero(game.talkers()[episode])]
+        live = [
+            f"{nodes[a]}-{nodes[b]}" for a, b in scenario.topology.edges[game.live_edges()[episode]]
+        ]
         said = f"Talked: {listing(talked, 16)}. Live links: {listing(live, 16) or 'none'}"
         lines.append(printable(said) if talked else "No one talked")
-    if game.collided[0].any():
+    if game.collided[episode].any():
         lines.append("! marks a collision")
     if scenario.n_agents > _MOST_AGENTS or scenario.n_arms > _MOST_ARMS:
         lines.append(

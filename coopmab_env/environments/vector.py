@@ -68,10 +68,13 @@ class BanditVectorEnv(VectorEnv[Floats, Any, Array]):
         return read_batch(self._folded(actions), shape, self.rules, self._names)
 
     def render(self) -> Any:
-        """Return a tuple of one frame, which shows the first game."""
+        """Return a frame for each row, which is that of its game. `human` prints the first game."""
         core = self.games.core
-        frame = self._viewer.show(core.game if isinstance(core, NumpyGames) else None)
-        return None if frame is None else (frame,)
+        game = core.game if isinstance(core, NumpyGames) else None
+        if self.render_mode in (None, "human"):
+            return self._viewer.show(game)
+        frames = [self._viewer.show(game, episode) for episode in range(self.games.n_envs)]
+        return tuple(frame for frame in frames for _ in range(self.rules.n_agents))
 
     def _folded(self, actions: Any) -> Any:
         if type(actions) is not np.ndarray and isinstance(actions, Mapping):

@@ -78,7 +78,7 @@ class BanditVecEnv(VecEnv):  # type: ignore[misc]
         return [wrapper_class.__name__ == "Monitor" for _ in self._get_indices(indices)]
 
     def get_images(self) -> Sequence[Any]:
-        return list(self.env.render() or ())
+        return list(self.env.render() or ())[:: self.rules.n_agents]  # one for each game
 
     def _describe_endings(self, infos: list[dict[str, Any]]) -> None:
         games, n_agents = self.env.games, self.rules.n_agents

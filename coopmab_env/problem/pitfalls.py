@@ -39,5 +39,5 @@ def _rounded_means(means: Floats, rules: Rules) -> None:
         warn(
             f"float32 observations hold means near {size:.3g} only to {spacing:.2g}, too coarsely "
             f"for the differences of {finest:.2g} that matter here, so regret will be wrong. Set "
-            "dtype to 'float64', or bring the means near 0, which features need in any case"
+            "dtype to 'float64', or bring the means near 0"
         )

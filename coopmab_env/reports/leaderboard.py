@@ -95,7 +95,7 @@ class Leaderboard:
         """Return each policy's score and ratios as a tabular, for the booktabs package."""
         scores, ratios = self._tables()
         joined = [[*left[:2], *right[1:]] for left, right in zip(scores, ratios, strict=True)]
-        return tables.latex(joined, self._notes())
+        return tables.latex(joined, [self._caption()], self._notes())
 
     def plot(self, axes: Any = None) -> "Figure":
         """Draw each policy's ratios and score, on these axes or on new ones."""

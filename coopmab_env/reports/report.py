@@ -54,9 +54,9 @@ class Report:
 
     def to_latex(self) -> str:
         """Return the main table as a tabular, for the booktabs package."""
-        return tables.latex(
-            report_text.outcome_table(self.rows, self.reference), report_text.notes(self.rows)
-        )
+        table = report_text.outcome_table(self.rows, self.reference)
+        caption = report_text.caption(self.rows, self.reference)
+        return tables.latex(table, caption, report_text.notes(self.rows))
 
     def plot(self, axes: Any = None) -> "Figure":
         """Draw the regret curves with their 95% bands on these axes, or else as `figure` does."""

@@ -127,12 +127,15 @@ def test_the_fusion_centre_pools_samples_and_assigns_arms():
     assert play("constrained") == [[0, 1], [1, 2], [2, 1]]
 
 
-def test_the_bayesian_centre_beats_the_best_plain_one():
-    plain, bayes = (
-        evaluate(f"fusion-centre:{s}", Scenario(horizon=200), 512)
-        for s in ("gamma=0.3", "gamma=2,bayes=true")
-    )
-    assert bayes.regret.value < 0.97 * plain.regret.value
+@pytest.mark.parametrize(("lead", "arm"), [(0.385, 1), (0.395, 0)])
+def test_the_bayesian_centres_index_worked_by_hand(lead, arm):
+    # k = 8.33, and 3 pulls an arm are left. The bonuses are 0.2560 at n = 3 and 0.3285 at n = 1,
+    # and shrinking leaves 0.1859 of the lead.
+    centre = agents.FusionCentre(gamma=2, bayes=True)
+    centre.reset(Scenario("line:1", Gaussian(n_arms=2), horizon=10).rules)
+    for step, last in enumerate([0, 0, 0, 1], 1):
+        chosen = centre.act(seen([0, 0], [0, 0], step, last=last, sample=lead * (1 - last))[None])
+    assert chosen == [arm]
 
 
 def test_the_fusion_centre_never_collides_ignores_the_graph_and_needs_every_seat():

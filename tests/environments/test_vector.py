@@ -151,9 +151,14 @@ def test_the_registry_passes_the_arguments_on():
     assert (env.observation_space.shape, env.action_space.shape) == ((85,), (10,))
 
 
-def test_gymnasium_can_record_a_video_of_the_first_game():
-    env = vector_env(small(talk="chosen"), 2, render_mode="rgb_array", stagger=True)
+def test_each_row_is_rendered_as_its_own_game_as_gymnasiums_video_recorder_expects():
+    env, alone = (
+        make(small(), render_mode="ansi", **own)
+        for make, own in [(vector_env, {"n_envs": 2, "stagger": True}), (parallel_env, {})]
+    )
     env.reset(seed=0)
-    env.step(env.action_space.sample())
-    assert [frame.shape for frame in env.render()] == [(400, 960, 3)]
+    alone.reset(seed=0, options={"episode": 1})
+    env.step(np.arange(10) % 6)
+    alone.step(dict(zip(alone.agents, [5, 0, 1, 2, 3], strict=True)))
+    assert env.render()[5:] == (alone.render(),) * 5 != env.render()[:5]
     assert env.render_mode in env.metadata["render_modes"] and env.metadata["render_fps"] > 0

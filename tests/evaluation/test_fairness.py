@@ -13,7 +13,7 @@ import pytest
 
 from coopmab_agents import CoopUCB2, Greedy, MCTopM, NoChannel, RandomAgent
 from coopmab_env import Gaussian, Scenario, compare, evaluate, load_result
-from coopmab_env.learning import SingleSeatEnv
+from coopmab_env.learning import SingleSeatEnv, features, vector_env
 from coopmab_env.policies.registry import registered_agents
 from tests.playing import assert_identical, small
 
@@ -286,6 +286,20 @@ def test_means_that_float32_cannot_tell_apart_are_warned_of_with_the_cure():
         near_zero = evaluate("coop-ucb2", Scenario(arms=Gaussian([0, 0.5], sigma=1)), 64).regret
         cured = evaluate("coop-ucb2", Scenario(arms=arms, dtype="float64"), 64).regret
     assert cured.value == pytest.approx(near_zero.value, rel=0.02)
+
+
+@pytest.mark.parametrize("engine", ["compiled", "batched"])
+def test_float64_keeps_the_features_gaps_far_from_zero(engine):
+    def gaps(offset):
+        scenario = Scenario(arms=Gaussian([offset, offset + 0.5], sigma=1), dtype="float64")
+        env, raw = (vector_env(scenario, features=f, engine=engine) for f in (True, False))
+        for each in env, raw:
+            each.reset(seed=0)
+        seen, plain = (each.step([0, 1, 0, 1])[0] for each in (env, raw))
+        np.testing.assert_allclose(features(plain, scenario.rules), seen, atol=1e-6)
+        return seen[:, 2:8]
+
+    np.testing.assert_allclose(gaps(1e7), gaps(0), atol=1e-5)
 
 
 def test_an_agent_gets_the_form_that_it_needs_and_the_table_says_so():

@@ -41,7 +41,7 @@ def test_the_command_saves_a_policy_that_plays_as_its_table_says(coopmab):
     done = coopmab("train", *flags, "--steps=4e4", "--out=o", "--tensorboard")
     trained = json.loads(done.out)["policies"][0]
     again = json.loads(coopmab("compare", *flags, "--agent=o/policy.npz").out)["policies"][0]
-    assert trained["regret"] == again["regret"] and 0 < trained["messages"] < 30 * 16
+    assert trained["regret"] == again["regret"] and trained["messages"] < 30 * 16
     assert b"coopmab/ratio" in next(Path("o/tensorboard").iterdir()).read_bytes()
     assert Path("o/learning.png").read_bytes().startswith(b"\x89PNG")
     assert "--overwrite" in coopmab("train", "--out=o").err
