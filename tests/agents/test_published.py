@@ -35,9 +35,9 @@ def test_smpybandits_values(agent, value, its_error):
 
 
 def test_the_value_from_the_code_of_dducbs_authors():
-    assert_near(
-        evaluate("dducb", Scenario("ring:20", Gaussian([1] + [0.8] * 16, 1), 2000), 16), 2893, 64
-    )
+    scenario = Scenario("ring:20", Gaussian([1] + [0.8] * 16, 1), 2000)
+    opening = 20 * 16 * 0.2  # which their code does not count
+    assert_near(evaluate("dducb", scenario, 32), 2893 + opening, 64)
 
 
 def test_the_kl_index_is_the_root_that_scipy_finds():
