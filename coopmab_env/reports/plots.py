@@ -83,7 +83,7 @@ def leaderboard(
             [ratio.value for ratio in played.values()],
             [names.index(name) + 0.7 * ((index + 0.5) / len(ratios) - 0.5) for name in played],
             xerr=[ratio.margin for ratio in played.values()],
-            fmt="osD^vP<X>*h"[index % 11],
+            fmt="osD^vP<X>*d"[index % 11],
             ms=5,
             label=plot_text(label),
         )
