@@ -43,14 +43,24 @@ def row(name, measured):
     print(f"{name:<62}{measured}", flush=True)
 
 
-def ratio_row(name, rate, unit):
-    row(name, f"{rate / unit:.2f}x  ({rate / 1e6:.3g} M/s)")
+def in_turns(rates, turns=3):
+    """Return the best of each rate. They take turns, since a shared machine's speed drifts."""
+    return np.max([[rate() for rate in rates] for _ in range(turns)], axis=0)
 
 
-def rate(agent, scenario, runs=32_768, **how):
+def ratio_row(name, rate, units, turns=3):
+    ours, *theirs = in_turns([rate, *units], turns)
+    row(name, "".join(f"{ours / unit:.2f}x  " for unit in theirs) + f"({ours / 1e6:.3g} M/s)")
+
+
+def rate_of(work, steps):
+    return lambda: steps / seconds(work, 1)
+
+
+def agent_rate(agent, scenario, runs, **how):
     evaluate(agent, scenario, 16, **how)
-    taken = seconds(lambda: evaluate(agent, scenario, runs, **how))
-    return runs * scenario.n_agents * scenario.horizon / taken
+    steps = runs * scenario.n_agents * scenario.horizon
+    return rate_of(lambda: evaluate(agent, scenario, runs, **how), steps)
 
 
 def python(*arguments, **how):
@@ -63,7 +73,7 @@ def square_root_index(count, mean, step, rules, c=2.0):
     return mean + rules.sigma * np.sqrt(c * np.log(step) / (rules.n_pooled * count))
 
 
-def engines(unit):
+def engines(units):
     example, channel = Scenario(), load_scenario("channel-access")
     for name, agent, scenario in [
         ("coop-ucb2", "coop-ucb2", example),
@@ -72,13 +82,14 @@ def engines(unit):
         *((name, name, example) for name in ("greedy", "coop-moss", "coop-thompson", "learned")),
         *((f"{n} on channel-access", n, channel) for n in ("selective-learning", "sticky-ranks")),
     ]:
-        ratio_row(name, rate(agent, scenario, 16_384, workers=1, engine="compiled"), unit)
-    ratio_row("coop-ucb2, batched", rate("coop-ucb2", example, 1024, engine="batched"), unit)
-    threads = (rate("coop-ucb2", example, workers=count) for count in (2, 1))
-    ratio_row("coop-ucb2, two threads / one", *threads)
+        runs = 2048 if name == "learned" else 16_384
+        ratio_row(name, agent_rate(agent, scenario, runs, workers=1, engine="compiled"), units)
+    ratio_row("coop-ucb2, batched", agent_rate("coop-ucb2", example, 1024, engine="batched"), units)
+    two, one = (agent_rate("coop-ucb2", example, 16_384, workers=count) for count in (2, 1))
+    ratio_row("coop-ucb2, two threads / one", two, [one], 5)
 
 
-def environments(unit):
+def environments(units):
     rng = np.random.default_rng(0)
     for name, env, shape in [
         ("vector_env(n_envs=256, features=True)", vector_env(n_envs=256, features=True), 1024),
@@ -86,12 +97,13 @@ def environments(unit):
         ("batched_env(n_envs=1024)", batched_env(n_envs=1024), (1024, 4)),
     ]:
 
-        def episode(env=env, shape=shape):
+        def play(env=env, shape=shape):
             env.reset(seed=0)
             for _ in range(1000):
                 env.step(rng.integers(10, size=shape))
 
-        ratio_row(name, 1000 * np.prod(shape) / seconds(episode, 5), unit)
+        once = rate_of(play, 1000 * np.prod(shape))
+        ratio_row(name, lambda once=once: in_turns([once])[0], units)  # of three, as a baseline is
 
 
 def steps():
@@ -104,14 +116,10 @@ def steps():
             for action in actions:
                 env.step(action)
 
-        return play
+        return rate_of(play, 1000)
 
-    players = (
-        player(parallel_env()),
-        player(pettingzoo.make("parallel", "classic/rps-v2", max_cycles=1000)),
-    )
-    ours, theirs = np.min([[seconds(play, 1) for play in players] for _ in range(30)], axis=0)
-    ratio_row("PettingZoo step / rock-paper-scissors", 1000 / ours, 1000 / theirs)
+    theirs = player(pettingzoo.make("parallel", "classic/rps-v2", max_cycles=1000))
+    ratio_row("PettingZoo step / rock-paper-scissors", player(parallel_env()), [theirs], 30)
 
 
 def start_up():
@@ -167,7 +175,7 @@ def analysis():
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     own = str(Path(__file__).with_name("baseline.py"))
-    parser.add_argument("--baseline", default=own, help="a file with agent_steps_per_second()")
+    parser.add_argument("--baseline", default=own, help="a second file like baseline.py")
     parser.add_argument("--rates", action="store_true", help="stop after the rates")
     parser.add_argument("--avx2", action="store_true", help="hold Numba to AVX2")
     args = parser.parse_args()
@@ -179,11 +187,12 @@ if __name__ == "__main__":
         "neither AVX nor NEON"
     ]
     row("instruction set of the compiled engine", "AVX2" if args.avx2 else widest[0])
-    for file in dict.fromkeys([own, args.baseline]):
-        unit = runpy.run_path(file)["agent_steps_per_second"]()
-        row(f"{Path(file).name}, one thread", f"{unit / 1e6:.1f} M agent-steps/s")
-    engines(unit)
-    environments(unit)
+    files = dict.fromkeys([own, args.baseline])
+    units = [runpy.run_path(file)["agent_steps_per_second"] for file in files]
+    for file, unit in zip(files, units, strict=True):
+        row(f"{Path(file).name}, one thread", f"{unit() / 1e6:.1f} M agent-steps/s")
+    engines(units)
+    environments(units)
     steps()
     if not args.rates:
         start_up()
