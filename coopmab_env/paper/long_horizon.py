@@ -10,6 +10,7 @@ from coopmab_env.paper.lab import Lab
 from coopmab_env.problem.scenario import Scenario
 from coopmab_env.results.statistics import Estimate
 
+HORIZONS = [10**power for power in range(2, 7)]
 _CASES = {
     "coop-UCB2": ("Corollary 1", "unconstrained", (1.0, 0.8, 0.5)),
     "selective learning": ("Corollary 2", "constrained", (2.5, 2.0, 1.5, 1.0, 0.5)),
@@ -26,7 +27,7 @@ _HEADER = [
 
 def bounds(lab: Lab) -> Section:
     """Both algorithms on the paw, at horizons from 100 rounds to a million."""
-    runs, horizons = lab.share(500), [10**power for power in range(2, 7)]
+    runs, horizons = lab.share(500), HORIZONS
     figure, panels = drawing.panels(2, 4.8, 3.8)
     claims, tables = [], {}
     for axes, (name, (corollary, model, means)) in zip(panels, _CASES.items(), strict=True):

@@ -20,7 +20,7 @@ NAMED = nx.relabel_nodes(KITE, NAMES)
 FRAME = nx.to_pandas_edgelist(KITE)
 WRITERS = {
     "a.mtx": lambda path: scipy.io.mmwrite(path, sparse.coo_array(MATRIX)),
-    "half.mtx": lambda path: scipy.io.mmwrite(path, sparse.triu(MATRIX)),
+    "half.mtx": lambda path: scipy.io.mmwrite(path, sparse.coo_array(np.triu(MATRIX))),
     "dense.mtx": lambda path: scipy.io.mmwrite(path, MATRIX),
     "a.net": lambda path: nx.write_pajek(NAMED, path),
     "a.gexf": lambda path: nx.write_gexf(NAMED, path),

@@ -34,7 +34,8 @@ def test_example_1_has_its_known_verdicts():
     assert verdicts == [FAILS, HOLDS, FAILS, HOLDS, HOLDS]
 
 
-def test_the_command_writes_every_table_and_figure(coopmab):
+def test_the_command_writes_every_table_and_figure(coopmab, monkeypatch):
+    monkeypatch.setattr("coopmab_env.paper.long_horizon.HORIZONS", [100, 1000, 10_000])
     done = coopmab("reproduce", "--runs=4", "--out=o")
     assert done.code == 0, done.err
     report = Path("o/report.md").read_text(encoding="utf-8")

@@ -1,6 +1,7 @@
 """Matrices as NumPy, SciPy and MATLAB save them, and gzip. No file may unpack past the limit."""
 
 import gzip
+import inspect
 import io
 import struct
 import zipfile
@@ -58,7 +59,7 @@ def read_mat(contents: bytes, name: str | None) -> Any:
             )
             _check_unpacked(size)
         at += 8 + length
-    variables = loadmat(io.BytesIO(contents), simplify_cells=True)
+    variables = loadmat(io.BytesIO(contents), simplify_cells=True, **_sparse_arrays(loadmat))
     for key, value in list(variables.items()):
         variables |= {f"{key}.{k}": v for k, v in value.items()} if isinstance(value, dict) else {}
     return _sound(_the_matrix(variables, name))
@@ -73,9 +74,14 @@ def read_matrix_market(text: str) -> Any:
     check_graph_size(max(n_rows, n_columns), 0)
     if n_entries > 2 * len(contents):
         raise ValueError(f"the file is cut short: it promises {n_entries:,} entries")
-    matrix = abs(sparse.coo_array(mmread(io.BytesIO(contents))))
+    matrix = abs(sparse.coo_array(mmread(io.BytesIO(contents), **_sparse_arrays(mmread))))
     one_sided = (matrix.row <= matrix.col).all() or (matrix.row >= matrix.col).all()
     return matrix.maximum(matrix.T) if one_sided and n_rows == n_columns else matrix
+
+
+def _sparse_arrays(reader: Any) -> dict[str, bool]:
+    """Return the argument that new SciPy warns without, and that old SciPy does not take."""
+    return {"spmatrix": False} if "spmatrix" in inspect.signature(reader).parameters else {}
 
 
 def _the_matrix(variables: dict[str, Any], name: str | None) -> Any:
