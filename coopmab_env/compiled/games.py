@@ -45,6 +45,7 @@ class CompiledGames:
         self._sides, self._scratch = np.zeros_like(self._all), state.make_scratch(self._problem)
         self._blank = state.make_table(self._problem).seats[:, 0]
         self._everyone = np.ones(self._shape, bool)
+        self._kernels: dict[str, Any] = {}
 
     @property
     def means(self) -> Floats:
@@ -53,17 +54,17 @@ class CompiledGames:
 
     def play(self, moves: Moves) -> tuple[Floats, Floats, Ints]:
         results = np.empty((3, *self._shape))
-        talk = self._everyone if moves.talk is None else np.ascontiguousarray(moves.talk)
+        arms = np.ascontiguousarray(moves.arms, np.intp)
+        talk = self._everyone if moves.talk is None else np.ascontiguousarray(moves.talk, bool)
         playing = self._problem, self._groups, self._tables, self._sides, self._scratch
-        _kernels().play_round(*playing, moves.arms, talk, self._signal, results)
+        self._call("play_round", *playing, arms, talk, self._signal, results)
         return results[0], results[1], results[2].astype(np.int64)
 
     def observe(self, games: Ints | None = None) -> Array:
         observations = np.empty((*self._shape, self._size), self._dtype)
-        wanted = self._all if games is None else np.unique(games // WIDTH)
-        _kernels().observe(
-            self._groups.shared, self._tables, self._sides, self._slot, wanted, observations
-        )
+        wanted = self._all if games is None else np.unique(games // WIDTH).astype(self._all.dtype)
+        playing = self._groups.shared, self._tables, self._sides
+        self._call("observe", *playing, self._slot, wanted, observations)
         return observations if games is None else observations[games]
 
     def restart(self, games: Ints, fresh: Deal) -> None:
@@ -73,18 +74,22 @@ class CompiledGames:
         self._tables.seats[group, :, lane] = self._blank
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_slot"}
+        kept = {name: value for name, value in vars(self).items() if name != "_slot"}
+        return kept | {"_kernels": {}}
+
+    def _call(self, name: str, *arguments: Any) -> None:
+        """Call a kernel without Numba's slow look at the types, which thus must never change."""
+        if name not in self._kernels:
+            from numba import typeof
+
+            from coopmab_env.compiled import kernels
+
+            self._kernels[name] = getattr(kernels, name).compile(tuple(map(typeof, arguments)))
+        self._kernels[name](*arguments)
 
     @functools.cached_property
     def _slot(self) -> state.Slot:
         return state.make_slot(self._program, 0, self._shape[1] * self._size, self._dtype)
-
-
-@functools.cache
-def _kernels() -> Any:
-    from coopmab_env.compiled import kernels
-
-    return kernels
 
 
 def _observer(rules: Rules, dtype: str, features: bool) -> Program:

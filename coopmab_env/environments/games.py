@@ -15,6 +15,8 @@ from coopmab_env.environments.features import features, numpy_features
 from coopmab_env.environments.seeds import Seeds
 from coopmab_env.problem.scenario import Scenario
 
+_NO_GAMES = np.zeros(0, np.intp)
+
 
 class NumpyGames:
     """A `Game`, with the signal and the kind of observation fixed."""
@@ -72,7 +74,7 @@ class Games:
         self._scale = _scaling(features, self.engine)
         self._core: NumpyGames | CompiledGames | None = None
         self._deals: dict[int, Deal] = {}
-        self.over = self.finished = np.zeros(0, np.intp)
+        self.over = self.finished = _NO_GAMES
 
     @property
     def core(self) -> NumpyGames | CompiledGames:
@@ -87,10 +89,11 @@ class Games:
         self._firsts, self._deals = np.full(self.n_envs, first), {}
         self._start_all(deal(self.scenario, self._seed, first, self.n_envs))
         horizon, place = self.scenario.horizon, np.arange(1, self.n_envs + 1)
-        self._left = np.full(self.n_envs, horizon)
-        self._left = -(-place * horizon // self.n_envs) if self.stagger else self._left
-        self._whole = self._left == horizon
-        self.over = self.finished = self.over[:0]
+        self._ends = np.full(self.n_envs, horizon)  # in rounds since this reset
+        self._ends = -(-place * horizon // self.n_envs) if self.stagger else self._ends
+        self._whole = self._ends == horizon
+        self._rounds, self._next_end = 0, int(self._ends.min())
+        self.over = self.finished = _NO_GAMES
         self.regret: Floats = np.zeros(self.last_episode_regret.shape)
         self.messages_sent: Ints = np.zeros(self.regret.shape, np.int64)
 
@@ -98,9 +101,10 @@ class Games:
         """Play a round of every game, and return the signal `[n_envs, M]`."""
         rewards, self.regret, self.messages_sent = self.core.play(moves)
         self.seeds.played = True
-        self._left -= 1
-        self.over = self.finished = (self._left == 0).nonzero()[0]
-        if len(self.over):
+        self._rounds += 1
+        self.over = self.finished = _NO_GAMES
+        if self._rounds >= self._next_end:
+            self.over = (self._ends == self._rounds).nonzero()[0]
             self.finished = self.over[self._whole[self.over]]
             self.last_episode_regret = self.last_episode_regret.copy()
             self.last_episode_regret[self.finished] = self.regret[self.finished]
@@ -115,7 +119,8 @@ class Games:
                 self._start_all(self._deal(first).of(some))
             else:
                 self.core.restart(some, self._deal(first).of(some))
-        self._left[games], self._whole[games] = self.scenario.horizon, True
+        self._ends[games], self._whole[games] = self._rounds + self.scenario.horizon, True
+        self._next_end = int(self._ends.min())
         self.regret, self.messages_sent = self.regret.copy(), self.messages_sent.copy()
         self.regret[games] = self.messages_sent[games] = 0
 

@@ -27,7 +27,7 @@ class BanditVectorEnv(VectorEnv[Floats, Any, Array]):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.features, self._flat, self._viewer = games.features, flat_actions, viewer
-        self._masks = np.ones((3, self.num_envs), bool)
+        self._mask = np.ones(self.num_envs, bool)
         self._names = agent_names(self.rules.n_agents)
 
     @property
@@ -55,11 +55,11 @@ class BanditVectorEnv(VectorEnv[Floats, Any, Array]):
         if len(ended):
             games.restart(ended)
             rewards[ended] = 0
-        flags = np.zeros((2, *shape), bool)
+        terminated, truncated = np.zeros(self.num_envs, bool), np.zeros(self.num_envs, bool)
         if len(games.over):
-            flags[1, games.over] = True
+            truncated.reshape(shape)[games.over] = True
         observations, infos = self._observe()
-        return observations, rewards.ravel(), flags[0].ravel(), flags[1].ravel(), infos
+        return observations, rewards.ravel(), terminated, truncated, infos
 
     def read(self, actions: Any) -> Moves:
         """Check an action for each row. Internal."""
@@ -85,10 +85,15 @@ class BanditVectorEnv(VectorEnv[Floats, Any, Array]):
         return array.reshape(self.games.n_envs, self.rules.n_agents, *array.shape[1:])
 
     def _observe(self) -> tuple[Floats, dict[str, Any]]:
-        games, infos = self.games, {}
-        masks = self._masks.copy()
-        for index, key in enumerate(("regret", "messages_sent", "last_episode_regret")):
-            infos[key], infos["_" + key] = getattr(games, key).flatten(), masks[index]
+        games = self.games
+        infos = {
+            "regret": games.regret.flatten(),
+            "_regret": self._mask.copy(),
+            "messages_sent": games.messages_sent.flatten(),
+            "_messages_sent": self._mask.copy(),
+            "last_episode_regret": games.last_episode_regret.flatten(),
+            "_last_episode_regret": self._mask.copy(),
+        }
         if self.render_mode == "human":
             self.render()
         return games.core.observe().reshape(self.num_envs, -1), infos
