@@ -71,6 +71,7 @@ def test_the_references_of_suite_v2_never_change():
     assert hashlib.sha256(json.dumps(FROZEN_V2).encode()).hexdigest()[:12] == "6193b8f48f60"
 
 
+@pytest.mark.slow
 def test_a_path_may_name_the_scenario_and_its_seeds(brief, coopmab):
     for seed in 0, 1:
         NetworkPolicy(POLICY).save(f"runs/karate/{seed}/policy.npz")

@@ -48,6 +48,7 @@ def run(tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_an_edit_elsewhere_or_a_damaged_file_rebuilds_the_kernel(run, tmp_path):
     compiled, first = run()
     assert compiled and run() == (False, first)
@@ -70,6 +71,7 @@ def test_a_read_only_install_uses_the_users_cache_or_else_none(run, tmp_path):
     assert [run(home)[0] for home in ("blocked", "home", "home")] == [True, True, False]
 
 
+@pytest.mark.slow
 def test_if_compiling_fails_numpy_plays_with_a_warning(monkeypatch):
     def broken(*_):
         raise KeyError("Unrecognized options: {'_nrt'}")

@@ -112,6 +112,7 @@ def heed_ctrl_c():
 
 
 @pytest.mark.parametrize(("stop", "code"), [(signal.SIGKILL, -9), (signal.SIGINT, 130)])
+@pytest.mark.slow
 def test_the_command_resumes_after_a_kill_or_ctrl_c(tmp_path, stop, code):
     runs = 40_000
     command = [*COOPMAB, "compare", "--agent=coop-ucb2", f"--runs={runs}", "--workers=1", "--json"]

@@ -34,6 +34,7 @@ def test_example_1_has_its_known_verdicts():
     assert verdicts == [FAILS, HOLDS, FAILS, HOLDS, HOLDS]
 
 
+@pytest.mark.slow
 def test_the_command_writes_every_table_and_figure(coopmab, monkeypatch):
     monkeypatch.setattr("coopmab_env.paper.long_horizon.HORIZONS", [100, 1000, 10_000])
     done = coopmab("reproduce", "--runs=4", "--out=o")
