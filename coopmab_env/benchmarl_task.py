@@ -7,7 +7,7 @@ from typing import Any
 from benchmarl.environments.pettingzoo.common import PettingZooClass
 from torchrl.data import Composite
 
-from coopmab_env.learning.torchrl import torchrl_env
+from coopmab_env.integrations.torchrl import torchrl_env
 from coopmab_env.problem.scenario_files import ScenarioLike, load_scenario
 
 __all__ = ["BanditTask"]
@@ -39,15 +39,15 @@ class BanditTask(PettingZooClass):  # type: ignore[misc]
         self, num_envs: int, continuous_actions: bool, seed: int | None, device: Any
     ) -> Callable[[], Any]:
         def make() -> Any:
-            how = {"signal": self.config["signal"], "stagger": self.config["stagger"]}
-            how["render_mode"] = "rgb_array" if num_envs <= _MOST_RENDERED else None
             env = torchrl_env(
                 self._scenario,
                 num_envs,
                 return_state=True,
                 device=device,
                 flat_actions=continuous_actions,
-                **how,
+                signal=self.config["signal"],
+                stagger=self.config["stagger"],
+                render_mode="rgb_array" if num_envs <= _MOST_RENDERED else None,
             )
             # BenchMARL gives every copy the same seed; offset it, or all would play one episode.
             env.set_seed(None if seed is None else (seed + 1) * 2**20 + next(copies))

@@ -12,7 +12,7 @@ import numpy as np
 from coopmab_env import evaluate
 from coopmab_env.dynamics.record import Episodes
 from coopmab_env.evaluation.engines import compiled_player
-from coopmab_env.policies.network import NetworkPolicy
+from coopmab_env.policies.network_policy import NetworkPolicy
 from coopmab_env.policies.policy_files import ARM_INPUTS, SHARED_INPUTS, Weights
 from coopmab_env.policies.team import Team
 from pool import TRAINING_SEED, named_scenario, random_scenario

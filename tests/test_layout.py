@@ -7,6 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import networkx as nx
 import pytest
 
 import coopmab_agents
@@ -15,8 +16,9 @@ from coopmab_env.authoring import FormulaAgent, Seat
 
 PACKAGE = Path(coopmab_env.__file__).parent
 LAYERS = """
-    version basics graphs arms problem dynamics network compiled policies environments results
-    reports evaluation learning benchmarl_task paper __init__ authoring cli __main__
+    version basics graphs arms problem dynamics network tracing codegen kernels isolation policies
+    environments results reports evaluation integrations training learning benchmarl_task paper
+    __init__ authoring cli __main__
 """.split()  # noqa: SIM905
 PUBLIC = {
     "coopmab_env": """
@@ -62,6 +64,22 @@ def test_imports_point_one_way():
                 )
 
 
+def test_no_files_import_each_other_in_a_circle():
+    files = {
+        ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(
+            ".__init__"
+        ): path
+        for path in PACKAGE.rglob("*.py")
+    }
+    imports = nx.DiGraph(
+        (module, name if name in files else name.rpartition(".")[0])
+        for module, path in files.items()
+        for name in imported_by(path)
+    )
+    assert imports.has_edge("coopmab_env.tracing.symbols", "coopmab_env.tracing.functions")
+    assert next(nx.simple_cycles(imports), None) is None
+
+
 def test_the_reference_agents_use_public_names_alone():
     public = {f"{module}.{name}" for module, names in PUBLIC.items() for name in names.split()}
     private = {name for name in dir(Seat) + dir(FormulaAgent) if re.match("_[a-z]", name)}
@@ -75,10 +93,10 @@ def test_the_reference_agents_use_public_names_alone():
 
 
 def test_numbas_cache_is_keyed_on_every_module_that_the_kernels_import():
-    from coopmab_env.compiled.caching import SOURCES
+    from coopmab_env.kernels.caching import SOURCES
 
-    for kernel in "kernels", "round", "lanes":
-        for name in imported_by(PACKAGE / "compiled" / f"{kernel}.py"):
+    for kernel in "loops", "round", "lanes":
+        for name in imported_by(PACKAGE / "kernels" / f"{kernel}.py"):
             if name.startswith("coopmab_env") and ".arrays." not in name:  # only annotations
                 assert PACKAGE.joinpath(*name.split(".")[1:3]).with_suffix(".py") in SOURCES, name
 

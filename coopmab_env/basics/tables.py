@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from coopmab_env.basics.labels import csv_cell, html_text, latex_text, printable
-from coopmab_env.basics.toml import plain
+from coopmab_env.basics.plain import plain
 
 WIDTH = 100
 

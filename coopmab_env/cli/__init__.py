@@ -20,14 +20,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-app.command("compare")(compare.command)
-app.command("train")(train.command)
-app.command("rollout")(rollout.command)
-app.command("list")(listing.command)
-app.command("graph")(graph.command)
-app.command("reproduce")(reproduce.command)
-app.command("tune")(tune.command)
-app.command("benchmark")(benchmark.command)
+for _module in compare, train, rollout, listing, graph, reproduce, tune, benchmark:
+    app.command(_module.__name__.rpartition(".")[2].replace("listing", "list"))(_module.command)
 
 
 def main() -> None:

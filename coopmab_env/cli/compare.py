@@ -9,20 +9,15 @@ from coopmab_env.cli.output import UNFINISHED, output_folder, show_then_save
 from coopmab_env.evaluation.compare import compare
 from coopmab_env.policies.registry import paper_agent
 from coopmab_env.problem.rules import Rules
+from coopmab_env.problem.scenario import Scenario
 from coopmab_env.reports.report import FILES
 
 _WRITES = [*FILES, "[0-9]*-*.npz"]
 
 
+@options.with_scenario_flags
 def command(
-    source: options.Source = "paper/example1",
-    graph: options.Graph = None,
-    arms: options.Arms = None,
-    sigma: options.Sigma = None,
-    horizon: options.Horizon = None,
-    reward_model: options.RewardModel = None,
-    channel: options.Channel = None,
-    settings: options.Settings = None,
+    scenario: Scenario,
     agents: options.Agents = None,
     runs: options.Runs = 2000,
     seed: options.Seed = 0,
@@ -35,9 +30,6 @@ def command(
     json: options.Json = False,
 ) -> None:
     """Compare agents with the paper's, on the same episodes, and save the curves and results."""
-    scenario = options.scenario_from(
-        source, graph, arms, sigma, horizon, reward_model, channel, settings
-    )
     with (
         output_folder(out, "compare", _WRITES, overwrite, resume) as folder,
         options.connect(scheduler) as client,

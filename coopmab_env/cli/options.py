@@ -1,8 +1,10 @@
 """The options that several commands share, and the scenario that they describe."""
 
 import contextlib
+import functools
+import inspect
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -47,15 +49,29 @@ Workers = Annotated[
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Play on this Dask scheduler.")]
 
 
-def scenario_from(
-    source: str,
-    graph: str | None,
-    arms: str | None,
-    sigma: float | None,
-    horizon: int | None,
-    reward_model: str | None,
-    channel: str | None,
-    settings: list[str] | None,
+def with_scenario_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the flags of `_scenario_from`, in place of its first argument."""
+    flags = inspect.signature(_scenario_from).parameters
+
+    @functools.wraps(command)
+    def run(**given: Any) -> None:
+        command(_scenario_from(**{name: given.pop(name) for name in flags}), **given)
+
+    own = list(inspect.signature(command).parameters.values())[1:]
+    vars(run)["__signature__"] = inspect.Signature([*flags.values(), *own])
+    run.__annotations__ = {each.name: each.annotation for each in [*flags.values(), *own]}
+    return run
+
+
+def _scenario_from(
+    source: Source = "paper/example1",
+    graph: Graph = None,
+    arms: Arms = None,
+    sigma: Sigma = None,
+    horizon: Horizon = None,
+    reward_model: RewardModel = None,
+    channel: Channel = None,
+    settings: Settings = None,
 ) -> Scenario:
     """Return the named scenario with the command line's changes."""
     fields = {"graph": graph, "horizon": horizon, "reward_model": reward_model, "channel": channel}

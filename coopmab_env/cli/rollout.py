@@ -18,19 +18,14 @@ from coopmab_env.environments.parallel import BanditEnv, parallel_env
 from coopmab_env.evaluation.engines import played_form, step_through
 from coopmab_env.policies.registry import paper_agent
 from coopmab_env.policies.team import Team
+from coopmab_env.problem.scenario import Scenario
 
 _FRAME_SECONDS = 0.15
 
 
+@options.with_scenario_flags
 def command(
-    source: options.Source = "paper/example1",
-    graph: options.Graph = None,
-    arms: options.Arms = None,
-    sigma: options.Sigma = None,
-    horizon: options.Horizon = None,
-    reward_model: options.RewardModel = None,
-    channel: options.Channel = None,
-    settings: options.Settings = None,
+    scenario: Scenario,
     agent: Annotated[
         str | None, Option(help=f"{options.AGENT_FORMS} By default the paper's.")
     ] = None,
@@ -42,9 +37,6 @@ def command(
     overwrite: Annotated[bool, Option("--overwrite", help="Replace an earlier GIF.")] = False,
 ) -> None:
     """Play one episode through the step API, in the terminal or to a GIF."""
-    scenario = options.scenario_from(
-        source, graph, arms, sigma, horizon, reward_model, channel, settings
-    )
     moving = gif is not None or sys.stdout.isatty()
     frames = whole("--frames", (60 if moving else 10) if frames is None else frames, 1, 1000)
     if gif is not None:

@@ -11,19 +11,15 @@ from coopmab_env.basics.limits import MAX_RUNS
 from coopmab_env.cli import options
 from coopmab_env.cli.output import note, output_folder
 from coopmab_env.evaluation.compare import compare
-from coopmab_env.learning.training import DEFAULT_STEPS, WRITES, need_training_extra, train
 from coopmab_env.policies.registry import paper_agent
+from coopmab_env.problem.scenario import Scenario
+from coopmab_env.training.run import WRITES
+from coopmab_env.training.train import DEFAULT_STEPS, need_training_extra, train
 
 
+@options.with_scenario_flags
 def command(
-    source: options.Source = "paper/example1",
-    graph: options.Graph = None,
-    arms: options.Arms = None,
-    sigma: options.Sigma = None,
-    horizon: options.Horizon = None,
-    reward_model: options.RewardModel = None,
-    channel: options.Channel = None,
-    settings: options.Settings = None,
+    scenario: Scenario,
     steps: Annotated[
         float, Option(metavar="COUNT", help="Pulls by all agents together, such as 5e6.")
     ] = DEFAULT_STEPS,
@@ -37,15 +33,19 @@ def command(
     json: options.Json = False,
 ) -> None:
     """Train a small network by PPO, save it, and compare it with the paper's agent."""
-    scenario = options.scenario_from(
-        source, graph, arms, sigma, horizon, reward_model, channel, settings
-    )
     count, runs = whole("--steps", steps, 1), whole("--runs", runs, 1, MAX_RUNS)
     need_training_extra(tensorboard)
     with output_folder(out, "train", WRITES, overwrite) as folder:
         logs = folder / "tensorboard" if tensorboard else None
-        how = {"out": folder, "overwrite": overwrite, "tensorboard": logs, "progress": True}
-        training = train(scenario, steps=count, seed=seed, **how)  # type: ignore[arg-type]
+        training = train(
+            scenario,
+            steps=count,
+            seed=seed,
+            out=folder,
+            overwrite=overwrite,
+            tensorboard=logs,
+            progress=True,
+        )
         policy = str(folder / WRITES[0])
         note(
             f"{'Stopped after' if training.interrupted else 'Trained for'} "

@@ -12,17 +12,12 @@ from coopmab_env.cli.output import note
 from coopmab_env.evaluation import tuning
 from coopmab_env.evaluation.compare import compare
 from coopmab_env.policies.registry import paper_agent
+from coopmab_env.problem.scenario import Scenario
 
 
+@options.with_scenario_flags
 def command(
-    source: options.Source = "paper/example1",
-    graph: options.Graph = None,
-    arms: options.Arms = None,
-    sigma: options.Sigma = None,
-    horizon: options.Horizon = None,
-    reward_model: options.RewardModel = None,
-    channel: options.Channel = None,
-    settings: options.Settings = None,
+    scenario: Scenario,
     agent: Annotated[
         str | None, Option(help="NAME, file.py:name or module:name. By default the paper's.")
     ] = None,
@@ -41,15 +36,10 @@ def command(
     json: options.Json = False,
 ) -> None:
     """Find an agent's best settings for a scenario, on episodes kept apart from evaluation."""
-    scenario = options.scenario_from(
-        source, graph, arms, sigma, horizon, reward_model, channel, settings
-    )
     grid = dict(map(_read_grid, grids)) if grids else {"gamma": list(map(str, tuning.GAMMAS))}
     with options.connect(scheduler) as client:
-        how = {"runs": runs, "workers": workers, "executor": client, "progress": True}
-        best, tried = tuning.search(
-            agent or paper_agent(scenario.rules), grid, scenario, seed, **how
-        )
+        agent = agent or paper_agent(scenario.rules)
+        best, tried = tuning.search(agent, grid, scenario, runs, seed, workers, client)
         check = compare(
             [best], scenario, runs, seed, workers=workers, executor=client, progress=True
         )

@@ -1,7 +1,7 @@
 """Observations rescaled for neural networks, as formulas that every engine shares."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,8 +9,31 @@ from coopmab_env.basics.arrays import Floats
 from coopmab_env.dynamics.seat import Seat
 from coopmab_env.problem.rules import Rules
 
-ARM_FEATURES = 8
-SHARED_FEATURES = 5
+
+class ArmFeatures(NamedTuple):
+    """What a network is told of each arm. `learning.features` describes them."""
+
+    mean: Any
+    gap: Any
+    gap_in_errors: Any
+    margin_in_errors: Any  # to the worst arm worth pulling
+    error: Any
+    log_count: Any
+    is_target: Any
+    is_last: Any
+
+
+class SeatFeatures(NamedTuple):
+    """What it is told of the seat."""
+
+    time: Any
+    log_time: Any
+    rank: Any
+    collided: Any
+    sample: Any
+
+
+ARM_FEATURES, SHARED_FEATURES = len(ArmFeatures._fields), len(SeatFeatures._fields)
 FAR = 1e4  # sigmas from 0
 
 
@@ -21,7 +44,13 @@ def feature_size(rules: Rules) -> int:
 
 
 def core_features(seat: Seat) -> list[Any]:
-    """Return the 8 features per arm and then the 5 per seat, which `features` describes."""
+    """Return the features per arm and then those per seat."""
+    arm, shared = named_features(seat)
+    return [*arm, *shared]
+
+
+def named_features(seat: Seat) -> tuple[ArmFeatures, SeatFeatures]:
+    """Return the features by name."""
     rules = seat.rules
     sigma, log_horizon = rules.sigma or 1.0, float(np.log1p(rules.horizon))
     counts, means, step, rank, sample = (
@@ -45,21 +74,22 @@ def core_features(seat: Seat) -> list[Any]:
     target = mean_at(np.minimum(rank, last)) if last else cut
     gap, half_precision = (means - target) * tried, np.sqrt(rules.n_pooled / 4 * counts)
     in_errors = squash(gap * half_precision)
-    return [
-        squash(own_means),
-        squash(3 * gap),
-        in_errors,
-        squash((means - cut) * half_precision) if last else in_errors,
-        1 / np.sqrt(1 + rules.n_pooled * counts),
-        np.minimum(np.log(1 + counts) * (1 / log_horizon), 1),
-        (tried & (gap == 0)).astype(np.float32),
-        seat.last_arm.astype(np.float32),
-        np.minimum(step / rules.horizon, 1),
-        np.minimum(np.log1p(step) / log_horizon, 1),
-        rank / max(1, rules.n_agents - 1),
-        seat.collided.astype(np.float32),
-        squash(sample / sigma),
-    ]
+    return ArmFeatures(
+        mean=squash(own_means),
+        gap=squash(3 * gap),
+        gap_in_errors=in_errors,
+        margin_in_errors=squash((means - cut) * half_precision) if last else in_errors,
+        error=1 / np.sqrt(1 + rules.n_pooled * counts),
+        log_count=np.minimum(np.log(1 + counts) * (1 / log_horizon), 1),
+        is_target=(tried & (gap == 0)).astype(np.float32),
+        is_last=seat.last_arm.astype(np.float32),
+    ), SeatFeatures(
+        time=np.minimum(step / rules.horizon, 1),
+        log_time=np.minimum(np.log1p(step) / log_horizon, 1),
+        rank=rank / max(1, rules.n_agents - 1),
+        collided=seat.collided.astype(np.float32),
+        sample=squash(sample / sigma),
+    )
 
 
 def unsent_feature(seat: Seat) -> Any:

@@ -1,6 +1,7 @@
 """One exchange between neighbours, over links that may fail, add noise or stay silent."""
 
 import functools
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -30,6 +31,23 @@ def numbers_per_link(scenario: Scenario) -> int:
     return consensus + (0 if scenario.inbox else scenario.message_size)
 
 
+class Exchange(NamedTuple):
+    """The links of one round, for B episodes. None stands for all episodes, agents or links."""
+
+    clock: Ints | int  # the rounds done, for all episodes or for each
+    due: Bools | None  # [B] the episodes that exchange
+    talk: Bools | None  # [B, M]
+    live: Bools | None  # [2 E, B] the links that average
+    delivers: Bools | None  # [2 E, B] those that fill an inbox
+    messages: Ints  # [B, M] sent by each agent
+    numbers: Ints  # [B, M] in those messages
+
+    def talkers(self) -> Bools:
+        """Return who talks, `[B, M]`."""
+        talk = np.ones(self.messages.shape, bool) if self.talk is None else self.talk
+        return talk if self.due is None else talk & self.due[:, None]
+
+
 class Links:
     """The network of a batch of episodes.
 
@@ -37,84 +55,69 @@ class Links:
     the live links: the same thing when all are live, and doubly stochastic whichever are. Where
     links neither fail nor add noise, an agent whose links are all live takes the first form, so
     that talking rounds exactly as it does when it is not a choice.
-
-    Attributes:
-        messages_sent: By each agent so far, `[n_envs, M]`: one per link that it sent anything on.
-        numbers_sent: The numbers in those messages.
     """
 
     def __init__(self, scenario: Scenario, keys: Array) -> None:
-        """`keys` are the episodes' `Deal.keys`, and are read at each exchange."""
+        """`keys` are the episodes' `Draws.keys`, and are read at each exchange."""
         self._scenario, self._keys = scenario, keys
         self._imperfect, self._per_link = imperfect(scenario), numbers_per_link(scenario)
-        self._clock: Ints | int = 0
-        self._live: Bools | None = None  # [2 E, n_envs] links that average; None for all
-        self._delivers: Bools | None = None  # the same for links that fill an inbox
         self._degrees = np.tile(scenario.topology.degrees, (len(keys), 1))
         self._all_numbers = self._degrees * self._per_link
-        self.messages_sent, self.numbers_sent = np.zeros((2, *self._degrees.shape), np.int64)
 
-    def open(self, clock: Ints | int, due: Bools | None, talk: Bools | None) -> Ints:
-        """Begin an exchange, and return the numbers that each agent sends in it, `[n_envs, M]`.
-
-        Args:
-            clock: The rounds done, for all episodes or for each.
-            due: The episodes that exchange in this round, `[n_envs]`; None for all.
-            talk: The agents that talk, `[n_envs, M]`; None for all.
-        """
-        scenario, self._clock = self._scenario, clock
+    def open(self, clock: Ints | int, due: Bools | None, talk: Bools | None) -> Exchange:
+        """Find the live links, and what each agent sends on them."""
+        scenario = self._scenario
         if due is None and talk is None and not scenario.link_failure and not scenario.inbox:
-            self._live, messages, numbers = None, self._degrees, self._all_numbers
-        else:
-            self._live = self._delivers = self._up(due)
-            if talk is not None:
-                self._delivers = self._live & talk.T[self._wires.sender]
-                self._live = self._delivers | (self._live & talk.T[self._wires.receiver])
-            messages = self._wires.count_by_sender(self._live)
-            numbers = messages * self._per_link
-            if scenario.inbox:
-                letters = self._wires.count_by_sender(self._delivers)
-                numbers = numbers + letters * scenario.message_size
-                messages = messages if self._per_link else letters
-        self.messages_sent += messages
-        self.numbers_sent += numbers
-        return numbers
+            return Exchange(clock, due, talk, None, None, self._degrees, self._all_numbers)
+        wires = self._wires
+        live = delivers = self._up(clock, due)
+        if talk is not None:
+            delivers = live & talk.T[wires.sender]
+            live = delivers | (live & talk.T[wires.receiver])
+        messages = wires.count_by_sender(live)
+        numbers = messages * self._per_link
+        if scenario.inbox:
+            letters = wires.count_by_sender(delivers)
+            numbers = numbers + letters * scenario.message_size
+            messages = messages if self._per_link else letters
+        return Exchange(clock, due, talk, live, delivers, messages, numbers)
 
-    def mix(self, values: Floats, noise: Stream) -> Floats:
-        """Average `values[M, parts, n_envs, width]`. Any noise falls on the last part."""
-        if self._live is None and not self._imperfect:
+    def mix(self, exchange: Exchange, values: Floats, noise: Stream) -> Floats:
+        """Average `values[M, parts, B, width]`. Any noise falls on the last part."""
+        live = exchange.live
+        if live is None and not self._imperfect:
             return self._mix_perfectly(values)
         wires = self._wires
-        links = slice(None) if self._live is None else np.flatnonzero(self._live.any(axis=1))
-        differences = self._as_sent(values, noise)[wires.sender[links]]
+        links = slice(None) if live is None else np.flatnonzero(live.any(axis=1))
+        differences = self._as_sent(exchange, values, noise)[wires.sender[links]]
         differences -= values[wires.receiver[links]]
-        if self._live is not None:
-            differences *= self._live[links, None, :, None]
-        weigh = wires.weigh if self._live is None else wires.weigh[:, links]
+        if live is not None:
+            differences *= live[links, None, :, None]
+        weigh = wires.weigh if live is None else wires.weigh[:, links]
         flows = weigh @ differences.reshape(len(differences), values[0].size)
         mixed: Floats = values + flows.reshape(values.shape)
-        if self._live is None or self._imperfect:
+        if live is None or self._imperfect:
             return mixed
-        whole = (wires.count_by_sender(self._live) == self._degrees).T
+        whole = (wires.count_by_sender(live) == self._degrees).T
         np.copyto(mixed, self._mix_perfectly(values), where=whole[:, None, :, None])
         return mixed
 
-    def deliver(self, messages: Floats) -> tuple[Floats, Bools]:
-        """Return every inbox and `heard`, with episodes first, for `messages[M, 1, n_envs, k]`."""
+    def deliver(self, exchange: Exchange, messages: Floats) -> tuple[Floats, Bools]:
+        """Return every inbox and `heard`, with episodes first, for `messages[M, 1, B, k]`."""
         wires, (n_agents, _, n_envs, size) = self._wires, messages.shape
         heard = np.zeros((n_envs, n_agents, self._scenario.rules.max_degree), bool)
         inbox = np.zeros((*heard.shape, size))
-        link, episode = np.nonzero(np.asarray(self._delivers))
+        link, episode = np.nonzero(np.asarray(exchange.delivers))
         places = episode, wires.receiver[link], wires.row[link]
-        sent = self._as_sent(messages, Stream.MESSAGE_NOISE)
+        sent = self._as_sent(exchange, messages, Stream.MESSAGE_NOISE)
         inbox[places], heard[places] = sent[wires.sender[link], 0, episode], True
         return inbox, heard
 
-    def live_edges(self) -> Bools:
-        """Return the edges that were live in the latest exchange, `[n_envs, E]`."""
-        live = np.ones((len(self._scenario.topology.edges), len(self._keys)), bool)
-        if self._live is not None:
-            live[self._wires.edge] = self._live
+    def live_edges(self, exchange: Exchange | None) -> Bools:
+        """Return the edges that were live in an exchange, `[B, E]`."""
+        live = np.full((len(self._scenario.topology.edges), len(self._keys)), bool(exchange))
+        if exchange and exchange.live is not None:
+            live[self._wires.edge] = exchange.live
         return live.T
 
     @functools.cached_property
@@ -125,20 +128,20 @@ class Links:
         mixed: Floats = self._scenario.mixing @ values.reshape(len(values), -1)
         return mixed.reshape(values.shape)
 
-    def _up(self, due: Bools | None) -> Bools:
+    def _up(self, clock: Ints | int, due: Bools | None) -> Bools:
         n_edges = len(self._scenario.topology.edges)
         up = np.ones((n_edges, len(self._keys)), bool)
         if self._scenario.link_failure:
-            salt = chance.salts_of(self._clock * n_edges + np.arange(n_edges)[:, None])
+            salt = chance.salts_of(clock * n_edges + np.arange(n_edges)[:, None])
             up = chance.uniform(self._keys[:, Stream.LINKS], salt) >= self._scenario.link_failure
         return (up if due is None else up & due)[self._wires.edge]
 
-    def _as_sent(self, values: Floats, noise: Stream) -> Floats:
+    def _as_sent(self, exchange: Exchange, values: Floats, noise: Stream) -> Floats:
         if not self._scenario.message_noise:
             return values
         n_agents, _, _, width = values.shape
         entry = np.arange(n_agents * width).reshape(n_agents, 1, width)
-        salt = chance.salts_of(np.reshape(self._clock, (-1, 1)) * entry.size + entry)
+        salt = chance.salts_of(np.reshape(exchange.clock, (-1, 1)) * entry.size + entry)
         draws = chance.uniform(self._keys[:, noise, None], salt)
         sent = values.copy()
         sent[:, -1] += self._scenario.message_noise * chance.normal_quantile(draws)

@@ -1,6 +1,6 @@
 """What an agent sees, and the few ways to reason across arms, in NumPy.
 
-`compiled.traced_seat` offers the same on symbols, which is how one formula serves every engine.
+`tracing.seats` offers the same on symbols, which is how one formula serves every engine.
 """
 
 from collections.abc import Callable, Mapping

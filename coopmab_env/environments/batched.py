@@ -7,8 +7,10 @@ import numpy as np
 from coopmab_env.basics.arrays import Array, Bools, Floats
 from coopmab_env.basics.checks import choice, whole
 from coopmab_env.dynamics.actions import Moves, agent_names, read_batch
-from coopmab_env.dynamics.deal import deal
-from coopmab_env.dynamics.game import SIGNALS, Game, check_batch
+from coopmab_env.dynamics.draws import draw_episodes
+from coopmab_env.dynamics.game import Game, check_batch
+from coopmab_env.dynamics.signals import SIGNALS
+from coopmab_env.environments.features import global_state
 from coopmab_env.environments.seeds import Seeds
 from coopmab_env.problem.rules import Rules
 from coopmab_env.problem.scenario import Scenario
@@ -51,7 +53,7 @@ class BatchedEnv:
         A seed starts again from its episode 0. `episode` jumps to that episode instead.
         """
         start = self.seeds.take(self.n_envs, seed, episode)
-        self._game = Game(self.scenario, deal(self.scenario, *start, self.n_envs))
+        self._game = Game(self.scenario, draw_episodes(self.scenario, *start, self.n_envs))
         return self._game.observe()
 
     def step(self, actions: Any) -> tuple[Floats, Floats, Bools, Bools, dict[str, Array]]:
@@ -69,27 +71,26 @@ class BatchedEnv:
     def play(self, moves: Moves) -> tuple[Floats, bool]:
         """Play checked moves. Return the training signal and whether time is up. Internal."""
         game = self.game
-        if game.step >= self.scenario.horizon:
+        if game.state.step >= self.scenario.horizon:
             raise RuntimeError("the episode is over; call reset() to start the next")
         game.play(*moves)
         self.seeds.played = True
-        over = game.step == self.scenario.horizon
+        over = game.state.step == self.scenario.horizon
         if over:
-            self.last_episode_regret = game.regret
+            self.last_episode_regret = game.state.regret
         return game.signal(self.signal), over
 
     def info(self) -> dict[str, Array]:
         """Return each agent's regret and messages so far, and its last whole episode's regret."""
         return {
-            "regret": self.game.regret.copy(),
-            "messages_sent": self.game.links.messages_sent.copy(),
+            "regret": self.game.state.regret.copy(),
+            "messages_sent": self.game.state.messages_sent.copy(),
             "last_episode_regret": self.last_episode_regret.copy(),
         }
 
     def state(self) -> Floats:
         """Return `[n_envs, N + M D]`: the true means, and then every agent's observation."""
-        parts = [self.game.means, self.game.observe().reshape(self.n_envs, -1)]
-        return np.concatenate(parts, axis=1, dtype=self.scenario.dtype)
+        return global_state(self.game.means, self.game.observe(), self.rules, scaled=False)
 
 
 def batched_env(

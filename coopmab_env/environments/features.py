@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coopmab_env.basics.arrays import Floats, as_array
-from coopmab_env.compiled import state
-from coopmab_env.compiled.fallback import try_compiled
-from coopmab_env.compiled.traced_seat import ObservedSeat
 from coopmab_env.dynamics import features as formulas
 from coopmab_env.dynamics.seat import Seat
+from coopmab_env.kernels import arguments
+from coopmab_env.kernels.fallback import try_compiled
 from coopmab_env.problem.rules import Rules
+from coopmab_env.tracing.seats import ObservedSeat
 
 
 def features(observations: ArrayLike, rules: Rules) -> Floats:
@@ -53,10 +53,10 @@ def numpy_features(observations: ArrayLike, rules: Rules) -> Floats:
     return np.concatenate(parts, axis=-1, dtype=np.float32)
 
 
-def critic_features(means: Floats, scaled: Floats, rules: Rules) -> Floats:
-    """Join the true means `[..., N]`, scaled like estimates, and all features `[..., M, F]`."""
-    parts = formulas.squash(means / (rules.sigma or 1.0)), scaled.reshape(*means.shape[:-1], -1)
-    return np.concatenate(parts, axis=-1, dtype=np.float32)
+def global_state(means: Floats, seen: Floats, rules: Rules, scaled: bool) -> Floats:
+    """Join the true means `[..., N]` and all agents' observations or features `[..., M, size]`."""
+    means = formulas.squash(means / (rules.sigma or 1.0)) if scaled else means
+    return np.concatenate([means, seen.reshape(*means.shape[:-1], -1)], axis=-1, dtype=seen.dtype)
 
 
 def _needs_float64(observations: Floats, rules: Rules) -> bool:
@@ -73,16 +73,16 @@ def _core_size(rules: Rules) -> int:
 @functools.lru_cache(maxsize=16)
 def _compiled(rules: Rules) -> Callable[[Floats, Floats], None] | None:
     def make() -> Callable[[Floats, Floats], None]:
-        from coopmab_env.compiled.kernels import map_rows
+        from coopmab_env.kernels.loops import map_rows
 
         seat, in_use = ObservedSeat(rules, "float32"), threading.Lock()
         program = seat.outputs(formulas.core_features(seat), "float32")
-        slot = state.make_slot(program, 0, _core_size(rules), np.float32)
-        inputs = state.lanes(3 * rules.n_arms + 4, dtype=np.float32)
+        formula = arguments.make_ready(program, 0, _core_size(rules), np.float32)
+        inputs = arguments.lanes(3 * rules.n_arms + 4, dtype=np.float32)
 
         def fill(source: Floats, target: Floats) -> None:
             with in_use:
-                map_rows(slot, inputs, source, target)
+                map_rows(formula, inputs, source, target)
 
         fill(*np.zeros((2, 0, 0), np.float32))
         return fill

@@ -1,48 +1,67 @@
 """Games that go on from episode to episode, each on its own clock, for trainers' environments."""
 
 from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
 from coopmab_env.basics.arrays import Array, Floats, Ints
 from coopmab_env.basics.checks import choice, flag, whole
-from coopmab_env.compiled.fallback import try_compiled
-from coopmab_env.compiled.games import CompiledGames
 from coopmab_env.dynamics.actions import Moves
-from coopmab_env.dynamics.deal import Deal, deal
-from coopmab_env.dynamics.game import SIGNALS, Game, check_batch
+from coopmab_env.dynamics.draws import Draws, draw_episodes
+from coopmab_env.dynamics.game import Game, check_batch
+from coopmab_env.dynamics.signals import SIGNALS
 from coopmab_env.environments.features import features, numpy_features
 from coopmab_env.environments.seeds import Seeds
+from coopmab_env.kernels.fallback import try_compiled
+from coopmab_env.kernels.games import CompiledGames
 from coopmab_env.problem.scenario import Scenario
 
 _NO_GAMES = np.zeros(0, np.intp)
 
 
+class GameBatch(Protocol):
+    """Episodes that an engine steps a round at a time, each on its own clock."""
+
+    @property
+    def means(self) -> Floats:
+        """The true means, `[games, N]`."""
+
+    def play(self, moves: Moves) -> tuple[Floats, Floats, Ints]:
+        """Play a round. Return new arrays `[games, M]`: the signal, regret and messages sent."""
+
+    def observe(self, games: Ints | None = None) -> Array:
+        """Return new observations or features `[games, M, size]`, of all games or of some."""
+
+    def restart(self, games: Ints, fresh: Draws) -> None:
+        """Replace some games' episodes."""
+
+
 class NumpyGames:
-    """A `Game`, with the signal and the kind of observation fixed."""
+    """A `GameBatch` in NumPy."""
 
     def __init__(self, game: Game, signal: str, scale: Callable[..., Floats] | None) -> None:
         self.game, self._signal, self._scale = game, signal, scale
 
     @property
     def means(self) -> Floats:
-        """The true means, `[games, N]`."""
         return self.game.means.copy()
 
     def play(self, moves: Moves) -> tuple[Floats, Floats, Ints]:
-        """Play a round. Return new arrays `[games, M]`: the signal, regret and messages sent."""
         game = self.game
         game.play(*moves)
-        return game.signal(self._signal).copy(), game.regret.copy(), game.links.messages_sent.copy()
+        return (
+            game.signal(self._signal).copy(),
+            game.state.regret.copy(),
+            game.state.messages_sent.copy(),
+        )
 
     def observe(self, games: Ints | None = None) -> Array:
-        """Return new observations or features `[games, M, size]`, of all games or of some."""
         observations = self.game.observe() if games is None else self.game.observe()[games]
         return self._scale(observations, self.game.scenario.rules) if self._scale else observations
 
-    def restart(self, games: Ints, fresh: Deal) -> None:
-        """Replace some games' episodes."""
-        self.game.restart(games, fresh)
+    def restart(self, games: Ints, fresh: Draws) -> None:
+        self.game.state.restart(games, fresh)
 
 
 class Games:
@@ -72,12 +91,12 @@ class Games:
         check_batch(scenario, self.n_envs)
         self.seeds, self.last_episode_regret = Seeds(), np.zeros((self.n_envs, scenario.n_agents))
         self._scale = _scaling(features, self.engine)
-        self._core: NumpyGames | CompiledGames | None = None
-        self._deals: dict[int, Deal] = {}
+        self._core: GameBatch | None = None
+        self._batches: dict[int, Draws] = {}
         self.over = self.finished = _NO_GAMES
 
     @property
-    def core(self) -> NumpyGames | CompiledGames:
+    def core(self) -> GameBatch:
         """The episodes in play."""
         if self._core is None:
             raise RuntimeError("call reset() before using the environment")
@@ -86,8 +105,8 @@ class Games:
     def reset(self, seed: int | None = None, episode: int | None = None) -> None:
         """Start every game afresh."""
         self._seed, first = self.seeds.take(self.n_envs, seed, episode)
-        self._firsts, self._deals = np.full(self.n_envs, first), {}
-        self._start_all(deal(self.scenario, self._seed, first, self.n_envs))
+        self._firsts, self._batches = np.full(self.n_envs, first), {}
+        self._start_all(draw_episodes(self.scenario, self._seed, first, self.n_envs))
         horizon, place = self.scenario.horizon, np.arange(1, self.n_envs + 1)
         self._ends = np.full(self.n_envs, horizon)  # in rounds since this reset
         self._ends = -(-place * horizon // self.n_envs) if self.stagger else self._ends
@@ -116,23 +135,25 @@ class Games:
         for first in set(self._firsts[games].tolist()):
             some = games[self._firsts[games] == first]
             if len(some) == self.n_envs:
-                self._start_all(self._deal(first).of(some))
+                self._start_all(self._batch(first).of(some))
             else:
-                self.core.restart(some, self._deal(first).of(some))
+                self.core.restart(some, self._batch(first).of(some))
         self._ends[games], self._whole[games] = self._rounds + self.scenario.horizon, True
         self._next_end = int(self._ends.min())
         self.regret, self.messages_sent = self.regret.copy(), self.messages_sent.copy()
         self.regret[games] = self.messages_sent[games] = 0
 
-    def _deal(self, first: int) -> Deal:
+    def _batch(self, first: int) -> Draws:
         """Return the `n_envs` episodes from `first` on. They are dealt once, and taken in turn."""
-        if first not in self._deals:
-            self._deals = {k: kept for k, kept in self._deals.items() if k == first - self.n_envs}
-            self._deals[first] = deal(self.scenario, self._seed, first, self.n_envs)
+        if first not in self._batches:
+            self._batches = {
+                k: kept for k, kept in self._batches.items() if k == first - self.n_envs
+            }
+            self._batches[first] = draw_episodes(self.scenario, self._seed, first, self.n_envs)
             self.seeds.next_episode = max(self.seeds.next_episode, first + self.n_envs)
-        return self._deals[first]
+        return self._batches[first]
 
-    def _start_all(self, fresh: Deal) -> None:
+    def _start_all(self, fresh: Draws) -> None:
         def compiled() -> CompiledGames:
             games = CompiledGames(self.scenario, fresh, self.signal, self.features)
             games.play(Moves(np.zeros(fresh.optimum.shape, np.intp)))  # to compile now

@@ -12,7 +12,7 @@ from coopmab_env.basics.arrays import Array, Floats
 from coopmab_env.dynamics.actions import agent_names, read_dict, read_flat_dict
 from coopmab_env.environments import spaces
 from coopmab_env.environments.batched import BatchedEnv
-from coopmab_env.environments.features import critic_features, features
+from coopmab_env.environments.features import features, global_state
 from coopmab_env.environments.viewer import RENDERING, Viewer
 from coopmab_env.problem.rules import Rules
 from coopmab_env.problem.scenario import Scenario
@@ -73,7 +73,7 @@ class BanditEnv(ParallelEnv[str, Floats, Any]):
     @max_cycles.setter
     def max_cycles(self, horizon: int) -> None:
         scenario = self.scenario.replace(horizon=horizon)
-        if self.agents and horizon <= self.batch.game.step:
+        if self.agents and horizon <= self.batch.game.state.step:
             self.agents = []
         self.batch.scenario = scenario
         if self.agents:
@@ -122,11 +122,8 @@ class BanditEnv(ParallelEnv[str, Floats, Any]):
 
     def state(self) -> Floats:
         """Return `[N + M D]`: the true means, and then every agent's observation."""
-        if self.features:
-            game = self.batch.game
-            return critic_features(game.means[0], self._shown(game.observe()[0]), self.rules)
-        state: Floats = self.batch.state()[0]
-        return state
+        seen = self._shown(self.batch.game.observe()[0])
+        return global_state(self.arm_means, seen, self.rules, self.features)
 
     def render(self) -> str | Array | None:
         """Return text (`ansi`) or a picture (`rgb_array`), or print the text (`human`)."""
@@ -142,7 +139,7 @@ class BanditEnv(ParallelEnv[str, Floats, Any]):
     def _infos(self) -> Infos:
         """Return `BatchedEnv.info` by agent, without its copies."""
         game = self.batch.game
-        regrets, messages = game.regret.tolist()[0], game.links.messages_sent.tolist()[0]
+        regrets, messages = game.state.regret.tolist()[0], game.state.messages_sent.tolist()[0]
         previous = self.batch.last_episode_regret.tolist()[0]
         return {
             name: {"regret": regret, "messages_sent": sent, "last_episode_regret": last}

@@ -56,7 +56,11 @@ class Picture:
     def draw(self, game: Game, episode: int) -> Array:
         """Return one episode of a batch as RGB, `[400, 960, 3]`."""
         rules, started = game.scenario.rules, rounds_done(game, episode) > 0
-        means, arms, collided = game.means[episode], game.arms[episode], game.collided[episode]
+        means, arms, collided = (
+            game.means[episode],
+            game.outcome.arms[episode],
+            game.collided()[episode],
+        )
         fields = rules.layout.unpack(game.observe()[episode])
         self._title.set_text(headline(game, episode))
         self._nodes.set_edgecolor(np.where(collided, "red", "0.2").tolist())

@@ -12,7 +12,7 @@ _MOST_AGENTS, _MOST_ARMS = 16, 12
 
 def rounds_done(game: Game, episode: int) -> int:
     """Return an episode's clock."""
-    return int(np.broadcast_to(game.step, len(game.means))[episode])
+    return int(np.broadcast_to(game.state.step, len(game.means))[episode])
 
 
 def headline(game: Game, episode: int) -> str:
@@ -20,7 +20,7 @@ def headline(game: Game, episode: int) -> str:
     scenario = game.scenario
     return (
         f"Round {rounds_done(game, episode)} of {scenario.horizon}, "
-        f"{scenario.reward_model} rewards, group regret {game.regret[episode].sum():,.1f}"
+        f"{scenario.reward_model} rewards, group regret {game.state.regret[episode].sum():,.1f}"
     )
 
 
@@ -46,7 +46,7 @@ def draw_text(game: Game, episode: int) -> str:
     for agent in range(min(scenario.n_agents, _MOST_AGENTS)):
         neighbours = sorted(adjacency[[agent]].indices)
         pull = (
-            f"{game.arms[episode, agent]}{'!' * int(game.collided[episode, agent])}"
+            f"{game.outcome.arms[episode, agent]}{'!' * int(game.collided()[episode, agent])}"
             if rounds_done(game, episode)
             else "-"
         )
@@ -55,7 +55,7 @@ def draw_text(game: Game, episode: int) -> str:
             for arm in arms
         ]
         links = listing((nodes[other] for other in neighbours), most=4).replace(", ", ",")
-        regret = f"{game.regret[episode, agent]:.1f}"
+        regret = f"{game.state.regret[episode, agent]:.1f}"
         rows.append([f"agent_{agent}", nodes[agent], links, pull, regret, *estimates])
     lines = [headline(game, episode), aligned(rows, left=3, gap=1)]
     if scenario.talk == "chosen":
@@ -65,7 +65,7 @@ def draw_text(game: Game, episode: int) -> str:
         ]
         said = f"Talked: {listing(talked, 16)}. Live links: {listing(live, 16) or 'none'}"
         lines.append(printable(said) if talked else "No one talked")
-    if game.collided[episode].any():
+    if game.collided()[episode].any():
         lines.append("! marks a collision")
     if scenario.n_agents > _MOST_AGENTS or scenario.n_arms > _MOST_ARMS:
         lines.append(

@@ -6,15 +6,16 @@ from typing import Any
 import gymnasium
 import numpy as np
 from gymnasium.spaces import Space
-from gymnasium.vector import VectorActionWrapper, VectorEnv, VectorObservationWrapper
+from gymnasium.vector import VectorEnv
 from gymnasium.vector.utils import batch_space
+from gymnasium.wrappers import vector
 from pettingzoo import ParallelEnv
 from pettingzoo.utils.wrappers.base_parallel import BaseParallelWrapper
 
 from coopmab_env.basics.arrays import Floats
 from coopmab_env.dynamics.actions import flat_size, from_scores, read_flat_dict
 from coopmab_env.dynamics.features import feature_size
-from coopmab_env.environments.features import critic_features, features
+from coopmab_env.environments.features import features, global_state
 from coopmab_env.environments.spaces import unit_box
 from coopmab_env.problem.rules import Rules
 
@@ -26,10 +27,10 @@ def with_features(env: Any) -> Any:
         raise ValueError("this environment was made with features=True, and needs no wrapper")
     if isinstance(env, ParallelEnv):
         return _ParallelFeatures(env)
+    scale, space = functools.partial(features, rules=rules), unit_box(feature_size(rules))
     if isinstance(env, VectorEnv):
-        return _VectorFeatures(env)
-    scale = functools.partial(features, rules=rules)
-    return gymnasium.wrappers.TransformObservation(env, scale, unit_box(feature_size(rules)))
+        return vector.TransformObservation(env, scale, batch_space(space, env.num_envs), space)
+    return gymnasium.wrappers.TransformObservation(env, scale, space)
 
 
 def with_flat_actions(env: Any) -> Any:
@@ -37,10 +38,13 @@ def with_flat_actions(env: Any) -> Any:
     rules = _rules_of(env)
     if isinstance(env, ParallelEnv):
         return _ParallelFlatActions(env)
+    read, space = (
+        functools.partial(from_scores, rules=rules, who="the action"),
+        unit_box(flat_size(rules)),
+    )
     if isinstance(env, VectorEnv):
-        return _VectorFlatActions(env)
-    read = functools.partial(from_scores, rules=rules, who="the action")
-    return gymnasium.wrappers.TransformAction(env, read, _flat_space(rules))
+        return vector.TransformAction(env, read, batch_space(space, env.num_envs), space)
+    return gymnasium.wrappers.TransformAction(env, read, space)
 
 
 def _rules_of(env: Any) -> Rules:
@@ -51,10 +55,6 @@ def _rules_of(env: Any) -> Rules:
             "environment of this package"
         )
     return rules
-
-
-def _flat_space(rules: Rules) -> Space[Any]:
-    return unit_box(flat_size(rules))
 
 
 class _ParallelWrapper(BaseParallelWrapper[str, Floats, Any]):
@@ -100,9 +100,8 @@ class _ParallelFeatures(_ParallelWrapper):
     def state(self) -> Floats:
         rules = _rules_of(self.env)
         means, observations = np.split(self.env.state(), [rules.n_arms])
-        return critic_features(
-            means, features(observations.reshape(rules.n_agents, -1), rules), rules
-        )
+        scaled = features(observations.reshape(rules.n_agents, -1), rules)
+        return global_state(means, scaled, rules, scaled=True)
 
     def _scaled(self, observations: dict[str, Floats]) -> dict[str, Floats]:
         if not observations:
@@ -114,27 +113,9 @@ class _ParallelFeatures(_ParallelWrapper):
 class _ParallelFlatActions(_ParallelWrapper):
     def __init__(self, env: Any) -> None:
         super().__init__(env)
-        self.action_spaces = {name: _flat_space(_rules_of(env)) for name in env.possible_agents}
+        self.action_spaces = {
+            name: unit_box(flat_size(_rules_of(env))) for name in env.possible_agents
+        }
 
     def step(self, actions: dict[str, Any]) -> Any:
         return self.env.step(read_flat_dict(actions, _rules_of(self.env)))
-
-
-class _VectorFeatures(VectorObservationWrapper):
-    def __init__(self, env: Any) -> None:
-        super().__init__(env)
-        self.single_observation_space = unit_box(feature_size(_rules_of(env)))
-        self.observation_space = batch_space(self.single_observation_space, env.num_envs)
-
-    def observations(self, observations: Any) -> Any:
-        return features(observations, _rules_of(self.env))
-
-
-class _VectorFlatActions(VectorActionWrapper):
-    def __init__(self, env: Any) -> None:
-        super().__init__(env)
-        self.single_action_space = _flat_space(_rules_of(env))
-        self.action_space = batch_space(self.single_action_space, env.num_envs)
-
-    def actions(self, actions: Any) -> Any:
-        return from_scores(actions, _rules_of(self.env), "the actions")

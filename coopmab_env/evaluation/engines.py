@@ -7,18 +7,18 @@ import numpy as np
 
 from coopmab_env.basics.arrays import Array, Ints
 from coopmab_env.basics.checks import choice
-from coopmab_env.compiled.fallback import try_compiled
-from coopmab_env.compiled.player import CompiledPlayer, trace
-from coopmab_env.compiled.state import check_covered
-from coopmab_env.compiled.symbols import Declined
-from coopmab_env.dynamics.deal import deal
+from coopmab_env.dynamics.draws import draw_episodes
 from coopmab_env.dynamics.game import Game
 from coopmab_env.dynamics.record import Episodes, Record
 from coopmab_env.environments.parallel import BanditEnv, parallel_env
+from coopmab_env.isolation import Isolated
+from coopmab_env.kernels.arguments import check_covered
+from coopmab_env.kernels.fallback import try_compiled
+from coopmab_env.kernels.player import CompiledPlayer, trace
 from coopmab_env.policies.formula import NO_ARM, formula_of
-from coopmab_env.policies.generators import fingerprints, generators_of, left_as_they_were, reseed
 from coopmab_env.policies.team import PolicyError, Team, per_agent
 from coopmab_env.problem.scenario import Scenario
+from coopmab_env.tracing.symbols import Declined
 
 # A player takes the episodes, the checkpoints, and a flag `stop[0]` on which it may leave early.
 Player = Callable[[Episodes, Ints, Array], Record]
@@ -28,40 +28,37 @@ Player = Callable[[Episodes, Ints, Array], Record]
 class NumpyPlayer:
     """Plays a team on a whole batch at once or, an episode at a time, through PettingZoo."""
 
-    team: Team
+    team: Isolated
     scenario: Scenario
     stepwise: bool
-
-    def __post_init__(self) -> None:
-        self._salts = fingerprints(generators_of(self.team))
 
     def __call__(self, episodes: Episodes, checkpoints: Ints, stop: Array) -> Record:
         record = Record(np.zeros((len(checkpoints), self.scenario.n_agents, episodes.size)))
         rows = {int(step): row for row, step in enumerate(checkpoints)}
-        reseed(generators_of(self.team), episodes.policy_seed, self._salts)
-        for game, columns in (self._stepwise if self.stepwise else self._batched)(episodes):
+        team = self.team.seeded(episodes.policy_seed)
+        for game, columns in (self._stepwise if self.stepwise else self._batched)(team, episodes):
             record.optimal += int(np.count_nonzero(game.optimal()))
-            record.collided += int(np.count_nonzero(game.collided))
-            if game.step in rows:
-                record.regret[rows[game.step], :, columns] = game.regret.T
-            if game.step == self.scenario.horizon:
-                record.messages += int(game.links.messages_sent.sum())
-                record.numbers += int(game.links.numbers_sent.sum())
+            record.collided += int(np.count_nonzero(game.outcome.crowd > 1))
+            if game.state.step in rows:
+                record.regret[rows[game.state.step], :, columns] = game.state.regret.T
+            if game.state.step == self.scenario.horizon:
+                record.messages += int(game.state.messages_sent.sum())
+                record.numbers += int(game.state.numbers_sent.sum())
             if stop[0]:
                 break
         return record
 
-    def _batched(self, episodes: Episodes) -> Iterator[tuple[Game, slice]]:
-        game = Game(self.scenario, deal(self.scenario, *episodes))
-        self.team.reset(self.scenario.rules, episodes.policy_seed)
-        while game.step < self.scenario.horizon:
-            game.play(*self.team.act(game.observe()))  # the team has checked its moves
+    def _batched(self, team: Team, episodes: Episodes) -> Iterator[tuple[Game, slice]]:
+        game = Game(self.scenario, draw_episodes(self.scenario, *episodes))
+        team.reset(self.scenario.rules, episodes.policy_seed)
+        while game.state.step < self.scenario.horizon:
+            game.play(*team.act(game.observe()))  # the team has checked its moves
             yield game, slice(None)
 
-    def _stepwise(self, episodes: Episodes) -> Iterator[tuple[Game, slice]]:
+    def _stepwise(self, team: Team, episodes: Episodes) -> Iterator[tuple[Game, slice]]:
         env = parallel_env(self.scenario)
         for column in range(episodes.size):
-            for _ in step_through(env, self.team, episodes.seed, episodes.first + column):
+            for _ in step_through(env, team, episodes.seed, episodes.first + column):
                 yield env.batch.game, slice(column, column + 1)
 
 
@@ -72,7 +69,7 @@ def step_through(env: BanditEnv, team: Team, seed: int, episode: int) -> Iterato
     while env.agents:
         moves = team.act(np.array([observations[name] for name in env.agents]))
         observations = env.step(per_agent(moves, env.agents))[0]
-        yield env.batch.game.step
+        yield env.batch.game.state.step
 
 
 def played_form(team: Team, scenario: Scenario) -> Scenario:
@@ -93,10 +90,9 @@ def compiled_player(team: Team, scenario: Scenario) -> CompiledPlayer:
     agent = team.members[0].agent
     formula_of(agent)
     check_covered(scenario)
-    generators = generators_of(agent)
-    with left_as_they_were(generators):
-        before, traced = fingerprints(generators), trace(agent, scenario, formula_of)
-        if fingerprints(generators) != before:
+    with (isolated := Isolated(agent)).undisturbed():
+        before, traced = isolated.generator_states(), trace(agent, scenario, formula_of)
+        if isolated.generator_states() != before:
             raise Declined("its formula draws from a generator, and not from the seat")
     return CompiledPlayer.of(scenario, traced, PolicyError(f"policy {team.label!r}: {NO_ARM}"))
 
@@ -110,4 +106,5 @@ def choose_engine(team: Team, scenario: Scenario, engine: str) -> tuple[str, Pla
         )
         if player is not None:
             return "compiled", player
-    return "step" if engine == "step" else "batched", NumpyPlayer(team, scenario, engine == "step")
+    stepwise = engine == "step"
+    return "step" if stepwise else "batched", NumpyPlayer(Isolated(team), scenario, stepwise)

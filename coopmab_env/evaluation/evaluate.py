@@ -18,7 +18,7 @@ from coopmab_env.evaluation.engines import choose_engine, played_form
 from coopmab_env.evaluation.journal import Journal
 from coopmab_env.evaluation.probe import probe
 from coopmab_env.evaluation.workers import summaries
-from coopmab_env.policies.generators import generators_of, left_as_they_were
+from coopmab_env.isolation import Isolated
 from coopmab_env.policies.team import Policy, Team
 from coopmab_env.problem.scenario import Scenario
 from coopmab_env.problem.scenario_files import ScenarioLike, load_scenario
@@ -78,7 +78,7 @@ class Evaluation:
         team.claim_agents(keep=False)
         self._played = played = played_form(team, scenario)
         check_batch(played, block_size(played))
-        with left_as_they_were(generators_of(team)):
+        with Isolated(team).undisturbed():
             team.reset(played.rules, self.seed)
             self.engine, player = choose_engine(team, played, engine)
         self._task = Task(player, checkpoints_of(scenario), [seats for _, seats in self._parts])
@@ -111,8 +111,8 @@ class Evaluation:
         marks = [CENTRALISED] * self.team.centralised
         with contextlib.ExitStack() as stack:
             if self.engine != "compiled":  # where a seat has its own row and draws, by construction
-                stack.enter_context(left_as_they_were(generators_of(self.team)))
-                marks = probe(self.team, self._played, stepwise=self.engine == "step")
+                stack.enter_context(Isolated(self.team).undisturbed())
+                marks += probe(self.team, self._played, stepwise=self.engine == "step")
             label = self.team.label
             show = progress and stack.enter_context(shown_progress(label, self.runs, totals.done))
             played = summaries(

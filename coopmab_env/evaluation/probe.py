@@ -10,7 +10,6 @@ policy fails about once in a million trials. The trial is short: it is a probe, 
 """
 
 import contextlib
-import pickle
 import warnings
 from typing import NamedTuple
 
@@ -18,13 +17,12 @@ import numpy as np
 
 from coopmab_env.basics.arrays import Array, Bools, Floats
 from coopmab_env.basics.checks import warn
-from coopmab_env.dynamics.deal import deal
+from coopmab_env.dynamics.draws import draw_episodes
 from coopmab_env.dynamics.game import Game, episode_bytes
-from coopmab_env.policies.copying import packed
-from coopmab_env.policies.generators import fingerprints, generators_of, left_as_they_were, reseed
+from coopmab_env.isolation import Isolated
 from coopmab_env.policies.team import Team
 from coopmab_env.problem.scenario import Scenario
-from coopmab_env.results.result import CENTRALISED, READS_OTHERS, SHARED_DRAWS
+from coopmab_env.results.result import READS_OTHERS, SHARED_DRAWS
 
 _REPEATS, _ROUNDS_AFTER_OPENING, _SEEDS = 32, 40, 4
 _ADVICE = {
@@ -47,22 +45,21 @@ class _Trial(NamedTuple):
 
 
 def probe(team: Team, scenario: Scenario, stepwise: bool) -> list[str]:
-    """Return the marks that a team's row should carry, and warn of the undeclared ones."""
+    """Return what it finds as marks, and warn of each. It disturbs global generators."""
     marks = []
     # A policy that cannot be copied, or that fails here, is left to the real run.
     with contextlib.suppress(Exception), warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        with left_as_they_were(generators_of(team)):
-            marks = _findings(team, scenario, stepwise)
+        marks = _findings(team, scenario, stepwise)
     for mark in marks:
         warn(f"policy {team.label!r}: {_ADVICE[mark]}")
-    return [CENTRALISED] * team.centralised + marks
+    return marks
 
 
 def _findings(team: Team, scenario: Scenario, stepwise: bool) -> list[str]:
     repeats = 0 if stepwise else max(1, min(_REPEATS, 2**22 // episode_bytes(scenario)))
     rounds = _recorded(scenario)
-    copy, seats = packed(team), np.arange(scenario.n_agents)
+    copy, seats = team, np.arange(scenario.n_agents)
     # Of each member's seats, the first episode keeps the first, and the second the rest.
     kept = np.zeros((2, scenario.n_agents), bool)
     for member in team.members:
@@ -91,33 +88,32 @@ def _findings(team: Team, scenario: Scenario, stepwise: bool) -> list[str]:
 
 def _recorded(scenario: Scenario) -> list[Floats]:
     """Return the observations `[4, M, D]` of the first rounds of four episodes played at random."""
-    game, rng = Game(scenario, deal(scenario, 0, 0, 4)), np.random.default_rng(0)
+    game, rng = Game(scenario, draw_episodes(scenario, 0, 0, 4)), np.random.default_rng(0)
     most = max(2, 2**26 // (4 * episode_bytes(scenario)))
     rounds = []
     for _ in range(min(scenario.horizon, scenario.n_arms + _ROUNDS_AFTER_OPENING, most)):
         rounds.append(game.observe())
-        shape = game.arms.shape
+        shape = game.outcome.arms.shape
         messages = rng.random((*shape, scenario.message_size))
         talk = rng.random(shape) < 0.5 if scenario.talk == "chosen" else None
         game.play(rng.integers(scenario.n_arms, size=shape), messages, talk)
     return rounds
 
 
-def _play(copy: bytes, scenario: Scenario, rounds: list[Floats], repeats: int, seed: int) -> _Trial:
+def _play(team: Team, scenario: Scenario, rounds: list[Floats], repeats: int, seed: int) -> _Trial:
     """Without `repeats`, each of the two episodes has a copy to itself, as on the step engine."""
-    teams: list[Team] = [pickle.loads(copy) for _ in range(1 if repeats else 2)]
-    reseed(generators_of(teams), seed, {})
-    for team in teams:
-        team.reset(scenario.rules, seed)
-    generators = generators_of(teams)
-    choices, messages, draws = [], [], [fingerprints(generators)]
+    copies = Isolated([Isolated(team).copy().policy for _ in range(1 if repeats else 2)])
+    teams: list[Team] = copies.seeded(seed)
+    for each in teams:
+        each.reset(scenario.rules, seed)
+    choices, messages, draws = [], [], [copies.generator_states()]
     for observations in rounds:
         shown = [observations.repeat(repeats, axis=0)] if repeats else observations.copy()
         for arms, written, talk in map(Team.act, teams, shown):
             choices.append(2 * arms + (1 if talk is None else talk))
             size = (*arms.shape, scenario.message_size)
             messages.append(np.zeros(size) if written is None else written.copy())
-        draws.append(fingerprints(generators))
+        draws.append(copies.generator_states())
     shape = len(rounds), 2, repeats or 1, scenario.n_agents
     return _Trial(
         np.reshape(choices, shape), np.reshape(messages, (*shape, scenario.message_size)), draws

@@ -15,7 +15,13 @@ GAMMAS = (0, 0.01, 0.02, 0.03, 0.05, 0.07, 0.1, 0.15, 0.2, 0.3, 0.5, 0.7, 1.1, 1
 
 
 def search(
-    agent: str, grid: Mapping[str, Sequence[Any]], scenario: Scenario, seed: int, **options: Any
+    agent: str,
+    grid: Mapping[str, Sequence[Any]],
+    scenario: Scenario,
+    runs: int,
+    seed: int,
+    workers: int | None,
+    executor: Any,
 ) -> tuple[str, Report]:
     """Return the best setting, written as `--agent` takes it, and the comparison of them all."""
     joint = "," if split_settings(agent)[1] else ":"
@@ -24,5 +30,14 @@ def search(
         for values in itertools.product(*grid.values())
     ]
     seed = TUNING_SEEDS + whole("seed", seed, 0)
-    report = compare(candidates, scenario, seed=seed, reference=candidates[0], **options)
+    report = compare(
+        candidates,
+        scenario,
+        runs,
+        seed,
+        reference=candidates[0],
+        workers=workers,
+        executor=executor,
+        progress=True,
+    )
     return min(candidates, key=lambda label: report[label].regret.value), report

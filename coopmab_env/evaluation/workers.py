@@ -16,7 +16,7 @@ from coopmab_env.basics.arrays import Array
 from coopmab_env.dynamics.record import Episodes
 from coopmab_env.evaluation.blocks import Summary, Task
 from coopmab_env.evaluation.engines import NumpyPlayer
-from coopmab_env.policies.copying import packed
+from coopmab_env.isolation.packing import packed
 
 _ASSUMED_REMOTE_WORKERS = 16
 _MOST_BLOCKS_PER_JOB = 32

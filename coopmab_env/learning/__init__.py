@@ -11,20 +11,20 @@ from coopmab_env.environments.features import features
 from coopmab_env.environments.single_seat import SingleSeatEnv
 from coopmab_env.environments.vector import vector_env
 from coopmab_env.environments.wrappers import with_features, with_flat_actions
-from coopmab_env.learning.adapters import SB3Policy, TorchPolicy
-from coopmab_env.learning.training import train
-from coopmab_env.policies.network import NetworkPolicy
+from coopmab_env.integrations.adapters import SB3Policy, TorchPolicy
+from coopmab_env.policies.network_policy import NetworkPolicy
+from coopmab_env.training.train import train
 
 if TYPE_CHECKING:
-    from coopmab_env.learning.network import ArmNetwork as ArmNetwork
-    from coopmab_env.learning.sb3 import SB3ArmPolicy as SB3ArmPolicy
-    from coopmab_env.learning.sb3 import sb3_env as sb3_env
-    from coopmab_env.learning.torchrl import torchrl_env as torchrl_env
-    from coopmab_env.learning.tracking import RatioCallback as RatioCallback
+    from coopmab_env.integrations.arm_network import ArmNetwork as ArmNetwork
+    from coopmab_env.integrations.sb3 import SB3ArmPolicy as SB3ArmPolicy
+    from coopmab_env.integrations.sb3 import sb3_env as sb3_env
+    from coopmab_env.integrations.sb3_tracking import RatioCallback as RatioCallback
+    from coopmab_env.integrations.torchrl import torchrl_env as torchrl_env
 
 _LAZY = {
-    "ArmNetwork": "network",
-    "RatioCallback": "tracking",
+    "ArmNetwork": "arm_network",
+    "RatioCallback": "sb3_tracking",
     "SB3ArmPolicy": "sb3",
     "sb3_env": "sb3",
     "torchrl_env": "torchrl",
@@ -54,7 +54,7 @@ def __getattr__(name: str) -> Any:
     if name not in _LAZY:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     try:
-        return getattr(importlib.import_module(f"{__name__}.{_LAZY[name]}"), name)
+        return getattr(importlib.import_module(f"coopmab_env.integrations.{_LAZY[name]}"), name)
     except ModuleNotFoundError as error:
         cure = "torchrl" if name == "torchrl_env" else "'.[train]' in the project's folder"
         message = f"{name} needs {error.name}; run pip install {cure}"

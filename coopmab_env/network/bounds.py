@@ -12,9 +12,9 @@ import numpy as np
 from coopmab_env.arms.families import Bernoulli, Gaussian
 from coopmab_env.basics.arrays import Floats
 from coopmab_env.basics.checks import real, whole
-from coopmab_env.dynamics.links import imperfect
 from coopmab_env.dynamics.payoffs import optimal_rewards
 from coopmab_env.network.indices import graph_index, nodal_index
+from coopmab_env.problem.fields import unsupported
 from coopmab_env.problem.scenario import Scenario
 
 Growth = Callable[[float], float]
@@ -131,11 +131,10 @@ def _constant(scenario: Scenario, gamma: float, eta: float, f: Growth, tails: in
     """Return L (one tail per agent) or L-bar (N + 1 tails)."""
     gamma = _above("gamma", gamma, 1)
     _g(eta)
-    if scenario.channel != "consensus" or imperfect(scenario) or scenario.mix_every > 1:
-        raise ValueError("the upper bounds need the paper's channel: consensus, exact, every round")
-    if scenario.talk == "chosen":
+    if field := unsupported(scenario, "upper_bounds"):
         raise ValueError(
-            "the bounds assume that everyone talks in every round; set talk to 'always'"
+            f"the upper bounds do not cover {field}. They need the paper's channel and arms: "
+            "everyone talks in every round, over perfect links"
         )
     if scenario.rules.collisions and not scenario.sensing:
         raise ValueError("the upper bounds need sensing=True")
@@ -156,8 +155,8 @@ def _t_dagger(eps_c: float, f: Growth, horizon: int) -> float:
 
 def _fixed_means(scenario: Scenario) -> Floats:
     means = getattr(scenario.arms, "means", None)
-    if scenario.agent_bias or scenario.talk_price:
-        raise ValueError("the bounds cover neither private means nor a price on talk")
+    if field := unsupported(scenario, "lower_bound"):
+        raise ValueError(f"the bounds do not cover {field}; leave that field at its default")
     if means is None:
         raise ValueError("a bound needs fixed means, as in Gaussian(means=[...], sigma=...)")
     if scenario.rules.collisions and scenario.n_agents > scenario.n_arms:

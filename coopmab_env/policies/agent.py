@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any, Protocol, runtime_checkable
 
 from coopmab_env.basics.arrays import Floats
-from coopmab_env.basics.toml import plain
+from coopmab_env.basics.plain import plain
 from coopmab_env.policies.formula import FormulaAgent
 from coopmab_env.policies.index import IndexAgent
 from coopmab_env.problem.rules import Rules

@@ -8,11 +8,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from coopmab_env.basics.arrays import Floats
-from coopmab_env.compiled.symbols import Declined
-from coopmab_env.compiled.traced_seat import Formula
 from coopmab_env.dynamics.seat import Seat
 from coopmab_env.policies.needs import unmet_needs
 from coopmab_env.problem.rules import Rules
+from coopmab_env.tracing.seats import Formula
+from coopmab_env.tracing.symbols import Declined
 
 NO_ARM = "its formula gave NaN for an arm, or chose an arm that does not exist"
 

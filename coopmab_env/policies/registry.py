@@ -17,10 +17,11 @@ from typing import Any
 
 from coopmab_env.basics.checks import choice, suggestion
 from coopmab_env.policies.index import IndexAgent
-from coopmab_env.policies.network import NetworkPolicy
+from coopmab_env.policies.network_policy import NetworkPolicy
 from coopmab_env.problem.rules import Rules
 
 
+@functools.cache
 def registered_agents() -> dict[str, EntryPoint]:
     """Return the members of the entry-point group `coopmab.agents`, by name."""
     return {point.name: point for point in entry_points(group="coopmab.agents")}
@@ -54,7 +55,7 @@ def load_policy(text: str) -> Any:
         public = [key for key in vars(module) if not key.startswith("_")]
         raise ValueError(f"{source} has no {name!r}. {suggestion(name, public)}")
     found = getattr(module, name)
-    if isinstance(found, IndexAgent) and type(found) is IndexAgent and settings:
+    if type(found) is IndexAgent and settings:
         return IndexAgent(found.index, **found.settings | settings)
     if inspect.isfunction(found) and _is_index(found, settings):
         return IndexAgent(found, **settings)

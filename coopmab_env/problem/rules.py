@@ -9,6 +9,9 @@ from numpy.typing import ArrayLike
 
 from coopmab_env.basics.arrays import Floats, as_array
 
+# A count this small is rounding error, or the trace of a far-off pull. It is observed as 0.
+LEAST_COUNT = 1e-12
+
 
 class _Eight(NamedTuple):
     counts: Floats  # [..., N] n-hat: estimated pulls of each arm, per agent

@@ -4,31 +4,48 @@ import dataclasses
 import functools
 from typing import Any
 
+import tomli_w
 from scipy import sparse
 
 from coopmab_env.arms.bias import checked_bias
-from coopmab_env.arms.families import (
-    ArmFamily,
-    Gaussian,
-)
+from coopmab_env.arms.families import ArmFamily, Bernoulli, Gaussian, Uniform
 from coopmab_env.arms.settings import arms_to_settings, checked_arms
 from coopmab_env.basics import limits
 from coopmab_env.basics.arrays import Floats
 from coopmab_env.basics.checks import choice, flag, real, whole
 from coopmab_env.basics.files import PathLike, write_atomically
-from coopmab_env.basics.toml import plain, to_toml
+from coopmab_env.basics.plain import plain
 from coopmab_env.graphs import mixing
 from coopmab_env.graphs.names import graph_name
 from coopmab_env.graphs.sources import as_topology
 from coopmab_env.graphs.topology import Label, Topology
+from coopmab_env.problem.fields import by, changed_fields, declarations, declared, one_of
 from coopmab_env.problem.pitfalls import warn_of_pitfalls
 from coopmab_env.problem.rules import Layout, Rules
 
 SCENARIO_FORMAT = 2
-_SINCE_FORMAT_2 = {"talk", "talk_price", "inbox", "agent_bias", "collision_flag"}
-REWARD_MODELS = ("unconstrained", "constrained", "split")
-CHANNELS = ("consensus", "none")
 PAPER_ARMS = Gaussian(n_arms=10, prior=(0, 10), sigma=30)
+_ANYWHERE = {"compiled": True, "upper_bounds": True, "lower_bound": True}
+_BUT_UPPER_BOUNDS = {"compiled": True, "lower_bound": True}
+
+
+def _checked_graph(name: str, graph: Any, scenario: "Scenario") -> str | Topology:
+    return (graph_name(graph) if isinstance(graph, str) else None) or as_topology(graph)
+
+
+def _graph_to_file(graph: str | Topology) -> Any:
+    if isinstance(graph, str):
+        return graph
+    edges = [(graph.nodes[a], graph.nodes[b]) for a, b in graph.edges.tolist()]
+    return {"nodes": graph.nodes, "edges": edges}
+
+
+def _checked_kappa(name: str, kappa: Any, scenario: "Scenario") -> float | None:
+    if kappa is None:
+        return None
+    if mixing.checked_weights(scenario.topology, scenario.weights) != "laplacian":
+        raise ValueError("kappa sets the 'laplacian' weights; leave it out with any others")
+    return mixing.checked_kappa(scenario.topology, kappa)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -58,49 +75,51 @@ class Scenario:
         collision_flag: Whether agents are told that they collided.
     """
 
-    graph: Any = "paw"
-    arms: ArmFamily = PAPER_ARMS
-    horizon: int = 1000
-    reward_model: str = "unconstrained"
-    channel: str = "consensus"
-    kappa: float | None = None
-    message_size: int = 0
-    dtype: str = "float32"
-    link_failure: float = 0.0
-    mix_every: int = 1
-    message_noise: float = 0.0
-    weights: Any = "laplacian"
-    sensing: bool = True
-    talk: str = "always"
-    talk_price: float = 0.0
-    inbox: bool = False
-    agent_bias: Any = 0.0
-    collision_flag: bool = True
+    graph: Any = declared("paw", _checked_graph, 1, _graph_to_file, **_ANYWHERE)
+    arms: ArmFamily = declared(
+        PAPER_ARMS,
+        lambda name, arms, scenario: checked_arms(arms),
+        1,
+        arms_to_settings,
+        **_ANYWHERE | {"compiled": lambda arms: type(arms) in (Gaussian, Uniform, Bernoulli)},
+    )
+    horizon: int = declared(1000, by(whole, 1, limits.MAX_HORIZON), 1, **_ANYWHERE)
+    reward_model: str = declared(
+        "unconstrained",
+        one_of("unconstrained", "constrained", "split"),
+        1,
+        **dict.fromkeys(_ANYWHERE, ("constrained", "split")),
+    )
+    channel: str = declared(
+        "consensus", one_of("consensus", "none"), 1, **dict.fromkeys(_BUT_UPPER_BOUNDS, ("none",))
+    )
+    kappa: float | None = declared(None, _checked_kappa, 1, **_ANYWHERE)
+    message_size: int = declared(0, by(whole, 0, limits.MAX_MESSAGE_SIZE), 1, **_ANYWHERE)
+    dtype: str = declared("float32", one_of("float32", "float64"), 1, **_ANYWHERE)
+    link_failure: float = declared(0.0, by(real, 0, 1), 1, **_BUT_UPPER_BOUNDS)
+    mix_every: int = declared(1, by(whole, 1, limits.MAX_HORIZON), 1, **_BUT_UPPER_BOUNDS)
+    message_noise: float = declared(0.0, by(real, 0), 1, **_BUT_UPPER_BOUNDS)
+    weights: Any = declared(
+        "laplacian",
+        lambda name, weights, scenario: mixing.checked_weights(scenario.topology, weights),
+        1,
+        lambda weights: weights if isinstance(weights, str) else {"edges": weights},
+        **_ANYWHERE,
+    )
+    sensing: bool = declared(True, by(flag), 1, **_ANYWHERE)
+    talk: str = declared(
+        "always", one_of("always", "chosen"), 2, compiled=("chosen",), lower_bound=True
+    )
+    talk_price: float = declared(0.0, by(real, 0), 2, compiled=True)
+    inbox: bool = declared(False, by(flag), 2, upper_bounds=True, lower_bound=True)
+    agent_bias: Any = declared(
+        0.0, lambda name, bias, s: checked_bias(bias, s.arms, s.n_agents), 2, compiled=True
+    )
+    collision_flag: bool = declared(True, by(flag), 2, **_ANYWHERE)
 
     def __post_init__(self) -> None:
-        settle = functools.partial(object.__setattr__, self)
-        settle("arms", checked_arms(self.arms))
-        settle("horizon", whole("horizon", self.horizon, 1, limits.MAX_HORIZON))
-        settle("reward_model", choice("reward_model", self.reward_model, REWARD_MODELS))
-        settle("channel", choice("channel", self.channel, CHANNELS))
-        settle("message_size", whole("message_size", self.message_size, 0, limits.MAX_MESSAGE_SIZE))
-        dtype = getattr(self.dtype, "__name__", self.dtype)  # np.float32 is welcome too
-        settle("dtype", choice("dtype", dtype, ["float32", "float64"]))
-        settle("link_failure", real("link_failure", self.link_failure, 0, 1))
-        settle("mix_every", whole("mix_every", self.mix_every, 1, limits.MAX_HORIZON))
-        settle("message_noise", real("message_noise", self.message_noise, low=0))
-        settle("talk", choice("talk", self.talk, ["always", "chosen"]))
-        settle("talk_price", real("talk_price", self.talk_price, low=0))
-        for switch in "sensing", "inbox", "collision_flag":
-            settle(switch, flag(switch, getattr(self, switch)))
-        name = graph_name(self.graph) if isinstance(self.graph, str) else None
-        settle("graph", name or as_topology(self.graph))
-        settle("weights", mixing.checked_weights(self.topology, self.weights))
-        if self.kappa is not None:
-            if self.weights != "laplacian":
-                raise ValueError("kappa sets the 'laplacian' weights; leave it out with any others")
-            settle("kappa", mixing.checked_kappa(self.topology, self.kappa))
-        settle("agent_bias", checked_bias(self.agent_bias, self.arms, self.n_agents))
+        for name, field in declarations(self).items():
+            object.__setattr__(self, name, field.check(name, getattr(self, name), self))
         self._check_combinations()
         warn_of_pitfalls(self.arms, self.rules, self.dtype)
 
@@ -158,7 +177,7 @@ class Scenario:
 
     def replace(self, **changes: Any) -> "Scenario":
         """Return a copy with some fields changed, checked like a new scenario."""
-        names = [field.name for field in dataclasses.fields(self)]
+        names = declarations(self)
         changes = {choice("scenario key", key, names): value for key, value in changes.items()}
         if (
             isinstance(self.weights, mixing.EdgeWeights)
@@ -170,25 +189,23 @@ class Scenario:
 
     def settings(self) -> dict[str, Any]:
         """Return plain data, free of other files, from which `Scenario(**settings)` is this one."""
-        values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        for name in _SINCE_FORMAT_2:  # so that what format 1 can hold is written as it was
-            if values[name] == getattr(Scenario, name):
-                del values[name]
-        values["arms"] = arms_to_settings(self.arms)
-        if isinstance(self.graph, Topology):
-            nodes = self.graph.nodes
-            edges = [(nodes[a], nodes[b]) for a, b in self.graph.edges.tolist()]
-            values["graph"] = {"nodes": nodes, "edges": edges}
-        if isinstance(self.weights, mixing.EdgeWeights):
-            values["weights"] = {"edges": self.weights}
-        return {key: plain(value) for key, value in values.items() if value is not None}
+        changed = changed_fields(self)
+        return {
+            name: plain(field.to_file(value))
+            for name, field in declarations(self).items()
+            if (value := getattr(self, name)) is not None
+            and (name in changed or field.file_format == 1)
+        }
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the scenario as TOML, for `load_scenario`."""
-        settings = self.settings()
-        newer = settings.keys() & _SINCE_FORMAT_2 or "shuffle" in settings["arms"]
-        version = SCENARIO_FORMAT if newer else 1
-        write_atomically(path, to_toml({"format": version, **settings}), overwrite=overwrite)
+        settings, fields = self.settings(), declarations(self)
+        formats = [fields[name].file_format or SCENARIO_FORMAT for name in settings]
+        version = max(
+            *formats, 2 if "shuffle" in settings["arms"] else 1
+        )  # the oldest that will do
+        text = tomli_w.dumps({"format": version, **settings}, indent=2)
+        write_atomically(path, text, overwrite=overwrite)
 
     def _check_combinations(self) -> None:
         if self.inbox and not self.message_size:

@@ -7,15 +7,14 @@ import numpy as np
 
 from coopmab_env.basics.checks import listing
 from coopmab_env.basics.tables import fitted, wrapped
+from coopmab_env.problem.fields import changed_fields
 from coopmab_env.problem.scenario import Scenario
 from coopmab_env.results.result import CENTRALISED, READS_OTHERS, SHARED_DRAWS
 from coopmab_env.results.rows import Row
 
 _MOST_AGENTS = 5
-_UNUSUAL = (
-    *("channel", "link_failure", "mix_every", "message_noise", "sensing", "collision_flag"),
-    *("talk", "talk_price", "inbox", "agent_bias"),
-)
+# The fields that a scenario's line gives in its own words, or leaves out.
+_USUAL = ("graph", "arms", "horizon", "reward_model", "kappa", "weights", "dtype", "message_size")
 _MARKS = {
     CENTRALISED: ("*", "Centralised: it sees the whole team, so it is no rival to the others."),
     READS_OTHERS: ("!", "It reads other rows of its batch, so it is not decentralised."),
@@ -28,8 +27,8 @@ def scenario_line(scenario: Scenario) -> str:
     graph = f" on {scenario.graph}" if isinstance(scenario.graph, str) else ""
     unusual = [
         f", {name} {'by table' if isinstance(value, tuple) else value}"
-        for name in _UNUSUAL
-        if (value := getattr(scenario, name)) != getattr(Scenario, name)
+        for name, value in changed_fields(scenario).items()
+        if name not in _USUAL
     ]
     return (
         f"{scenario.n_agents} agents{graph}, {scenario.n_arms} {type(scenario.arms).__name__} "

@@ -19,7 +19,7 @@ SCRIPT = """
 import logging; logging.basicConfig(level="INFO")
 import numpy as np
 from coopmab_env.basics import chance
-from coopmab_env.compiled.caching import inlined, kernel
+from coopmab_env.kernels.caching import inlined, kernel
 scramble = inlined(chance.scramble)
 @kernel
 def hashed(bits):
@@ -78,7 +78,7 @@ def test_if_compiling_fails_numpy_plays_with_a_warning(monkeypatch):
 
     scenario = small(horizon=17)
     expected = evaluate("coop-ucb2", scenario, 4)
-    monkeypatch.setattr("coopmab_env.compiled.state.make_slot", broken)
+    monkeypatch.setattr("coopmab_env.kernels.arguments.make_ready", broken)
     with pytest.warns(UserWarning, match="compiling failed.*_nrt"):
         result = evaluate("coop-ucb2", scenario, 4)
     assert result.engine == "batched"

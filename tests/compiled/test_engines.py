@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from coopmab_agents import CoopUCB2, NoChannel, SelectiveLearning
-from coopmab_env import Bernoulli, Gaussian, Scenario, Uniform, batched_env, evaluate
+from coopmab_env import Bernoulli, Gaussian, Scenario, Uniform, batched_env, evaluate, network
 from coopmab_env.dynamics.record import Episodes
 from coopmab_env.evaluation.engines import compiled_player
 from coopmab_env.policies.team import Team
@@ -61,15 +61,34 @@ def test_formulas_with_draws_or_logarithms_agree_within_monte_carlo_error(name):
     assert ours.std() == pytest.approx(theirs.std(), rel=0.15)
 
 
-def test_a_field_or_value_that_the_engine_does_not_list_is_declined():
-    @dataclasses.dataclass(frozen=True)
-    class Drifting(Scenario):
-        drift: float = 0.0
+@dataclasses.dataclass(frozen=True)
+class Drifting(Scenario):
+    drift: float = 0.0
 
+
+BOUNDS = network.regret_upper_bound, network.regret_lower_bound
+
+
+def test_a_new_field_changes_nothing_at_its_default():
+    usual, extended = (kind(arms=Gaussian([1, 2]), horizon=9) for kind in (Scenario, Drifting))
+    assert extended.settings() == usual.settings()
+    for engine in "step", "batched", "compiled":
+        assert_identical(*(evaluate("coop-ucb2", s, 3, engine=engine) for s in (usual, extended)))
+    for bound in BOUNDS:
+        assert bound(extended) == bound(usual)
+
+
+@pytest.mark.parametrize("bound", BOUNDS)
+def test_the_bounds_decline_a_new_field_by_name(bound):
+    with pytest.raises(ValueError, match=r"do not cover drift=0\.5"):
+        bound(Drifting(arms=Gaussian([1, 2]), drift=0.5))
+
+
+def test_a_field_or_value_that_the_engine_does_not_list_is_declined():
     delayed = small()
     object.__setattr__(delayed, "channel", "delayed")
     for scenario, reason in [
-        (Drifting(horizon=5), "drift=0.0"),
+        (Drifting(horizon=5, drift=0.5), "drift=0.5"),
         (delayed, "channel='delayed'"),
         (small(inbox=True, message_size=1), "inbox=True"),
     ]:

@@ -8,10 +8,10 @@ from scipy import stats
 
 from coopmab_env import IndexAgent, evaluate
 from coopmab_env.authoring import FormulaAgent, Seat
-from coopmab_env.compiled import state
-from coopmab_env.compiled.functions import box_muller
-from coopmab_env.compiled.kernels import map_rows
-from coopmab_env.compiled.traced_seat import ObservedSeat
+from coopmab_env.kernels import arguments
+from coopmab_env.kernels.loops import map_rows
+from coopmab_env.tracing.functions import box_muller
+from coopmab_env.tracing.seats import ObservedSeat
 from tests.playing import assert_identical, small
 
 RULES = small().rules
@@ -24,9 +24,9 @@ def both_ways(formula, counts, means, rank=0):
     fields.counts[...], fields.means[...], fields.rank[...] = counts, means, rank
     with np.errstate(all="ignore"):
         expected, seat = formula(Seat(rows, RULES)), ObservedSeat(RULES, "float32")
-        slot = state.make_slot(seat.outputs([formula(seat)], "float64"), 0, expected.shape[1])
+        slot = arguments.make_ready(seat.outputs([formula(seat)], "float64"), 0, expected.shape[1])
     result = np.zeros(expected.shape)
-    map_rows(slot, state.lanes(rows.shape[1], dtype=np.float32), rows, result)
+    map_rows(slot, arguments.lanes(rows.shape[1], dtype=np.float32), rows, result)
     return result, expected
 
 
@@ -68,7 +68,10 @@ def test_box_muller_gives_normal_draws():
     rows[:, 0], rows[:, 6] = first, second
     draws = np.zeros((len(first), 6), np.float32)
     map_rows(
-        state.make_slot(program, 0, 6, np.float32), state.lanes(22, dtype=np.float32), rows, draws
+        arguments.make_ready(program, 0, 6, np.float32),
+        arguments.lanes(22, dtype=np.float32),
+        rows,
+        draws,
     )
     assert stats.kstest(draws[:, 0], "norm").pvalue > 0.01
 

@@ -1,7 +1,7 @@
 """Edge lists and lists of neighbours, in text tables."""
 
 from coopmab_env.basics.checks import choice, listing, warn, whole
-from coopmab_env.graphs.readers import doubts
+from coopmab_env.graphs.readers import ambiguity
 from coopmab_env.graphs.readers.cells import Row, Table, file_labels, integer, is_missing, strength
 from coopmab_env.graphs.readers.headers import Header
 from coopmab_env.graphs.topology import Label, Topology, from_pairs
@@ -16,11 +16,11 @@ def read_edges(table: Table, header: Header, columns: list[str] | None) -> tuple
     names, ends, rows = header
     if not rows:
         raise ValueError("the file has a title or a header, but no edges")
-    ids = doubts.has_ids(rows)
+    ids = ambiguity.has_ids(rows)
     if (
         ids
         and {len(row.cells) for row in rows} == {len(names) + 1}
-        and doubts.has_row_names(rows, columns)
+        and ambiguity.has_row_names(rows, columns)
     ):
         names, ends = ["", *names], ends and (ends[0] + 1, ends[1] + 1)  # R heads no row names
     if ends is None and ids and len(names) > 2 and names[0].casefold() in ("", "id", "index"):
@@ -36,12 +36,12 @@ def read_edges(table: Table, header: Header, columns: list[str] | None) -> tuple
                 "with #. For lists of neighbours, write neighbours: before the file's name"
             )
     if columns is None:
-        doubts.doubt_extra_cells(rows, names if named else [], table.spaced)
+        ambiguity.doubt_extra_cells(rows, names if named else [], table.spaced)
         if not named:
-            doubts.doubt_first_column(rows, names)
+            ambiguity.doubt_first_column(rows, names)
         if not names:
-            doubts.doubt_first_line(rows)
-        doubts.doubt_zeros(rows, names, ends)
+            ambiguity.doubt_first_line(rows)
+        ambiguity.doubt_zeros(rows, names, ends)
     links = [row for row in rows if len(given) < 3 or _is_link(row, given[2])]
     weighted = table.weighted or _has_weights(links, names, ends)
     nodes, pairs = ([[row.cells[i] for i in ends] for row in some] for some in (rows, links))

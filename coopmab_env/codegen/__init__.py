@@ -1,0 +1,1 @@
+"""From a program to machine code. Importing any module here loads Numba."""

@@ -1,0 +1,1 @@
+"""Environments, networks and adapters for other libraries, behind `coopmab_env.learning`."""

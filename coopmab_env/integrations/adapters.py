@@ -1,0 +1,144 @@
+"""Trained models as agents. PyTorch is imported only when one acts."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from coopmab_env.basics.arrays import Array, Floats, as_array
+from coopmab_env.dynamics.actions import from_scores
+from coopmab_env.environments.features import features
+from coopmab_env.integrations.sb3_models import SB3Model
+from coopmab_env.isolation.generators import GLOBAL_TORCH
+from coopmab_env.problem.rules import Fields, Rules
+
+# Maps inputs [B, F], ranks [B] and its own memory (None in a first round) to inputs and memory.
+Preprocess = Callable[[Floats, Array, Any], tuple[Any, Any]]
+
+
+class _Adapter:
+    """Turns observations into a model's rows, and keeps state for each set of seats."""
+
+    preprocess: Preprocess | None
+
+    def reset(self, rules: Rules, seed: int | None = None) -> None:
+        self._rules, self._rng = rules, np.random.default_rng(seed)
+        self._memory: dict[bytes, dict[str, Any]] = {}
+
+    def _rows(self, observations: Floats, scaled: bool) -> tuple[Any, Fields, dict[str, Any]]:
+        """Return the model's inputs, the observations' fields, and these seats' memory."""
+        fields = self._rules.layout.unpack(observations)
+        memory = self._memory.setdefault(fields.rank.tobytes(), {})
+        if not fields.step.any():
+            memory.clear()
+        inputs = features(observations, self._rules) if scaled else as_array(observations)
+        rows = inputs.reshape(-1, inputs.shape[-1])
+        if self.preprocess is not None:
+            ranks = fields.rank.reshape(-1).astype(np.int64)
+            made = self.preprocess(rows, ranks, memory.get("preprocess"))
+            if not isinstance(made, tuple) or len(made) != 2:
+                raise ValueError(
+                    "preprocess must return a pair: the inputs, and its memory or None"
+                )
+            rows, memory["preprocess"] = made
+        return rows, fields, memory
+
+
+@dataclasses.dataclass
+class TorchPolicy(_Adapter):
+    """A PyTorch module as an agent. It runs in eval mode, without gradients.
+
+    Attributes:
+        module: Maps inputs `[B, F]` to flat actions: arm scores `[B, N]`, followed by any message
+            and any choice to talk. Of a tuple, the first entry is taken.
+        features: Whether the inputs are `features`, or else raw observations.
+        recurrent: If so, `module(inputs, state)` returns `(scores, state)`, and gets the state
+            None in an episode's first round.
+        sample: Whether to draw the arm from the softmax of the scores, and talk by its log odds,
+            or else take the highest.
+        preprocess: `preprocess(inputs, ranks, memory)` returns `(inputs, memory)`, to stack frames
+            or add agent ids. The memory is None in an episode's first round.
+    """
+
+    module: Any
+    _: dataclasses.KW_ONLY
+    features: bool = True
+    recurrent: bool = False
+    sample: bool = False
+    preprocess: Preprocess | None = None
+
+    def act(self, observations: Floats) -> Any:
+        import torch
+
+        rules, (rows, fields, memory) = self._rules, self._rows(observations, self.features)
+        inputs = torch.as_tensor(rows)
+        inputs = inputs.to(next(self.module.parameters(), inputs))
+        in_training = [part for part in self.module.modules() if part.training]
+        try:
+            self.module.eval()
+            with torch.no_grad():
+                if self.recurrent:
+                    outputs, memory["state"] = self.module(inputs, memory.get("state"))
+                else:
+                    outputs = self.module(inputs)
+        finally:
+            for part in in_training:
+                part.training = True
+        outputs = outputs[0] if isinstance(outputs, tuple | list) else outputs
+        scores = np.array(as_array(outputs.float()))
+        scores = scores.reshape(*fields.rank.shape, *scores.shape[1:])
+        if self.sample:
+            arms = scores[..., : rules.n_arms]
+            arms += self._rng.gumbel(size=arms.shape)
+            if rules.talk == "chosen":
+                scores[..., -1] += self._rng.logistic(size=fields.rank.shape)
+        return from_scores(scores, rules, "the module's output")
+
+
+@dataclasses.dataclass
+class SB3Policy(_Adapter):
+    """A Stable-Baselines3 model, recurrent or not, as an agent.
+
+    Attributes:
+        sample: Whether to draw the action as in training, or else take the likeliest. A policy
+            that explored by its own randomness may never leave its first arm without it.
+        features: Whether it takes `features`. By default its observation space tells.
+        normalize: Its `VecNormalize`, or the file that one saved (a pickle: trust its source). By
+            default that of the model's own environment, if it has one. False applies none.
+        preprocess: As for `TorchPolicy`. It comes before the normalisation.
+    """
+
+    model: Any
+    _: dataclasses.KW_ONLY
+    sample: bool = True
+    features: bool | None = None
+    normalize: Any = None
+    preprocess: Preprocess | None = None
+
+    def reset(self, rules: Rules, seed: int | None = None) -> None:
+        super().reset(rules, seed)
+        self._model = SB3Model.of(self.model, self.normalize)
+        self._features = self._model.takes_features(rules, self.features, bool(self.preprocess))
+
+    def act(self, observations: Floats) -> Any:
+        import torch
+
+        rows, fields, memory = self._rows(observations, self._features)
+        starts = fields.step.reshape(-1) == 0
+        with GLOBAL_TORCH, torch.random.fork_rng(devices=[]):
+            torch.default_generator.manual_seed(int(self._rng.integers(2**63)))
+            actions, memory["state"] = self._model.predict(
+                as_array(rows), memory.get("state"), starts, self._rng if self.sample else None
+            )
+        actions = actions.reshape((*fields.rank.shape, *actions.shape[1:]))
+        if hasattr(self._model.actions, "nvec"):
+            return {"arm": actions[..., 0], "talk": actions[..., 1]}
+        if self._model.actions.shape:
+            return from_scores(actions, self._rules, "the model's action")
+        return actions
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out the model's environment and buffers, which are large and may not pickle."""
+        slim = SB3Model.of(self.model, self.normalize)
+        return {**vars(self), "model": slim, "normalize": None, "_model": slim}

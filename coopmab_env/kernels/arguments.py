@@ -1,0 +1,189 @@
+"""What the kernels are given: a scenario as numbers, and episodes in lanes."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from coopmab_env.arms.families import Bernoulli, Gaussian, Uniform
+from coopmab_env.basics import chance
+from coopmab_env.basics.arrays import Array, Ints
+from coopmab_env.dynamics.draws import Draws
+from coopmab_env.dynamics.game import episode_bytes
+from coopmab_env.dynamics.links import directed_links, numbers_per_link
+from coopmab_env.problem.fields import unsupported
+from coopmab_env.problem.scenario import Scenario
+from coopmab_env.tracing import rows
+from coopmab_env.tracing.program import Program
+from coopmab_env.tracing.rows import WIDTH, seat_rows
+from coopmab_env.tracing.symbols import Declined
+
+GAUSSIAN, UNIFORM, BERNOULLI = range(3)
+UNCONSTRAINED, CONSTRAINED, SPLIT = range(3)
+_FAMILIES: dict[type, int] = {Gaussian: GAUSSIAN, Uniform: UNIFORM, Bernoulli: BERNOULLI}
+_REWARD_MODELS = {"unconstrained": UNCONSTRAINED, "constrained": CONSTRAINED, "split": SPLIT}
+
+
+class Problem(NamedTuple):
+    """A scenario. Each of the two sparse states gives agent k the entries `starts[k:k + 2]`."""
+
+    n_agents: int
+    n_arms: int
+    n_edges: int
+    seat_rows: int
+    family: int
+    spread: float  # a Gaussian's sigma, or a uniform's width
+    reward_model: int
+    sensing: bool
+    collision_flag: bool
+    tallies: bool  # false if no one reads the counts and totals
+    mixes: bool
+    mix_every: int
+    numbers_per_link: int
+    link_failure: float
+    message_noise: float
+    chosen_talk: bool
+    talk_price: float
+    mixing_starts: Array  # P, with its diagonal
+    mixing_senders: Array
+    mixing_weights: Array
+    link_starts: Array  # the directed links, by receiver
+    link_senders: Array
+    link_weights: Array
+    link_edges: Array
+    quantiles: Array
+
+
+class LaneEpisodes(NamedTuple):
+    """`WIDTH` episodes, as rows of lanes. A batch stacks its groups on one more, first axis."""
+
+    keys: Array  # the five parts of a `Draws`
+    means: Array
+    bias: Array
+    optimum: Array
+    least_optimal: Array
+    shared: Array  # the buffer GROUP
+
+
+class LaneState(NamedTuple):
+    """What changes as a group plays. It is stacked too, unless the groups play one by one."""
+
+    estimates: Array  # [2, M * 2 N] each agent's counts and totals; and as much again to mix into
+    seats: Array  # [M * seat_rows]
+
+
+class Scratch(NamedTuple):
+    """Working memory that the groups use in turn."""
+
+    arms: Array  # [M] as uint32
+    crowds: Array  # [N] all 0 between rounds
+    live: Array  # [E] 1 for a live link
+    sent: Array  # [M * N] totals with noise
+
+
+class ReadyProgram(NamedTuple):
+    """A program that is ready to be called."""
+
+    address: int
+    memory: Array
+    work: Array
+    output: Array
+    constants: Array
+    clock: Array
+
+
+def check_covered(scenario: Scenario) -> None:
+    """Decline any value that its field does not declare as compiled, so that none is ignored."""
+    if field := unsupported(scenario, "compiled"):
+        raise Declined(f"it does not cover {field}")
+    if WIDTH * episode_bytes(scenario) > 2**30:
+        raise Declined(f"{WIDTH} episodes of this size at once would need over 1 GiB")
+
+
+def make_problem(scenario: Scenario, tallies: bool = True) -> Problem:
+    """Return a covered scenario as numbers. Unless `tallies`, no estimates are kept."""
+    arms: Any = scenario.arms
+    _, senders, edges = directed_links(scenario)
+    return Problem(
+        n_agents=scenario.n_agents,
+        n_arms=scenario.n_arms,
+        n_edges=len(scenario.topology.edges),
+        seat_rows=seat_rows(scenario.rules),
+        family=_FAMILIES[type(arms)],
+        spread=arms.width if type(arms) is Uniform else arms.sigma,
+        reward_model=_REWARD_MODELS[scenario.reward_model],
+        sensing=scenario.sensing,
+        collision_flag=scenario.collision_flag,
+        tallies=tallies,
+        mixes=tallies and scenario.channel == "consensus",
+        mix_every=scenario.mix_every,
+        numbers_per_link=numbers_per_link(scenario),
+        link_failure=scenario.link_failure,
+        message_noise=scenario.message_noise,
+        chosen_talk=scenario.talk == "chosen",
+        talk_price=scenario.talk_price,
+        mixing_starts=scenario.mixing.indptr.astype(np.uint32),
+        mixing_senders=scenario.mixing.indices.astype(np.uint32),
+        mixing_weights=scenario.mixing.data.copy(),
+        link_starts=np.r_[0, np.cumsum(scenario.topology.degrees)].astype(np.uint32),
+        link_senders=senders.astype(np.uint32),
+        link_weights=scenario.edge_weights[edges],
+        link_edges=edges.astype(np.uint32),
+        quantiles=chance.quantile_table(),
+    )
+
+
+def make_episodes(draws: Draws) -> LaneEpisodes:
+    """Return episodes in lanes. Copies of the last one fill the last group."""
+    n_groups = -(-len(draws.means) // WIDTH)
+    parts = (lanes(n_groups, part[0].size, dtype=part.dtype) for part in draws)
+    groups = LaneEpisodes._make([*parts, lanes(n_groups, rows.GROUP_ROWS)])
+    games = np.arange(n_groups * WIDTH)
+    place_draws(groups, games, draws.of(np.minimum(games, len(draws.means) - 1)))
+    return groups
+
+
+def place_draws(groups: LaneEpisodes, games: Ints, draws: Draws) -> None:
+    """Put episodes at round 0 into the lanes of `games`."""
+    group, lane = np.divmod(games, WIDTH)
+    for target, part in zip(groups, draws, strict=False):
+        target[group, :, lane] = part.reshape(len(games), -1)
+    groups.shared[group, :, lane] = 0
+    groups.shared.view(np.uint64)[group, rows.POLICY_KEY, lane] = draws.keys[
+        :, chance.Stream.POLICY
+    ]
+
+
+def make_state(problem: Problem, *stack: int) -> LaneState:
+    """Return the state before the first round."""
+    estimates = lanes(*stack, 2, 2 * problem.n_agents * problem.n_arms)
+    seats = lanes(*stack, problem.n_agents * problem.seat_rows)
+    seats[..., rows.ARM :: problem.seat_rows, :] = -1
+    return LaneState(estimates, seats)
+
+
+def make_scratch(problem: Problem) -> Scratch:
+    """Return working memory for one thread."""
+    sent = problem.n_agents * problem.n_arms if problem.message_noise else 0
+    arms = lanes(problem.n_agents, dtype=np.uint32)
+    return Scratch(arms, lanes(problem.n_arms), lanes(problem.n_edges), lanes(sent))
+
+
+def make_ready(
+    program: Program, memory_rows: int = 0, output_rows: int = 0, dtype: Any = np.float64
+) -> ReadyProgram:
+    """Compile a program if need be, and give it working memory for one thread."""
+    from coopmab_env.codegen.machine_code import machine_code
+
+    code = machine_code(program.code)
+    buffers = lanes(memory_rows), lanes(code.work_rows), lanes(output_rows, dtype=dtype)
+    return ReadyProgram(code.address, *buffers, program.constants, program.clock)
+
+
+def lanes(*shape: int, dtype: Any = np.float64) -> Array:
+    """Return zeros `[*shape, WIDTH]` that start on a cache line, which vector loads prefer."""
+    size = math.prod(shape) * WIDTH * np.dtype(dtype).itemsize
+    memory = np.zeros(size + 64, np.uint8)
+    start = -memory.ctypes.data % 64
+    aligned: Array = memory[start : start + size].view(dtype)
+    return aligned.reshape(*shape, WIDTH)

@@ -1,0 +1,186 @@
+"""A `Seat` of symbols: a formula that is run on it leaves a program."""
+
+import copy
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from coopmab_env.basics import chance
+from coopmab_env.dynamics.seat import Seat
+from coopmab_env.problem.rules import LEAST_COUNT, Rules
+from coopmab_env.tracing import rows
+from coopmab_env.tracing.functions import box_muller
+from coopmab_env.tracing.program import Place, Program, assemble
+from coopmab_env.tracing.rows import seat_rows
+from coopmab_env.tracing.symbols import PER_ARM, PER_SEAT, Declined, Symbol, known, symbol
+
+Formula = Callable[[Seat], Any]
+
+
+def load(place: Place) -> Any:
+    """Return the symbol for what a buffer holds."""
+    return Symbol("load", place.dtype, varies=PER_ARM if place.per_arm else PER_SEAT, detail=place)
+
+
+class TracedSeat(Seat):
+    """The methods of `Seat` on symbols. A subclass says where the observation comes from."""
+
+    def __init__(self, rules: Rules) -> None:
+        self.rules = rules
+
+    def highest(self, values: Any) -> Any:
+        return self._across_arms("highest", np.int64, _ordered(values))
+
+    def nth(self, values: Any, place: Any) -> Any:
+        return self._across_arms("nth", values.dtype, values, symbol(place, _ordered(values).dtype))
+
+    def pick(self, values: Any, place: Any, *, lowest: Any) -> Any:
+        dtype = np.result_type(_ordered(values).dtype, _ordered(lowest).dtype)
+        return self._across_arms(
+            "pick", np.int64, *(symbol(x, dtype) for x in (values, place, lowest))
+        )
+
+    def total(self, values: Any) -> Any:
+        dtype = np.int64 if symbol(values).dtype == bool else symbol(values).dtype
+        return self._across_arms("total", dtype, symbol(values, dtype))
+
+    def at(self, values: Any, arm: Any) -> Any:
+        wanted = _counter("arm", np.int64) == symbol(arm, np.int64) % self.rules.n_arms
+        return self.total(np.where(wanted, values, 0)).astype(values.dtype)
+
+    def outputs(self, values: list[Any], dtype: str) -> Program:
+        """Return the program that writes each seat's `values` to OUTPUT, one after the other."""
+        widths = [self.rules.n_arms if value.varies == PER_ARM else 1 for value in values]
+        starts = np.cumsum([0, *widths]).tolist()
+        stores = [
+            (Place(rows.OUTPUT, starts[-1], start, value.varies == PER_ARM, dtype), value)
+            for start, value in zip(starts, values, strict=False)
+        ]
+        return assemble(stores, self.rules.n_arms)
+
+    def _across_arms(self, operation: str, dtype: Any, *operands: Symbol) -> Symbol:
+        if operation in ("nth", "pick") and operands[1].varies == PER_ARM:
+            raise Declined(f"its formula gives {operation} a place for each arm")
+        return Symbol(operation, dtype, *operands, varies=PER_SEAT)
+
+
+class ObservedSeat(TracedSeat):
+    """Reads observations, one to a lane, from the buffer ESTIMATES."""
+
+    def __init__(self, rules: Rules, dtype: str) -> None:
+        super().__init__(rules)
+        for name in "counts", "means", "last_arm", "last_sample", "collided", "step", "rank":
+            at = rules.layout.places[name]
+            row, per_arm = (at.start, True) if isinstance(at, slice) else (at, False)
+            setattr(self, name, load(Place(rows.ESTIMATES, 0, row, per_arm, dtype)))
+
+
+class PlayingSeat(TracedSeat):
+    """Observes the compiled round as `Game.observe` does the NumPy one. Each lane has a clock."""
+
+    def __init__(self, rules: Rules, dtype: str) -> None:
+        super().__init__(rules)
+        n_arms = rules.n_arms
+        counts, totals = (load(Place(rows.ESTIMATES, 2 * n_arms, at, True)) for at in (0, n_arms))
+        self.counts = np.where(counts > LEAST_COUNT, counts.astype(dtype), 0)
+        self.means = np.where(counts > LEAST_COUNT, (totals / counts).astype(dtype), 0)
+        self.last_arm = (self._own(rows.ARM).astype(dtype) == _counter("arm", dtype)).astype(dtype)
+        self.last_sample = self._own(rows.SAMPLE).astype(dtype)
+        self.collided = ((self._own(rows.CROWD) > 1) & rules.collision_flag).astype(dtype)
+        self.step = load(Place(rows.GROUP, 0, rows.STEP)).astype(dtype)
+        self.rank = _counter("seat", dtype)
+        if rules.talk == "chosen":
+            self.unsent = self._own(rows.SEAT_ROWS, per_arm=True).astype(dtype)
+
+    def _own(self, row: int, per_arm: bool = False) -> Any:
+        return load(Place(rows.SEATS, seat_rows(self.rules), row, per_arm))
+
+
+class ChoosingSeat(PlayingSeat):
+    """A seat in the slot: all lanes share one clock, and it has memory and a random stream."""
+
+    def __init__(self, rules: Rules, dtype: str, formula_of: Callable[[Any], Formula]) -> None:
+        super().__init__(rules, dtype)
+        self.step = known(np.arange(rules.horizon, dtype=dtype))
+        self._formula_of, self._owner = formula_of, ""
+        self._recalled: dict[str, Symbol] = {}
+        self._kept: dict[str, Symbol] = {}
+        self._draws: list[None] = []  # one entry a draw, shared with the seats that `ask` makes
+
+    def program(self, agent: Any) -> tuple[Program, int]:
+        """Return the program of an agent's choice, and the rows of MEMORY that a seat needs."""
+        action = self._formula_of(agent)(self)
+        action = {"talk": True, **action} if isinstance(action, Mapping) else {"arm": action}
+        if action.keys() - ({"arm", "talk"} if self.rules.talk == "chosen" else {"arm"}):
+            raise Declined("it writes messages")
+        arm, talk = symbol(action["arm"]), symbol(action.get("talk", True))
+        if arm.dtype.kind != "i" or talk.dtype != bool or PER_ARM in (arm.varies, talk.varies):
+            raise Declined("its formula must give one integer arm, and talk as true or false")
+        stride = seat_rows(self.rules)
+        stores = [
+            (Place(rows.SEATS, stride, rows.ARM), arm),
+            (Place(rows.SEATS, stride, rows.TALK), talk),
+        ]
+        size = 0
+        for name, stored in self._recalled.items():
+            stored.detail = stored.detail._replace(row=size)
+            size += self.rules.n_arms if stored.detail.per_arm else 1
+            if name not in self._kept:
+                raise Declined(f"its formula recalls {name!r}, but never keeps it")
+        for name, stored in self._recalled.items():
+            stored.detail = stored.detail._replace(stride=size)
+            stores.append((stored.detail, self._kept[name]))
+        return assemble(stores, self.rules.n_arms), size
+
+    def of_time(self, function: Callable[[int], float]) -> Any:
+        return known(np.fromiter(map(function, range(self.rules.horizon)), self.counts.dtype))
+
+    def uniform(self, *, per_arm: bool = True) -> Any:
+        return _fraction(self._bits(per_arm), 40)
+
+    def normal(self) -> Any:
+        bits = self._bits(per_arm=True)
+        return box_muller(_fraction(bits, 40), _fraction(bits, 8))
+
+    def recall(self, name: str, initial: Any) -> Any:
+        initial, name = symbol(initial), self._owner + name
+        if name in self._recalled or name in self._kept:
+            raise Declined(f"its formula recalls {name!r} twice, or after keeping it")
+        stored = self._recalled[name] = load(Place(rows.MEMORY, 0, 0, initial.varies == PER_ARM))
+        self._recalled[name].dtype = initial.dtype
+        return np.where(self.step == 0, initial, stored)
+
+    def keep(self, name: str, value: Any) -> None:
+        value, stored = symbol(value), self._recalled.get(self._owner + name)
+        if stored is None or value.dtype != stored.dtype or value.varies > stored.varies:
+            raise Declined(f"its formula keeps {name!r} in another kind or dtype than it recalls")
+        self._kept[self._owner + name] = value
+
+    def ask(self, agent: Any, counts: Any, means: Any) -> Any:
+        formula, other = self._formula_of(agent), copy.copy(self)
+        other.counts, other.means = (symbol(x, self.counts.dtype) for x in (counts, means))
+        other.rules, other._owner = agent.rules, f"{self._owner}{id(agent)} "
+        return formula(other)
+
+    def _bits(self, per_arm: bool) -> Any:
+        """Hash the episode's key with the round and the seat, and then the draw and the arm."""
+        key = load(Place(rows.GROUP, 0, rows.POLICY_KEY, dtype="uint64"))
+        turn = _counter("round", np.uint64) * self.rules.n_agents + _counter("seat", np.uint64)
+        self._draws.append(None)
+        draw: Any = symbol(len(self._draws) * self.rules.n_arms, np.uint64)
+        draw = draw + _counter("arm", np.uint64) if per_arm else draw
+        return chance.scramble(chance.scramble(key + turn * chance.GOLDEN) + draw * chance.GOLDEN)
+
+
+def _counter(name: str, dtype: Any) -> Any:
+    return Symbol(name, dtype, varies=PER_ARM if name == "arm" else PER_SEAT)
+
+
+def _fraction(bits: Any, shift: int) -> Any:
+    return Symbol("fraction", np.float32, (bits >> shift) & (2**24 - 1))
+
+
+def _ordered(values: Any) -> Symbol:
+    ordered = symbol(values)
+    return ordered.astype(np.float32) if ordered.dtype == bool else ordered

@@ -1,0 +1,1 @@
+"""Our own trainer, behind `coopmab_env.learning.train`."""

@@ -1,0 +1,70 @@
+"""What a training run leaves: its policy and its curve, and their files."""
+
+import dataclasses
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from coopmab_env.basics.files import PathLike, write_atomically
+from coopmab_env.basics.tables import to_csv
+from coopmab_env.policies.network_policy import NetworkPolicy
+from coopmab_env.policies.registry import paper_agent
+from coopmab_env.problem.scenario import Scenario
+from coopmab_env.results.statistics import Estimate
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+WRITES = ("policy.npz", "learning.csv", "learning.png")
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Training:
+    """A finished or interrupted run.
+
+    Attributes:
+        policy: The agent, for `evaluate` and `compare`.
+        curve: `(steps, seconds, ratio to the paper's agent)` on tuning episodes.
+        ratio: That of the policy, which is the best of the curve's, at its best temperature.
+        tuned_ratio: That of the paper's agent's tuned form.
+        env_share: Of the time spent training, that in the environment.
+        interrupted: Whether Ctrl-C ended it early.
+    """
+
+    scenario: Scenario
+    policy: NetworkPolicy
+    curve: list[Any]
+    ratio: Estimate
+    tuned_ratio: float
+    env_share: float
+    interrupted: bool
+
+    def plot(self, axes: Any = None) -> "Figure":
+        """Draw the learning curve between the paper's agent and its tuned form."""
+        from coopmab_env.reports.plots import learning_curve
+
+        return learning_curve(
+            self.scenario,
+            self.curve,
+            paper_agent(self.scenario.rules),
+            self.ratio.value,
+            self.tuned_ratio,
+            axes,
+        )
+
+    def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
+        """Write policy.npz, and the curve as learning.csv and learning.png."""
+        from coopmab_env.basics.drawing import png
+
+        policy, table, picture = (Path(folder, name) for name in WRITES)
+        self.policy.save(policy, overwrite=overwrite)
+        records = [
+            {"steps": steps, "seconds": seconds, "ratio": r.value, "low": r.low, "high": r.high}
+            for steps, seconds, r in self.curve
+        ]
+        write_atomically(table, to_csv(records), overwrite=overwrite)
+        write_atomically(picture, png(self.plot()), overwrite=overwrite)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Training of {self.curve[-1].steps:,} steps: ratio {self.ratio} to the paper's agent>"
+        )
