@@ -39,6 +39,7 @@ PUBLIC = {
     "coopmab_agents": """
         CoopMOSS CoopThompson CoopUCB2 DDUCB DPE2 FusionCentre GossipUCB Greedy Learned MCTopM
         NoChannel RandomAgent RhoRand SelectiveLearning Selfish StickyRanks TalkOnNews UCBNetwork
+        WithConsensus
     """,
 }
 

@@ -18,6 +18,7 @@ from coopmab_agents.selfish import Selfish
 from coopmab_agents.sticky_ranks import StickyRanks
 from coopmab_agents.talk_on_news import TalkOnNews
 from coopmab_agents.ucb_network import UCBNetwork
+from coopmab_agents.with_consensus import WithConsensus
 
 __all__ = [
     "DDUCB",
@@ -38,4 +39,5 @@ __all__ = [
     "StickyRanks",
     "TalkOnNews",
     "UCBNetwork",
+    "WithConsensus",
 ]

@@ -5,13 +5,12 @@ import json
 import zipfile
 import zlib
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from coopmab_env.basics.arrays import Array
-from coopmab_env.basics.files import PathLike, write_atomically
+from coopmab_env.basics.files import PathLike, as_path, write_atomically
 from coopmab_env.basics.limits import check_memory
 
 
@@ -54,7 +53,7 @@ def read_versioned(
 
 def read_arrays(path: PathLike, kind: str = "result") -> dict[str, Array]:
     """Read every array, checking each one's checksum."""
-    with Path(path).open("rb") as file:
+    with as_path(path).open("rb") as file:
         try:
             archive = zipfile.ZipFile(file)
         except zipfile.BadZipFile:

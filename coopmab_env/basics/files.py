@@ -22,6 +22,11 @@ _MARKS = [
 ]
 
 
+def as_path(*parts: PathLike) -> Path:
+    """Return a user's path, in which a leading ~ is the home folder."""
+    return Path(os.path.expanduser(Path(*parts)))  # noqa: PTH111 (which leaves an unknown ~name)
+
+
 def read_bytes(path: Path) -> bytes:
     """Return a file's contents, unless it is past the size limit."""
     if path.is_dir():
@@ -78,7 +83,7 @@ def check_free(path: Path, overwrite: bool, cure: str = "pass overwrite=True") -
 
 def write_atomically(path: PathLike, contents: bytes | str, *, overwrite: bool = False) -> None:
     """Write a whole file or nothing, making its folder if need be. Text goes out as UTF-8."""
-    path = Path(path)
+    path = as_path(path)
     check_free(path, overwrite)
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{uuid.uuid4().hex}.part")

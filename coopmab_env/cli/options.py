@@ -12,7 +12,9 @@ from typer import Option
 
 from coopmab_env.arms.families import ArmFamily
 from coopmab_env.arms.settings import arms_from_settings, arms_to_settings
-from coopmab_env.policies.registry import parse_settings
+from coopmab_env.basics.checks import choice, warn
+from coopmab_env.policies.registry import last_of_each, setting_pairs
+from coopmab_env.problem.fields import declarations
 from coopmab_env.problem.scenario import Scenario
 from coopmab_env.problem.scenario_files import load_scenario
 
@@ -75,10 +77,13 @@ def _scenario_from(
 ) -> Scenario:
     """Return the named scenario with the command line's changes."""
     fields = {"graph": graph, "horizon": horizon, "reward_model": reward_model, "channel": channel}
-    changes: dict[str, Any] = {key: value for key, value in fields.items() if value is not None}
-    for text in settings or []:
-        changes |= parse_settings(text)
+    given = [(key, value) for key, value in fields.items() if value is not None]
+    given += [pair for text in settings or [] for pair in setting_pairs(text)]
+    names = declarations(Scenario)
+    changes = last_of_each([(choice("scenario key", key, names), value) for key, value in given])
     if arms is not None or sigma is not None:
+        if "arms" in changes:
+            warn("arms is given twice; --arms and --sigma count, and not --set")
         changes["arms"] = _changed_arms(load_scenario(source).arms, arms, sigma)
     return load_scenario(source, **changes)
 

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import filelock
 
+from coopmab_env.basics.files import as_path
 from coopmab_env.basics.labels import printable
 
 UNFINISHED, _LOCK = ".unfinished", ".lock"
@@ -41,7 +42,7 @@ def output_folder(
     A long run keeps its finished blocks in `folder / UNFINISHED`, until its results are saved. A
     command that cannot, and leaves `resume` out, leaves those of others alone.
     """
-    folder = out or (_latest_stopped(command) if resume else _new_folder(command))
+    folder = as_path(out or (_latest_stopped(command) if resume else _new_folder(command)))
     is_new = out is None or not folder.exists()
     journal = folder / (f"{UNFINISHED}-{command}" if resume is None else UNFINISHED)
     if folder.exists() and not folder.is_dir():

@@ -11,7 +11,7 @@ import numpy as np
 from typer import Option
 
 from coopmab_env.basics.checks import whole
-from coopmab_env.basics.files import check_free, write_atomically
+from coopmab_env.basics.files import as_path, check_free, write_atomically
 from coopmab_env.cli import options
 from coopmab_env.cli.output import note
 from coopmab_env.environments.parallel import BanditEnv, parallel_env
@@ -42,7 +42,7 @@ def command(
     if gif is not None:
         if gif.suffix.lower() != ".gif":
             raise ValueError(f"the rollout's file must end in .gif, got {gif}")
-        check_free(gif, overwrite, "add --overwrite")
+        check_free(as_path(gif), overwrite, "add --overwrite")
     team = Team(agent or paper_agent(scenario.rules), range(scenario.n_agents))
     env = parallel_env(played_form(team, scenario), render_mode="rgb_array" if gif else "ansi")
     shown = _play(env, team, seed, frames)

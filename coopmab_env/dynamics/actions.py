@@ -20,6 +20,7 @@ class Moves(NamedTuple):
     arms: Ints
     messages: Floats | None = None
     talk: Bools | None = None
+    writers: Bools | None = None  # [M] who writes, and so pays for, a message; None for all
 
 
 def agent_names(n_agents: int) -> list[str]:
@@ -68,11 +69,14 @@ def read_dict(actions: Any, rules: Rules, names: Sequence[str]) -> Moves:
     arms: list[int] = []
     messages = np.zeros((1, len(names), size)) if size else None
     talk = np.ones((1, len(names)), bool) if rules.talk == "chosen" else None
+    writers = np.ones(len(names), bool) if size else None
     for name in names:
         arm = actions.get(name)
         if type(arm) not in _PLAIN_INTEGERS:
             if name not in actions:
                 raise ValueError(f"{name} has no action; every agent acts in every round")
+            if writers is not None and isinstance(arm, Mapping):
+                writers[len(arms)] = arm.get("message", 0) is not None
             arm, message, talks = _parts(arm, rules, f"{name}'s action")
             if messages is not None and message is not None:
                 messages[0, len(arms)] = _checked_messages(message, (size,), [name])
@@ -85,11 +89,15 @@ def read_dict(actions: Any, rules: Rules, names: Sequence[str]) -> Moves:
     if len(actions) > len(names):
         strangers = listing(map(repr, actions.keys() - set(names)))
         raise ValueError(f"no agent is named {strangers}; the agents are {listing(names)}")
-    return Moves(np.array([arms], np.intp), messages, talk)
+    return Moves(np.array([arms], np.intp), messages, talk, writers)
 
 
-def from_scores(flat: Any, rules: Rules, who: str) -> Any:
-    """Turn flat actions `[..., flat_size]` into actions. A last entry above 0 talks."""
+def from_scores(flat: Any, rules: Rules, who: str, owner: Any = None) -> Any:
+    """Turn flat actions `[..., flat_size]` into actions. A last entry above 0 talks.
+
+    Trainers clip scores to [-1, 1], which makes them tie there. The `np_random` of an `owner`
+    breaks such ties, so that clipping favours no arm. Other ties go to the lower arm.
+    """
     flat, size, n_arms = as_array(flat), flat_size(rules), rules.n_arms
     if flat.shape[-1:] != (size,):
         rest = "any message" + (", then whether to talk" if rules.talk == "chosen" else "")
@@ -99,19 +107,26 @@ def from_scores(flat: Any, rules: Rules, who: str) -> Any:
         )
     if np.isnan(flat).any():
         raise ValueError(f"{who} holds NaN")
+    scores = flat[..., :n_arms]
+    if owner is not None and (abs(scores) == 1).any():
+        tied = (abs(scores) == 1) & (scores == scores.max(axis=-1, keepdims=True))
+        if tied.sum(axis=-1).max() > 1:
+            scores = scores + tied * (1 + owner.np_random.random(scores.shape))
     parts = {
-        "arm": flat[..., :n_arms].argmax(axis=-1),
+        "arm": scores.argmax(axis=-1),
         "message": flat[..., n_arms : n_arms + rules.layout.message_size],
         "talk": flat[..., -1] > 0,
     }
     return {key: parts[key] for key in action_keys(rules)} if size > n_arms else parts["arm"]
 
 
-def read_flat_dict(actions: Any, rules: Rules) -> Any:
+def read_flat_dict(actions: Any, rules: Rules, owner: Any) -> Any:
     """Apply `from_scores` to each agent's flat action."""
     if not isinstance(actions, Mapping):
         return actions  # for `read_dict` to refuse
-    return {name: from_scores(flat, rules, f"{name}'s action") for name, flat in actions.items()}
+    return {
+        name: from_scores(flat, rules, f"{name}'s action", owner) for name, flat in actions.items()
+    }
 
 
 def _parts(action: Any, rules: Rules, who: str) -> tuple[Any, Any, Any]:

@@ -49,11 +49,17 @@ class Game:
         self._at_seats = np.arange(n_envs * n_agents).reshape(shape) * scenario.n_arms
         self._added = np.ones((2, *shape))  # by a pull, to the counts and to the totals
 
-    def play(self, arms: Ints, messages: Floats | None = None, talk: Bools | None = None) -> None:
-        """Play one round of `arms[B, M]`, with `messages[B, M, k]` or zeros."""
+    def play(
+        self,
+        arms: Ints,
+        messages: Floats | None = None,
+        talk: Bools | None = None,
+        writers: Bools | None = None,
+    ) -> None:
+        """Play one round of `Moves`."""
         means, own_means, drawn, samples, crowd = self._pull(arms)
         self._pay(means, crowd)
-        exchange = self._exchange(messages, talk)
+        exchange = self._exchange(messages, talk, writers)
         self.outcome = Outcome(arms, means, own_means, drawn, samples, crowd, exchange)
         self.state.step = self.state.step + 1
 
@@ -84,7 +90,9 @@ class Game:
         paid = means if model == "unconstrained" else payoffs.paid(means, crowd, model)
         state.regret = state.regret + (state.draws.optimum - paid)
 
-    def _exchange(self, messages: Floats | None, talk: Bools | None) -> Exchange | None:
+    def _exchange(
+        self, messages: Floats | None, talk: Bools | None, writers: Bools | None
+    ) -> Exchange | None:
         """Open the links that are due, charge for them, and mix or deliver what is sent."""
         scenario, state, links = self.scenario, self.state, self._links
         if scenario.message_size:
@@ -95,7 +103,9 @@ class Game:
             if scenario.inbox:
                 state.inbox[...] = state.heard[...] = 0
             return None
-        exchange = links.open(state.step, due if staggered and not due.all() else None, talk)
+        exchange = links.open(
+            state.step, due if staggered and not due.all() else None, talk, writers
+        )
         state.messages_sent += exchange.messages
         state.numbers_sent += exchange.numbers
         if scenario.talk == "chosen":
@@ -125,7 +135,8 @@ class Game:
 
     def optimal(self) -> Bools:
         """Return which of the latest pulls were of an optimal arm, and free of collisions."""
-        return (self.outcome.means >= self.state.draws.least_optimal) & (self.outcome.crowd == 1)
+        alone: Bools = self.outcome.crowd == 1
+        return alone & (self.outcome.means >= self.state.draws.least_optimal)
 
     def talkers(self) -> Bools:
         """Return who talked in the latest round, `[B, M]`. It takes an exchange to talk."""

@@ -64,19 +64,25 @@ class Links:
         self._degrees = np.tile(scenario.topology.degrees, (len(keys), 1))
         self._all_numbers = self._degrees * self._per_link
 
-    def open(self, clock: Ints | int, due: Bools | None, talk: Bools | None) -> Exchange:
+    def open(
+        self, clock: Ints | int, due: Bools | None, talk: Bools | None, writers: Bools | None
+    ) -> Exchange:
         """Find the live links, and what each agent sends on them."""
         scenario = self._scenario
+        unwritten = 0 if writers is None or scenario.inbox else scenario.message_size * ~writers
         if due is None and talk is None and not scenario.link_failure and not scenario.inbox:
-            return Exchange(clock, due, talk, None, None, self._degrees, self._all_numbers)
+            numbers = self._all_numbers
+            numbers = numbers if writers is None else numbers - self._degrees * unwritten
+            return Exchange(clock, due, talk, None, None, self._degrees, numbers)
         wires = self._wires
         live = delivers = self._up(clock, due)
         if talk is not None:
             delivers = live & talk.T[wires.sender]
             live = delivers | (live & talk.T[wires.receiver])
         messages = wires.count_by_sender(live)
-        numbers = messages * self._per_link
+        numbers = messages * (self._per_link - unwritten)
         if scenario.inbox:
+            delivers = delivers if writers is None else delivers & writers[wires.sender, None]
             letters = wires.count_by_sender(delivers)
             numbers = numbers + letters * scenario.message_size
             messages = messages if self._per_link else letters

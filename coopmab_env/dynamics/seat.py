@@ -12,12 +12,15 @@ from numpy.typing import ArrayLike
 from coopmab_env.basics.arrays import as_array
 from coopmab_env.problem.rules import Rules
 
+NO_ARM = "its formula gave NaN for an arm, or named an arm that does not exist"
+
 
 class Seat:
     """Any number of agents' observations, with their memory and their random stream.
 
     A value is either per arm, `[..., N]`, or per seat, `[..., 1]`, so the two kinds broadcast. A
-    method that meets NaN while choosing returns the arm -1, which no engine will play.
+    method that meets NaN while choosing returns the arm -1, which no engine will play. An arm
+    or place outside -N to N - 1 is an error, and a negative one counts from the end.
 
     Attributes:
         counts, means, last_arm: Per arm, as in the observation; with chosen talk also `unsent`.
@@ -54,7 +57,7 @@ class Seat:
         return _unless_nan(values, values.argmax(axis=-1, keepdims=True), -1)
 
     def nth(self, values: Any, place: Any) -> Any:
-        """Return the value at `place`, counted from 0 for the highest. It must be below N."""
+        """Return the value at `place`, counted from 0 for the highest."""
         return _unless_nan(values, self.at(np.sort(values)[..., ::-1], place), np.nan)
 
     def pick(self, values: Any, place: Any, *, lowest: Any) -> Any:
@@ -62,6 +65,7 @@ class Seat:
 
         Ties in `values` go to the lower arm, and ties in `lowest` to the arm placed last.
         """
+        place = self._checked(place, from_end=False)
         places = np.arange(int(np.max(place)) + 1)[::-1]  # argmin takes the first of a tie
         best = np.argsort(-values, axis=-1, kind="stable")[..., places]
         candidates = np.where(places <= place, np.take_along_axis(lowest, best, -1), np.inf)
@@ -75,8 +79,14 @@ class Seat:
 
     def at(self, values: Any, arm: Any) -> Any:
         """Return one arm's value."""
-        arm = np.broadcast_to(arm, self.step.shape).astype(np.intp)
-        return np.take_along_axis(values, arm, -1)
+        return np.take_along_axis(values, np.broadcast_to(self._checked(arm), self.step.shape), -1)
+
+    def _checked(self, place: Any, from_end: bool = True) -> Any:
+        """Return arms or places as integers, if they all exist."""
+        whole, n_arms = np.trunc(place), self.counts.shape[-1]
+        if not np.all((whole >= -n_arms * from_end) & (whole < n_arms)):
+            raise ValueError(NO_ARM)
+        return np.asarray(place).astype(np.intp)
 
     def untried_first(self, index: Any) -> Any:
         """Return `index`, made infinite wherever the count is 0."""

@@ -59,7 +59,7 @@ class BanditEnv(ParallelEnv[str, Floats, Any]):
 
     @functools.cached_property
     def np_random(self) -> np.random.Generator:
-        """A generator that the episode fixes, for wrappers. The game itself never draws from it."""
+        """A generator that the episode fixes, for wrappers and for ties among clipped scores."""
         seeds = self.batch.seeds
         return np.random.default_rng(
             None if seeds.seed is None else [seeds.seed, seeds.next_episode]
@@ -106,7 +106,7 @@ class BanditEnv(ParallelEnv[str, Floats, Any]):
                 return {}, {}, {}, {}, {}
             raise RuntimeError("no episode is in play; call reset() to start one")
         rules = batch.scenario.rules
-        actions = read_flat_dict(actions, rules) if self.flat_actions else actions
+        actions = read_flat_dict(actions, rules, self) if self.flat_actions else actions
         rewards, over = batch.play(read_dict(actions, rules, names))
         if over:
             self.agents = []

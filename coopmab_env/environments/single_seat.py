@@ -62,7 +62,7 @@ class SingleSeatEnv(gymnasium.Env[Floats, Any]):
     def step(self, action: Any) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
         if not self._env.agents:
             raise RuntimeError("no episode is in play; call reset() to start one")
-        action = from_scores(action, self.rules, "the action") if self._flat else action
+        action = from_scores(action, self.rules, "the action", self) if self._flat else action
         if self._replies is None and self._others:  # kept if the learner's action is refused
             seen = np.stack([self._observations[name] for name in self._others])
             self._replies = per_agent(self._team.act(seen), self._others)

@@ -63,7 +63,7 @@ class BanditVectorEnv(VectorEnv[Floats, Any, Array]):
 
     def read(self, actions: Any) -> Moves:
         """Check an action for each row. Internal."""
-        actions = from_scores(actions, self.rules, "the actions") if self._flat else actions
+        actions = from_scores(actions, self.rules, "the actions", self) if self._flat else actions
         shape = self.games.n_envs, self.rules.n_agents
         return read_batch(self._folded(actions), shape, self.rules, self._names)
 

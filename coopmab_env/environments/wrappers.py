@@ -39,7 +39,7 @@ def with_flat_actions(env: Any) -> Any:
     if isinstance(env, ParallelEnv):
         return _ParallelFlatActions(env)
     read, space = (
-        functools.partial(from_scores, rules=rules, who="the action"),
+        functools.partial(from_scores, rules=rules, who="the action", owner=env.unwrapped),
         unit_box(flat_size(rules)),
     )
     if isinstance(env, VectorEnv):
@@ -118,4 +118,4 @@ class _ParallelFlatActions(_ParallelWrapper):
         }
 
     def step(self, actions: dict[str, Any]) -> Any:
-        return self.env.step(read_flat_dict(actions, _rules_of(self.env)))
+        return self.env.step(read_flat_dict(actions, _rules_of(self.env), self.unwrapped))

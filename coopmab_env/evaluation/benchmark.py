@@ -1,12 +1,11 @@
 """The benchmark: every scenario of a suite, against the baselines, with one score."""
 
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 from coopmab_env.basics.chance import SEED_STRIDE
 from coopmab_env.basics.checks import choice, warn, whole
-from coopmab_env.basics.files import PathLike
+from coopmab_env.basics.files import PathLike, as_path
 from coopmab_env.environments.batched import BatchedEnv
 from coopmab_env.evaluation.compare import compare, entrant_teams, labelled
 from coopmab_env.evaluation.engines import played_form
@@ -49,8 +48,10 @@ def benchmark(
     baselines = {name: chosen.baselines(name, each.rules) for name, each in scenarios.items()}
     own = {}
     for label, entry in (labelled(entries, range(1)) if entries else {}).items():
-        is_taken = any(label in each and entry != label for each in baselines.values())
-        own[f"{label} (yours)" if is_taken else label] = _playable(label, entry, scenarios)
+        name = label
+        while name in own or any(each.get(name, entry) != entry for each in baselines.values()):
+            name += " (yours)"
+        own[name] = _playable(label, entry, scenarios)
     reports = {}
     for index, (name, scenario) in enumerate(scenarios.items()):
         entrants = {label: each[name] for label, each in own.items() if name in each}
@@ -62,7 +63,7 @@ def benchmark(
             reference=chosen.reference,
             workers=workers,
             executor=executor,
-            resume=resume and Path(resume, str(index)),
+            resume=resume and as_path(resume, str(index)),
             progress=progress,
         )
     return Leaderboard(reports, chosen.described)

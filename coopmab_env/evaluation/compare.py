@@ -2,15 +2,14 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 from coopmab_env.basics.checks import choice
-from coopmab_env.basics.files import PathLike
+from coopmab_env.basics.files import PathLike, as_path
 from coopmab_env.evaluation.evaluate import Evaluation
 from coopmab_env.evaluation.journal import Journal
 from coopmab_env.policies.agent import same_agent
-from coopmab_env.policies.registry import load_policy, paper_agent
+from coopmab_env.policies.registry import load_policy, paper_agent, reference_agent
 from coopmab_env.policies.team import Policy, Team
 from coopmab_env.problem.scenario_files import ScenarioLike, load_scenario
 from coopmab_env.reports.report import Report
@@ -39,6 +38,7 @@ def compare(
             training seeds of one method, and gives one row.
         reference: The label to measure against. By default it is the paper's agent at its default
             settings (selective learning if rewards collide), which is added if it is not there.
+            Where written messages take the place of the consensus, it keeps the consensus.
 
     The other arguments are those of `evaluate`.
     """
@@ -49,7 +49,10 @@ def compare(
         for label, entrant in labelled(policies, seats).items()
     }
     if reference is None:
-        reference = _find_or_add(teams, Team(paper_agent(scenario.rules), seats))
+        paper = Team(reference_agent(scenario.rules), seats)
+        if paper_agent(scenario.rules) not in teams:
+            paper.label = paper_agent(scenario.rules)
+        reference = _find_or_add(teams, paper)
     reference = choice("reference", reference, teams)
     if len(teams[reference]) > 1:
         raise ValueError(f"the reference must be one policy, but {reference!r} has several seeds")
@@ -66,7 +69,7 @@ def compare(
         Journal(resume, {"agents": list(teams), "runs": runs, **settings})  # refuses a change
     results = {
         label: [
-            each.run(workers, executor, resume and Path(resume, f"{row}-{index}"), progress)
+            each.run(workers, executor, resume and as_path(resume, f"{row}-{index}"), progress)
             for index, each in enumerate(seeds)
         ]
         for row, (label, seeds) in enumerate(evaluations.items())

@@ -11,14 +11,12 @@ from coopmab_env.dynamics.draws import draw_episodes
 from coopmab_env.dynamics.game import Game
 from coopmab_env.dynamics.record import Episodes, Record
 from coopmab_env.environments.parallel import BanditEnv, parallel_env
+from coopmab_env.evaluation.compiling import compiled_player, has_users_code
 from coopmab_env.isolation import Isolated
-from coopmab_env.kernels.arguments import check_covered
 from coopmab_env.kernels.fallback import try_compiled
-from coopmab_env.kernels.player import CompiledPlayer, trace
-from coopmab_env.policies.formula import NO_ARM, formula_of
+from coopmab_env.policies.formula import FormulaAgent
 from coopmab_env.policies.team import PolicyError, Team, per_agent
 from coopmab_env.problem.scenario import Scenario
-from coopmab_env.tracing.symbols import Declined
 
 # A player takes the episodes, the checkpoints, and a flag `stop[0]` on which it may leave early.
 Player = Callable[[Episodes, Ints, Array], Record]
@@ -75,34 +73,26 @@ def step_through(env: BanditEnv, team: Team, seed: int, episode: int) -> Iterato
 def played_form(team: Team, scenario: Scenario) -> Scenario:
     """Return the scenario with the communication that a team needs. Its episodes are the same."""
     changes = team.form(scenario.rules)
-    if not team.uses_links and scenario.talk_price:  # it would send nothing, so it pays nothing
-        changes["talk_price"] = 0
+    if not team.uses_links:  # it is charged for nothing, so it must hear nothing
+        plain = not (
+            scenario.message_size or scenario.talk == "chosen" or team.has_needs(scenario.rules)
+        )
+        changes |= {"channel": "none"} if plain else {"link_failure": 1}
     try:
         return scenario.replace(**changes)
     except ValueError as error:
         raise PolicyError(f"policy {team.label!r} needs {changes}, but {error}") from None
 
 
-def compiled_player(team: Team, scenario: Scenario) -> CompiledPlayer:
-    """Return the compiled form of a team that was reset, or decline."""
-    if len(team.members) > 1:
-        raise Declined("it plays one agent in every seat")
-    agent = team.members[0].agent
-    formula_of(agent)
-    check_covered(scenario)
-    with (isolated := Isolated(agent)).undisturbed():
-        before, traced = isolated.generator_states(), trace(agent, scenario, formula_of)
-        if isolated.generator_states() != before:
-            raise Declined("its formula draws from a generator, and not from the seat")
-    return CompiledPlayer.of(scenario, traced, PolicyError(f"policy {team.label!r}: {NO_ARM}"))
-
-
-def choose_engine(team: Team, scenario: Scenario, engine: str) -> tuple[str, Player]:
+def choose_engine(team: Team, scenario: Scenario, engine: str, seed: int) -> tuple[str, Player]:
     """Return the engine's name and a player for it."""
     engine = choice("engine", engine, ["auto", "step", "batched", "compiled"])
     if engine in ("auto", "compiled"):
         player = try_compiled(
-            lambda: compiled_player(team, scenario), repr(team.label), required=engine == "compiled"
+            lambda: compiled_player(team, scenario, seed),
+            repr(team.label),
+            required=engine == "compiled",
+            explain=isinstance(team.members[0].agent, FormulaAgent) and has_users_code(team),
         )
         if player is not None:
             return "compiled", player

@@ -80,10 +80,11 @@ class Evaluation:
         check_batch(played, block_size(played))
         with Isolated(team).undisturbed():
             team.reset(played.rules, self.seed)
-            self.engine, player = choose_engine(team, played, engine)
+            self.engine, player = choose_engine(team, played, engine, self.seed)
         self._task = Task(player, checkpoints_of(scenario), [seats for _, seats in self._parts])
+        notes = team.notes(scenario.rules)
         self.settings: dict[str, Any] = {
-            "policy": team.describe(),
+            "policy": team.describe() | ({"notes": notes} if notes else {}),
             "scenario_settings": scenario.settings(),
             "seed": self.seed,
             "engine": self.engine,
@@ -141,8 +142,8 @@ class Evaluation:
             label=self.team.label,
             optimal_share=optimal / pulls,
             collision_share=collided / pulls,
-            messages=messages * self.team.uses_links,
-            numbers_sent=numbers * self.team.uses_links,
+            messages=messages,
+            numbers_sent=numbers,
             marks=marks,
             final_regret=np.ascontiguousarray(totals.finals[:, 0]),
             part_regret=totals.finals[:, 1:],

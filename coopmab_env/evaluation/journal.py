@@ -4,14 +4,13 @@ import json
 import reprlib
 import time
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from coopmab_env.basics.archive import read_arrays, write_arrays
 from coopmab_env.basics.checks import warn
-from coopmab_env.basics.files import PathLike, write_atomically
+from coopmab_env.basics.files import PathLike, as_path, write_atomically
 from coopmab_env.basics.tables import to_json
 from coopmab_env.evaluation.blocks import Summary, Totals
 
@@ -21,7 +20,7 @@ class Journal:
 
     def __init__(self, folder: PathLike, settings: Mapping[str, Any]) -> None:
         """Start a journal, or reopen one that has the same settings."""
-        self.folder = Path(folder)
+        self.folder = as_path(folder)
         self._path, self._kept, self._due = self.folder / "finished.npz", 0, 0.0
         path, text = self.folder / "settings.json", to_json(settings)
         if not path.exists():

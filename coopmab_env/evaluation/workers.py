@@ -16,7 +16,7 @@ from coopmab_env.basics.arrays import Array
 from coopmab_env.dynamics.record import Episodes
 from coopmab_env.evaluation.blocks import Summary, Task
 from coopmab_env.evaluation.engines import NumpyPlayer
-from coopmab_env.isolation.packing import packed
+from coopmab_env.isolation.packing import copied, packed
 
 _ASSUMED_REMOTE_WORKERS = 16
 _MOST_BLOCKS_PER_JOB = 32
@@ -39,9 +39,10 @@ def summaries(
     if executor is None and stateful and workers in (None, 1):
         yield from (task(episodes, stop) for episodes in blocks)
         return
-    payload = packed(task) if stateful or executor is not None else task
+    in_threads = executor is None or isinstance(executor, ThreadPoolExecutor)
+    payload = task if in_threads else packed(task)
     with contextlib.ExitStack() as stack:
-        bundled = executor is not None and not stateful
+        bundled = not in_threads and not stateful
         if executor is None:
             workers = workers or available_cores()
             executor = stack.enter_context(ThreadPoolExecutor(workers))
@@ -54,7 +55,8 @@ def summaries(
         flying: collections.deque[Future[list[Summary]]] = collections.deque()
         try:
             while job := list(itertools.islice(blocks, per_job)):
-                flying.append(executor.submit(functools.partial(_play, payload, job, stop)))
+                own = copied(task) if in_threads and stateful else payload
+                flying.append(executor.submit(functools.partial(_play, own, job, stop)))
                 if len(flying) >= window:
                     yield from flying.popleft().result()
             while flying:

@@ -9,6 +9,7 @@ from typing import Any
 import networkx as nx
 
 from coopmab_env.basics.checks import suggestion
+from coopmab_env.basics.files import as_path
 from coopmab_env.graphs import values
 from coopmab_env.graphs.names import FORMS, graph_name, named_graph
 from coopmab_env.graphs.readers.formats import read_graph
@@ -45,14 +46,15 @@ def _read_file(text: str, folder: Path) -> Topology:
     """A leading `edges:`, `edges=A,B:`, `matrix:` or `neighbours:` says how to read a table."""
     form, given, name = prefix.groups("") if (prefix := _PREFIX.fullmatch(text)) else ("", "", text)
     options = [option.strip() for option in given.split(",") if option.strip()]
-    if options and len(options) not in {"edges": (2, 3), "matrix": (1,)}.get(form, ()):
+    if options and len(options) not in {"edges": (2, 3, 4), "matrix": (1,)}.get(form, ()):
         raise ValueError(
             f"cannot read {text!r}; write edges=FROM,TO:file or edges=FROM,TO,STRENGTH:file where "
-            "a strength of 0 is no link, with each column's name or its number from 1"
+            "a strength of 0 is no link, with each column's name or its number from 1. A fourth "
+            "entry is a strength that a link must exceed"
         )
-    if len(set(options)) < len(options):
+    if len(set(options[:3])) < len(options[:3]):
         raise ValueError(f"{text!r} names one column twice")
-    path = folder / Path(name).expanduser()
+    path = folder / as_path(name)
     if not path.exists():
         path = folder / name.replace("\\", "/")  # a scenario file written on Windows
     if not path.exists():

@@ -94,7 +94,8 @@ def from_pairs(
     if ignored:
         warn(
             f"the graph's {' and '.join(ignored)} do not enter the consensus matrix and are "
-            "ignored; to weight the links, set the scenario's `weights`"
+            "ignored; to weight the links, set the scenario's `weights`. To keep a table's strong "
+            "links alone, write edges=1,2,3,0.5: before its name, with the columns and the limit"
         )
     return topology
 

@@ -1,7 +1,7 @@
 """Trained models as agents. PyTorch is imported only when one acts."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,18 +11,35 @@ from coopmab_env.dynamics.actions import from_scores
 from coopmab_env.environments.features import features
 from coopmab_env.integrations.sb3_models import SB3Model
 from coopmab_env.isolation.generators import GLOBAL_TORCH
+from coopmab_env.policies.needs import FixedNeeds, require_needs
 from coopmab_env.problem.rules import Fields, Rules
 
 # Maps inputs [B, F], ranks [B] and its own memory (None in a first round) to inputs and memory.
 Preprocess = Callable[[Floats, Array, Any], tuple[Any, Any]]
+Needs = Mapping[str, Any] | Callable[[Rules], Mapping[str, Any]] | None
 
 
 class _Adapter:
     """Turns observations into a model's rows, and keeps state for each set of seats."""
 
     preprocess: Preprocess | None
+    needs: Needs
+
+    def __post_init__(self) -> None:
+        if isinstance(self.needs, Mapping):
+            self.needs = FixedNeeds(self.needs)
+        elif self.needs is not None and not callable(self.needs):
+            raise ValueError(
+                f"needs must be a dict, or a function of the rules, got {self.needs!r}"
+            )
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """The adapter's own draws."""
+        return self._rng
 
     def reset(self, rules: Rules, seed: int | None = None) -> None:
+        require_needs(self, rules)
         self._rules, self._rng = rules, np.random.default_rng(seed)
         self._memory: dict[bytes, dict[str, Any]] = {}
 
@@ -34,6 +51,7 @@ class _Adapter:
             memory.clear()
         inputs = features(observations, self._rules) if scaled else as_array(observations)
         rows = inputs.reshape(-1, inputs.shape[-1])
+        rows = self._before_preprocess(rows)
         if self.preprocess is not None:
             ranks = fields.rank.reshape(-1).astype(np.int64)
             made = self.preprocess(rows, ranks, memory.get("preprocess"))
@@ -43,6 +61,9 @@ class _Adapter:
                 )
             rows, memory["preprocess"] = made
         return rows, fields, memory
+
+    def _before_preprocess(self, rows: Floats) -> Floats:
+        return rows
 
 
 @dataclasses.dataclass
@@ -59,6 +80,8 @@ class TorchPolicy(_Adapter):
             or else take the highest.
         preprocess: `preprocess(inputs, ranks, memory)` returns `(inputs, memory)`, to stack frames
             or add agent ids. The memory is None in an episode's first round.
+        needs: The communication that it was trained with, such as `{"channel": "none",
+            "message_size": 4}`. Evaluation gives it that form of the same episodes.
     """
 
     module: Any
@@ -67,6 +90,7 @@ class TorchPolicy(_Adapter):
     recurrent: bool = False
     sample: bool = False
     preprocess: Preprocess | None = None
+    needs: Needs = None
 
     def act(self, observations: Floats) -> Any:
         import torch
@@ -106,7 +130,9 @@ class SB3Policy(_Adapter):
         features: Whether it takes `features`. By default its observation space tells.
         normalize: Its `VecNormalize`, or the file that one saved (a pickle: trust its source). By
             default that of the model's own environment, if it has one. False applies none.
-        preprocess: As for `TorchPolicy`. It comes before the normalisation.
+        preprocess: As for `TorchPolicy`. It comes before the normalisation, unless that fits only
+            the inputs as they were, as when frames were normalised and then stacked.
+        needs: As for `TorchPolicy`.
     """
 
     model: Any
@@ -115,6 +141,7 @@ class SB3Policy(_Adapter):
     features: bool | None = None
     normalize: Any = None
     preprocess: Preprocess | None = None
+    needs: Needs = None
 
     def reset(self, rules: Rules, seed: int | None = None) -> None:
         super().reset(rules, seed)
@@ -125,18 +152,22 @@ class SB3Policy(_Adapter):
         import torch
 
         rows, fields, memory = self._rows(observations, self._features)
+        rows = as_array(rows) if self._model.scales_frames else self._model.scaled(as_array(rows))
         starts = fields.step.reshape(-1) == 0
         with GLOBAL_TORCH, torch.random.fork_rng(devices=[]):
             torch.default_generator.manual_seed(int(self._rng.integers(2**63)))
             actions, memory["state"] = self._model.predict(
-                as_array(rows), memory.get("state"), starts, self._rng if self.sample else None
+                rows, memory.get("state"), starts, self._rng if self.sample else None
             )
         actions = actions.reshape((*fields.rank.shape, *actions.shape[1:]))
         if hasattr(self._model.actions, "nvec"):
             return {"arm": actions[..., 0], "talk": actions[..., 1]}
         if self._model.actions.shape:
-            return from_scores(actions, self._rules, "the model's action")
+            return from_scores(actions, self._rules, "the model's action", self)
         return actions
+
+    def _before_preprocess(self, rows: Floats) -> Floats:
+        return self._model.scaled(rows) if self._model.scales_frames else rows
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out the model's environment and buffers, which are large and may not pickle."""

@@ -3,13 +3,13 @@
 import dataclasses
 import os
 import pickle
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from coopmab_env.basics.arrays import Array
 from coopmab_env.basics.checks import warn
+from coopmab_env.basics.files import as_path
 from coopmab_env.dynamics.features import ARM_FEATURES, feature_size
 from coopmab_env.problem.rules import Rules
 
@@ -40,7 +40,7 @@ class SB3Model:
         if normalize is None and hasattr(model, "get_vec_normalize_env"):
             normalize = model.get_vec_normalize_env()
         if isinstance(normalize, str | os.PathLike):
-            normalize = pickle.loads(Path(normalize).read_bytes())
+            normalize = pickle.loads(as_path(normalize).read_bytes())
         if normalize and not hasattr(normalize, "norm_obs"):
             raise ValueError(f"normalize must be a VecNormalize or its file, got {normalize!r}")
         scaling = None
@@ -64,6 +64,8 @@ class SB3Model:
         shape, sizes = self.observations.shape, (rules.layout.size, feature_size(rules))
         low, high = (np.ravel(getattr(self.observations, end, np.nan)) for end in ("low", "high"))
         bounded = bool(low[0] == -1 and high[0] == 1)  # as features are; counts start at 0
+        if preprocessed and declared is None and self.scaling and self.scales_frames:
+            return len(self.scaling[0]) == sizes[1]
         if preprocessed:
             return bounded if declared is None else declared
         scaled = shape == (sizes[1],) if declared is None else declared
@@ -97,13 +99,23 @@ class SB3Model:
             )
         return scaled
 
+    @property
+    def scales_frames(self) -> bool:
+        """Whether the normalisation was of single frames, which were stacked afterwards."""
+        return self.scaling is not None and self.scaling[0].shape != self.observations.shape
+
+    def scaled(self, rows: Array) -> Array:
+        """Return rows as `VecNormalize` would."""
+        if self.scaling is None:
+            return rows
+        mean, deviation, clip = self.scaling
+        scaled: Array = np.clip((rows - mean) / deviation, -clip, clip).astype(np.float32)
+        return scaled
+
     def predict(
         self, rows: Array, state: Any, starts: Array, rng: np.random.Generator | None
     ) -> tuple[Array, Any]:
         """Return an action for each row, and the state. Without `rng` they are the likeliest."""
-        if self.scaling is not None:
-            mean, deviation, clip = self.scaling
-            rows = np.clip((rows - mean) / deviation, -clip, clip).astype(np.float32)
         actions, state = self.actor.predict(
             rows, state=state, episode_start=starts, deterministic=rng is None
         )

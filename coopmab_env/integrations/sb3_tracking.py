@@ -9,8 +9,8 @@ from coopmab_env.basics.checks import whole
 from coopmab_env.evaluation.evaluate import evaluate
 from coopmab_env.evaluation.tuning import TUNING_SEEDS
 from coopmab_env.integrations.adapters import SB3Policy
-from coopmab_env.integrations.sb3 import SB3ArmPolicy
-from coopmab_env.policies.registry import paper_agent
+from coopmab_env.integrations.sb3_policy import SB3ArmPolicy
+from coopmab_env.policies.registry import reference_agent
 from coopmab_env.problem.scenario_files import ScenarioLike, load_scenario
 from coopmab_env.results.statistics import Estimate, ratio_estimate
 
@@ -56,7 +56,7 @@ class RatioCallback(BaseCallback):  # type: ignore[misc]
             raise ValueError(
                 "RatioCallback needs the scenario, unless sb3_env made the environment"
             )
-        self._reference = self._regret(paper_agent(self._scenario.rules))
+        self._reference = self._regret(reference_agent(self._scenario.rules))
         self._started, self._last = time.monotonic(), self.model.num_timesteps
 
     def _on_step(self) -> bool:

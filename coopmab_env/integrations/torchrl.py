@@ -59,7 +59,7 @@ class BanditTorchEnv(EnvBase):  # type: ignore[misc]
         games = self.vector.games
         wanted = None if tensordict is None else tensordict.get("_reset", None)
         if wanted is None or not self._started or (self._seed is not None and wanted.all()):
-            games.reset(self._seed)
+            self.vector.reset(seed=self._seed)
             self._seed, self._started = None, True
         else:
             games.restart(np.flatnonzero(as_array(wanted)))

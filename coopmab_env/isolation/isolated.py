@@ -1,11 +1,12 @@
 """The way in: a policy with its random generators and its copies under our control."""
 
 import contextlib
-import pickle
+from collections.abc import Iterator
 from typing import Any
 
 from coopmab_env.isolation import generators
-from coopmab_env.isolation.packing import packed
+from coopmab_env.isolation.packing import copied
+from coopmab_env.isolation.snapshot import Snapshot
 
 
 class Isolated:
@@ -24,10 +25,15 @@ class Isolated:
         generators.reseed(generators.generators_of(self.policy), seed, self._salts)
         return self.policy
 
-    def copy(self) -> "Isolated":
-        """Return a copy of the policy, such as a worker gets."""
-        copied: Isolated = pickle.loads(packed(self))
-        return copied
+    @contextlib.contextmanager
+    def trial(self) -> Iterator["Isolated"]:
+        """Yield a copy to try out, and then undo what it did to anything that it shares with us."""
+        before = Snapshot(self.policy)
+        try:
+            with self.undisturbed():
+                yield copied(self)
+        finally:
+            before.restore()
 
     def undisturbed(self) -> contextlib.AbstractContextManager[None]:
         """Put the generators back afterwards, so that no evaluation disturbs a training run."""

@@ -1,21 +1,54 @@
-"""A policy as bytes, for workers and for trials that must not touch the original."""
+"""Copies of a policy: as bytes for other processes, and as objects for this one."""
 
+import contextlib
+import io
 import pickle
 import sys
 import sysconfig
+from collections.abc import Iterator
+from typing import Any
 
 
 def packed(policy: object) -> bytes:
     """Pickle a policy with the code of the user's own loose files, which workers cannot import."""
+    with _loose_files_by_value() as cloudpickle:
+        contents: bytes = cloudpickle.dumps(policy)
+    return contents
+
+
+def copied(policy: Any) -> Any:
+    """Return a copy, closures included. Classes are shared, since unpickling one would edit it."""
+    classes: dict[int, type] = {}
+    with _loose_files_by_value() as cloudpickle:
+
+        class Writer(cloudpickle.Pickler):  # type: ignore[misc,name-defined]
+            def persistent_id(self, held: Any) -> int | None:
+                if not isinstance(held, type):
+                    return None
+                classes[id(held)] = held
+                return id(held)
+
+        Writer(contents := io.BytesIO()).dump(policy)
+
+    class Reader(pickle.Unpickler):
+        def persistent_load(self, key: int) -> type:
+            return classes[key]
+
+    return Reader(io.BytesIO(contents.getvalue())).load()
+
+
+@contextlib.contextmanager
+def _loose_files_by_value() -> Iterator[Any]:
     import cloudpickle
 
     installed = (sys.prefix, sys.base_prefix, *sysconfig.get_paths().values())
     already = cloudpickle.list_registry_pickle_by_value()
     loose = []
     for name, module in list(sys.modules.items()):
+        if "." in name or name in already:
+            continue
         names = getattr(module, "__dict__", {})
-        file = names.get("__file__")
-        if not isinstance(file, str) or "." in name or "__path__" in names or name in already:
+        if not isinstance(file := names.get("__file__"), str) or "__path__" in names:
             continue
         users_own = name.startswith("coopmab_user_") or not file.startswith(installed)
         if users_own and names.get("__name__") == name and file.endswith(".py"):
@@ -23,7 +56,7 @@ def packed(policy: object) -> bytes:
     try:
         for module in loose:
             cloudpickle.register_pickle_by_value(module)
-        contents: bytes = cloudpickle.dumps(policy)
+        yield cloudpickle
     except (TypeError, pickle.PicklingError) as error:
         raise ValueError(
             f"the policy cannot be copied to workers ({error}); use one worker and no executor, "
@@ -32,4 +65,3 @@ def packed(policy: object) -> bytes:
     finally:
         for module in loose:
             cloudpickle.unregister_pickle_by_value(module)
-    return contents

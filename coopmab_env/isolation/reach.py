@@ -12,15 +12,16 @@ from typing import Any
 import numpy as np
 
 _MOST_OBJECTS = 20_000
-_PLAIN = (str, bytes, int, float, complex, type(None), np.ndarray, np.generic)
+_PLAIN = (str, bytes, int, float, complex, type(None), np.generic)
 # Their code holds no state of a user's, and their objects lead everywhere.
 _LIBRARIES = sys.stdlib_module_names | {
-    *("coopmab_env", "gymnasium", "matplotlib", "networkx", "numba", "numpy", "pandas"),
+    *("coopmab_agents", "coopmab_env", "jax", "jaxlib"),
+    *("gymnasium", "matplotlib", "networkx", "numba", "numpy", "pandas"),
     *("pettingzoo", "scipy", "stable_baselines3", "tensordict", "torch", "torchrl"),
 }
 
 
-def reachable(policy: object) -> Iterator[tuple[str, Any]]:
+def reachable(policy: object, into_libraries: bool = True) -> Iterator[tuple[str, Any]]:
     """Yield the objects within reach of a policy, nearest first, each with a path that names it.
 
     A copy of the policy gives the same paths. The search is bounded, so it may miss what is deep.
@@ -29,18 +30,26 @@ def reachable(policy: object) -> Iterator[tuple[str, Any]]:
     while waiting:
         path, held = waiting.popleft()
         yield path, held
-        for name, part in _parts(held):
+        for name, part in _parts(held) if into_libraries or _is_open(held) else ():
             if not isinstance(part, _PLAIN) and id(part) not in seen and len(seen) < _MOST_OBJECTS:
                 seen[id(part)] = part
                 waiting.append((f"{path}.{name}", part))
+
+
+def _is_open(held: object) -> bool:
+    """Whether an object is a user's, a plain container or function, or one of our own policies."""
+    module = type(held).__module__
+    ours = ("coopmab_agents", "coopmab_env.policies", "coopmab_env.integrations")
+    plain = ("builtins", "collections", "functools", "types")
+    return isinstance(held, type) or users_own(module) or module in plain or module.startswith(ours)
 
 
 def _parts(held: Any) -> Iterator[tuple[object, Any]]:
     if isinstance(held, dict):
         named = ((k if isinstance(k, str) else i, v) for i, (k, v) in enumerate(list(held.items())))
         yield from named
-    elif isinstance(held, list | tuple):
-        yield from enumerate(held[:_MOST_OBJECTS])
+    elif isinstance(held, list | tuple | collections.deque):
+        yield from zip(range(_MOST_OBJECTS), held, strict=False)
     elif isinstance(held, functools.partial):
         yield from enumerate([held.func, held.args, held.keywords])
     elif isinstance(held, types.MethodType | types.BuiltinMethodType | staticmethod | classmethod):
@@ -48,10 +57,10 @@ def _parts(held: Any) -> Iterator[tuple[object, Any]]:
     elif isinstance(held, types.FunctionType):
         yield from _named_by(held)
     elif isinstance(held, type):
-        if _users_own(held.__module__):
+        if users_own(held.__module__):
             yield from ((k, v) for k, v in sorted(vars(held).items()) if not k.startswith("_abc"))
             yield "bases", held.__bases__
-    elif not isinstance(held, types.ModuleType):
+    elif not isinstance(held, types.ModuleType | np.ndarray):
         yield from list(getattr(held, "__dict__", {}).items())
         slots = getattr(type(held), "__slots__", ())
         yield from ((name, getattr(held, name, None)) for name in slots if name != "__weakref__")
@@ -62,25 +71,31 @@ def _named_by(function: types.FunctionType) -> Iterator[tuple[object, Any]]:
     for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
         with contextlib.suppress(ValueError):  # it is not bound yet
             yield name, cell.cell_contents
-    if not _users_own(function.__module__):
+    if not users_own(function.__module__):
         return
     yield "defaults", [function.__defaults__, function.__kwdefaults__]
-    names, attributes = _names_in(function.__code__)
+    yield from list(vars(function).items())
+    names, attributes = globals_named(function.__code__)
     for name in names:
         yield name, (value := function.__globals__.get(name))
-        if isinstance(value, types.ModuleType) and _users_own(value.__name__):
+        if isinstance(value, types.ModuleType) and users_own(value.__name__):
             yield from ((f"{name}.{inner}", vars(value).get(inner)) for inner in attributes)
 
 
 @functools.lru_cache(maxsize=4096)
-def _names_in(code: types.CodeType) -> tuple[list[str], list[str]]:
-    """Return the globals that some code loads, and all the names in it."""
-    loaded = [each.argval for each in dis.get_instructions(code) if each.opname == "LOAD_GLOBAL"]
+def globals_named(code: types.CodeType) -> tuple[list[str], list[str]]:
+    """Return the globals that some code uses, and all the names in it.
+
+    `co_names` alone would take `self.agent` for a global `agent`, and so for a shared one.
+    """
+    loaded = [each.argval for each in dis.get_instructions(code) if "_GLOBAL" in each.opname]
     names = list(code.co_names)
-    for inner in (_names_in(each) for each in code.co_consts if isinstance(each, types.CodeType)):
+    for inner in (
+        globals_named(each) for each in code.co_consts if isinstance(each, types.CodeType)
+    ):
         loaded, names = loaded + inner[0], names + inner[1]
     return loaded, names
 
 
-def _users_own(module: str | None) -> bool:
+def users_own(module: str | None) -> bool:
     return (module or "").partition(".")[0] not in _LIBRARIES

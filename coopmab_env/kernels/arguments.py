@@ -38,6 +38,7 @@ class Problem(NamedTuple):
     collision_flag: bool
     tallies: bool  # false if no one reads the counts and totals
     mixes: bool
+    exchanges: bool
     mix_every: int
     numbers_per_link: int
     link_failure: float
@@ -100,7 +101,7 @@ def check_covered(scenario: Scenario) -> None:
         raise Declined(f"{WIDTH} episodes of this size at once would need over 1 GiB")
 
 
-def make_problem(scenario: Scenario, tallies: bool = True) -> Problem:
+def make_problem(scenario: Scenario, tallies: bool = True, writes: bool = True) -> Problem:
     """Return a covered scenario as numbers. Unless `tallies`, no estimates are kept."""
     arms: Any = scenario.arms
     _, senders, edges = directed_links(scenario)
@@ -117,7 +118,8 @@ def make_problem(scenario: Scenario, tallies: bool = True) -> Problem:
         tallies=tallies,
         mixes=tallies and scenario.channel == "consensus",
         mix_every=scenario.mix_every,
-        numbers_per_link=numbers_per_link(scenario),
+        exchanges=numbers_per_link(scenario) > 0,
+        numbers_per_link=numbers_per_link(scenario) - (not writes) * scenario.message_size,
         link_failure=scenario.link_failure,
         message_noise=scenario.message_noise,
         chosen_talk=scenario.talk == "chosen",
@@ -173,8 +175,12 @@ def make_ready(
     program: Program, memory_rows: int = 0, output_rows: int = 0, dtype: Any = np.float64
 ) -> ReadyProgram:
     """Compile a program if need be, and give it working memory for one thread."""
+    from numba import config
+
     from coopmab_env.codegen.machine_code import machine_code
 
+    if config.DISABLE_JIT:
+        raise Declined("NUMBA_DISABLE_JIT is set")
     code = machine_code(program.code)
     buffers = lanes(memory_rows), lanes(code.work_rows), lanes(output_rows, dtype=dtype)
     return ReadyProgram(code.address, *buffers, program.constants, program.clock)

@@ -1,5 +1,6 @@
 """Trying the compiled form of something, where NumPy can do the same work more slowly."""
 
+import logging
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -9,10 +10,13 @@ from coopmab_env.tracing.symbols import Declined
 Made = TypeVar("Made")
 
 
-def try_compiled(make: Callable[[], Made], what: str, *, required: bool = False) -> Made | None:
+def try_compiled(
+    make: Callable[[], Made], what: str, *, required: bool = False, explain: bool = False
+) -> Made | None:
     """Return `make()`, or None if it declines or Numba fails. If `required`, raise instead.
 
-    We use private parts of Numba, which a new release may change, so any error is caught.
+    With `explain`, the reason for declining is logged. We use private parts of Numba, which a new
+    release may change, so any error is caught.
     """
     try:
         return make()
@@ -21,6 +25,8 @@ def try_compiled(make: Callable[[], Made], what: str, *, required: bool = False)
             raise ValueError(
                 f"the compiled engine cannot play {what} here: {reason}. Use the engine 'batched'"
             ) from None
+        if explain:
+            logging.getLogger("coopmab").info("%s plays in NumPy, not compiled: %s.", what, reason)
     except Exception as error:
         cause = f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0]}"
         if required:

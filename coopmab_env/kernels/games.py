@@ -45,6 +45,7 @@ class CompiledGames:
         self._blank = arguments.make_state(self._problem).seats[:, 0]
         self._everyone = np.ones(self._shape, bool)
         self._kernels: dict[str, Any] = {}
+        self._ready  # noqa: B018 (which declines now, if it must)
 
     @property
     def means(self) -> Floats:

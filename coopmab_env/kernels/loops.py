@@ -50,11 +50,13 @@ def play_episodes(
     checkpoints: Array,
     curves: Array,
     sent: Array,
+    choices: Array,
     stop: Array,
 ) -> None:
     """Fill the tallies, regret `curves[checkpoints, M, groups]` and messages `sent[groups]`.
 
-    It leaves early once `stop[0]` is set.
+    Unless `choices` is empty, it gets each round's and agent's arm and talk. It leaves early
+    once `stop[0]` is set.
     """
     seats, n_agents = state.seats, problem.n_agents
     for index in range(len(groups.keys)):
@@ -68,9 +70,12 @@ def play_episodes(
             if stop[0]:
                 return
             _run(formula, estimates, seats, group.shared, n_agents, step)
+            for entry in range(2 * n_agents if len(choices) else 0):
+                chosen = load(seats, entry // 2 * problem.seat_rows + rows.ARM + entry % 2)
+                store(choices, 2 * n_agents * step + entry, chosen)
             clock, due = np.uint64(step), like(seats, 0.0) == 0
             pull(problem, group, scratch, estimates, seats, clock)
-            exchanges = problem.numbers_per_link and (step + 1) % problem.mix_every == 0
+            exchanges = problem.exchanges and (step + 1) % problem.mix_every == 0
             if exchanges and exchange(problem, group, scratch, estimates, spare, seats, clock, due):
                 estimates, spare = spare, estimates
             if step + 1 == checkpoints[passed]:
@@ -116,7 +121,7 @@ def play_round(
         store(group.shared, rows.STEP, step + 1)
         rounds = like(seats, like(group.keys, (step + 1) / problem.mix_every))  # rounded down
         due = rounds * problem.mix_every == step + 1
-        exchanges = problem.numbers_per_link and any_lane(due)
+        exchanges = problem.exchanges and any_lane(due)
         if exchanges and exchange(problem, group, scratch, estimates, spare, seats, clock, due):
             sides[index] = 1 - side
         _signal(problem, group, seats, signal)

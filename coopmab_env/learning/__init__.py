@@ -17,16 +17,16 @@ from coopmab_env.training.train import train
 
 if TYPE_CHECKING:
     from coopmab_env.integrations.arm_network import ArmNetwork as ArmNetwork
-    from coopmab_env.integrations.sb3 import SB3ArmPolicy as SB3ArmPolicy
-    from coopmab_env.integrations.sb3 import sb3_env as sb3_env
+    from coopmab_env.integrations.sb3_policy import SB3ArmPolicy as SB3ArmPolicy
     from coopmab_env.integrations.sb3_tracking import RatioCallback as RatioCallback
+    from coopmab_env.integrations.sb3_vec_env import sb3_env as sb3_env
     from coopmab_env.integrations.torchrl import torchrl_env as torchrl_env
 
 _LAZY = {
     "ArmNetwork": "arm_network",
     "RatioCallback": "sb3_tracking",
-    "SB3ArmPolicy": "sb3",
-    "sb3_env": "sb3",
+    "SB3ArmPolicy": "sb3_policy",
+    "sb3_env": "sb3_vec_env",
     "torchrl_env": "torchrl",
 }
 

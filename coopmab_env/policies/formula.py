@@ -8,13 +8,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from coopmab_env.basics.arrays import Floats
-from coopmab_env.dynamics.seat import Seat
-from coopmab_env.policies.needs import unmet_needs
+from coopmab_env.dynamics.seat import NO_ARM, Seat
+from coopmab_env.policies.needs import require_needs
 from coopmab_env.problem.rules import Rules
 from coopmab_env.tracing.seats import Formula
 from coopmab_env.tracing.symbols import Declined
-
-NO_ARM = "its formula gave NaN for an arm, or chose an arm that does not exist"
 
 
 class FormulaAgent:
@@ -22,11 +20,12 @@ class FormulaAgent:
 
     The batched and step engines call `choose` on arrays. The compiled engine calls it once on
     symbols, and if it does anything that cannot be compiled exactly, the agent plays batched. So it
-    must draw and remember through the seat alone, and never through `self`.
+    should draw and remember through the seat alone, and not through `self`.
     """
 
     _rules: Rules | None = None
     uses_links: ClassVar[bool] = True
+    uses_consensus: ClassVar[bool] = True
 
     @property
     def rules(self) -> Rules:
@@ -41,9 +40,7 @@ class FormulaAgent:
 
     def reset(self, rules: Rules, seed: int | None = None) -> None:
         """Prepare for a new episode, or a batch of them. Refuse rules that lack what it `needs`."""
-        if lacking := unmet_needs(self, rules):
-            wanted = ", ".join(f"{key}={value!r}" for key, value in lacking.items())
-            raise ValueError(f"{type(self).__name__} needs a scenario with {wanted}")
+        require_needs(self, rules)
         self._rules, self._rng = rules, np.random.default_rng(seed)
         self._memory: dict[bytes, dict[str, Any]] = {}
 
@@ -58,7 +55,7 @@ class FormulaAgent:
             if np.shape(parts[key]) != seat.step.shape:
                 parts[key] = np.broadcast_to(parts[key], seat.step.shape).copy()
             parts[key] = parts[key][..., 0][()]
-        if parts["arm"].min(initial=0) < 0:
+        if parts["arm"].min(initial=0) < 0 or parts["arm"].max(initial=0) >= seat.counts.shape[-1]:
             raise ValueError(NO_ARM)
         return parts if len(parts) > 1 else parts["arm"]
 

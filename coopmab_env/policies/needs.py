@@ -32,7 +32,15 @@ def needs_of(agent: object, rules: Rules) -> dict[str, Any]:
     return {choice("key in needs", key, communication(rules)): v for key, v in wanted.items()}
 
 
-def unmet_needs(agent: object, rules: Rules) -> dict[str, Any]:
-    """Return those of an agent's needs that the rules do not meet."""
+def require_needs(agent: object, rules: Rules) -> None:
+    """Refuse rules that lack what an agent needs."""
     given = communication(rules)
-    return {key: value for key, value in needs_of(agent, rules).items() if value != given[key]}
+    if lacking := [f"{k}={v!r}" for k, v in needs_of(agent, rules).items() if v != given[k]]:
+        raise ValueError(f"{type(agent).__name__} needs a scenario with {', '.join(lacking)}")
+
+
+class FixedNeeds(dict[str, Any]):
+    """Needs that are the same under all rules, as an adapter's `needs=` gives them."""
+
+    def __call__(self, rules: Rules) -> dict[str, Any]:
+        return self

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from coopmab_env.basics.checks import real
+from coopmab_env.basics.checks import real, warn
 from coopmab_env.basics.files import PathLike
 from coopmab_env.dynamics.features import (
     ArmFeatures,
@@ -18,6 +18,7 @@ from coopmab_env.dynamics.features import (
 from coopmab_env.dynamics.seat import Seat
 from coopmab_env.policies.formula import FormulaAgent
 from coopmab_env.policies.policy_files import Weights, read_policy
+from coopmab_env.problem.rules import Rules
 
 
 def network_inputs(
@@ -59,6 +60,15 @@ class NetworkPolicy(FormulaAgent):
         """Write a policy file, whose path then names this policy."""
         weights = dataclasses.replace(self.weights, temperature=float(self.temperature or 0))
         weights.save(path, overwrite=overwrite)
+
+    def reset(self, rules: Rules, seed: int | None = None) -> None:
+        trained = self.weights.about.get("scenario", {}).get("reward_model", rules.reward_model)
+        if trained != rules.reward_model:
+            warn(
+                f"{self.path if isinstance(self.path, str) else 'the policy'} was trained on "
+                f"{trained} rewards, but plays {rules.reward_model} ones, so expect it to do badly"
+            )
+        super().reset(rules, seed)
 
     def choose(self, seat: Seat) -> Any:
         weights, chosen = self.weights, seat.rules.talk == "chosen"

@@ -2,14 +2,13 @@
 
 import dataclasses
 import math
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from coopmab_env.basics.archive import read_versioned, write_versioned
 from coopmab_env.basics.arrays import Floats
-from coopmab_env.basics.files import PathLike
+from coopmab_env.basics.files import PathLike, as_path
 
 POLICY_FORMAT = 1
 ARM_INPUTS, SHARED_INPUTS = 12, 8  # as `network_inputs` gives them
@@ -61,9 +60,9 @@ class Weights:
 
 def read_policy(path: PathLike) -> Weights:
     """Open a policy file. Nothing in it is run or imported."""
-    if not Path(path).expanduser().is_file():
+    if not as_path(path).is_file():
         raise MissingPolicy(f"there is no policy file {path}")
-    values = read_versioned(Path(path).expanduser(), "policy", POLICY_FORMAT, known_by="arm")[1]
+    values = read_versioned(as_path(path), "policy", POLICY_FORMAT, known_by="arm")[1]
     try:
         return Weights(**values)
     except (TypeError, ValueError) as error:

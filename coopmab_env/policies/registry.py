@@ -15,7 +15,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from coopmab_env.basics.checks import choice, suggestion
+from coopmab_env.basics.checks import choice, suggestion, warn
+from coopmab_env.basics.files import as_path
 from coopmab_env.policies.index import IndexAgent
 from coopmab_env.policies.network_policy import NetworkPolicy
 from coopmab_env.problem.rules import Rules
@@ -33,14 +34,17 @@ def paper_agent(rules: Rules) -> str:
     return "selective-learning" if ranked else "coop-ucb2"
 
 
+def reference_agent(rules: Rules) -> str:
+    """Return the paper's agent, with the consensus also where written messages replace it."""
+    replaced = rules.channel == "none" and rules.layout.message_size > 0
+    return paper_agent(rules) + "-consensus" * replaced
+
+
 def load_policy(text: str) -> Any:
     """Return what `text` names, built with any settings that follow it."""
     target, settings = split_settings(text)
-    if target.lower().endswith(".npz"):
-        paths = [] if Path(target).exists() else sorted(glob.glob(target))  # noqa: PTH207
-        built = [
-            _build(functools.partial(NetworkPolicy, p), settings, p) for p in paths or [target]
-        ]
+    if paths := _policy_files(target):
+        built = [_build(functools.partial(NetworkPolicy, p), settings, p) for p in paths]
         return built if len(built) > 1 else built[0]  # a pattern gives several training seeds
     source, colon, name = target.rpartition(":")
     registered = registered_agents()
@@ -66,11 +70,27 @@ def load_policy(text: str) -> Any:
     return functools.partial(found, **settings) if settings else found
 
 
+def _policy_files(target: str) -> list[str]:
+    """Return the policy files that a path or pattern stands for. An agent's name comes first."""
+    if target in registered_agents() or target.endswith(".py"):
+        return []
+    if _is_file(target):
+        return [target]
+    found = sorted(filter(_is_file, glob.glob(str(as_path(target)))))  # noqa: PTH207
+    is_path = target.lower().endswith(".npz") or ("/" in target and ":" not in target)
+    return found or [target] * is_path
+
+
+def _is_file(text: str) -> bool:
+    return os.path.isfile(as_path(text))  # noqa: PTH113 (which takes any text)
+
+
 def split_settings(text: str) -> tuple[str, dict[str, Any]]:
     """Return what a policy's text names, and its settings. A file's path may hold = and commas."""
     text = text.strip()
     paths = [end.end() for end in re.finditer(r"\.(py(?=:)|npz(?=[:,]|$))", text, re.IGNORECASE)]
-    found = [end for end in paths if os.path.isfile(os.path.expanduser(text[:end]))]  # noqa: PTH111, PTH113
+    ends = [mark.start() for mark in re.finditer(r"[:,]|$", text)]
+    found = [end for end in ends if _is_file(text[:end])]
     in_folders = [end for end in paths[:1] if re.match(r"(\w:)?[^:]*$", text[:end])]
     path_end = next(iter(found + in_folders), 0)
     match = re.fullmatch(r"(.*?)[:,]\s*(\w+\s*=.*)", text[path_end:])
@@ -79,16 +99,31 @@ def split_settings(text: str) -> tuple[str, dict[str, Any]]:
 
 def parse_settings(text: str) -> dict[str, Any]:
     """Read `key=value,key=value`. A value is a Python literal, true or false, or else text."""
-    settings = {}
+    return last_of_each(setting_pairs(text))
+
+
+def last_of_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Return settings by name, and warn of any that is given twice."""
+    settings = dict(pairs)
+    for key, value in settings.items():
+        if sum(name == key for name, _ in pairs) > 1:
+            warn(f"{key} is given twice or more; only the last value, {value!r}, counts")
+    return settings
+
+
+def setting_pairs(text: str) -> list[tuple[str, Any]]:
+    """As `parse_settings`, with every pair kept."""
+    pairs = []
     for pair in re.split(r",(?=\s*[\w-]+\s*=)", text):
         key, equals, word = (part.strip() for part in pair.partition("="))
         if not equals:
             raise ValueError(f"write a setting as key=value, got {pair!r}")
         try:
-            settings[key] = ast.literal_eval({"true": "True", "false": "False"}.get(word, word))
+            value = ast.literal_eval({"true": "True", "false": "False"}.get(word, word))
         except (ValueError, SyntaxError):
-            settings[key] = word
-    return settings
+            value = word
+        pairs.append((key, value))
+    return pairs
 
 
 def _is_index(function: Callable[..., Any], settings: dict[str, Any]) -> bool:
@@ -132,7 +167,7 @@ def _import_module(name: str) -> ModuleType:
 
 def _import_file(path: Path) -> ModuleType:
     """Run a file as a module. As for a script, its folder joins the import path."""
-    path = path.expanduser().resolve()
+    path = as_path(path).resolve()
     if not path.is_file():
         raise ValueError(f"there is no file {path}")
     digest = hashlib.sha256(bytes(path) + path.read_bytes()).hexdigest()[:12]

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from coopmab_env.basics.arrays import Floats
-from coopmab_env.basics.checks import choice, listing
+from coopmab_env.basics.checks import choice, listing, warn
 from coopmab_env.dynamics.actions import Moves, agent_names, read_batch
 from coopmab_env.isolation.sharing import claimed, unshared
 from coopmab_env.policies.agent import Agent, FunctionAgent, describe, same_agent
@@ -33,6 +33,11 @@ class Member:
     label: str
     agent: Agent
     seats: list[int]
+
+    @property
+    def centralised(self) -> bool:
+        """Whether the agent declares that it reads other seats' observations."""
+        return getattr(self.agent, "centralised", False) is True
 
 
 class Team:
@@ -71,7 +76,7 @@ class Team:
     @property
     def centralised(self) -> bool:
         """Whether any member declares that it reads other seats' observations."""
-        return any(getattr(member.agent, "centralised", False) is True for member in self.members)
+        return any(member.centralised for member in self.members)
 
     @property
     def uses_links(self) -> bool:
@@ -90,6 +95,32 @@ class Team:
                     )
         given = communication(rules)
         return {key: value for key, value in wanted.items() if value != given[key]}
+
+    def has_needs(self, rules: Rules) -> bool:
+        """Whether any member declares a form of communication."""
+        return any(needs_of(member.agent, rules) for member in self.members)
+
+    def notes(self, rules: Rules) -> list[str]:
+        """Say who plays without the consensus that it relies on. Warn if a teammate took it."""
+        if self.form(rules).get("channel", rules.channel) != "none":
+            return []
+        declining = [m for m in self.members if "channel" in needs_of(m.agent, rules)]
+        taken = rules.channel != "none"
+        deprived = [
+            member.label
+            for member in self.members
+            if all(member is not other for other in declining)
+            and getattr(member.agent, "uses_links", True)
+            and getattr(member.agent, "uses_consensus", taken)
+        ]
+        if not deprived:
+            return []
+        who = f"leaves {listing(dict.fromkeys(deprived))}" if len(self.members) > 1 else "plays"
+        note = f"{who} without the consensus"
+        if taken:
+            note += f", since {declining[0].label} needs channel='none'"
+            warn(f"policy {self.label!r} {note}")
+        return [note]
 
     def claim_agents(self, *, keep: bool) -> None:
         """Copy any agent that another team keeps. With `keep`, keep ours while the team lives."""
@@ -113,19 +144,21 @@ class Team:
 
     def act(self, observations: Floats) -> Moves:
         """Return checked moves for every seat."""
+        size, writers = self._rules.layout.message_size, np.zeros(len(self.seats), bool)
         if len(self.members) == 1:
-            return self._moves(0, observations)
-        size = self._rules.layout.message_size
+            moves = self._moves(0, observations)
+            return moves._replace(writers=writers) if size and moves.messages is None else moves
         arms = np.zeros(observations.shape[:-1], dtype=np.intp)
         messages = np.zeros((*arms.shape, size))
         talk = np.ones(arms.shape, bool) if self._rules.talk == "chosen" else None
         for index, columns in enumerate(self._columns):
-            arms[..., columns], written, talks = self._moves(index, observations[..., columns, :])
-            if talk is not None and talks is not None:
-                talk[..., columns] = talks
-            if written is not None:
-                messages[..., columns, :] = written
-        return Moves(arms, messages if size else None, talk)
+            moves = self._moves(index, observations[..., columns, :])
+            arms[..., columns] = moves.arms
+            if talk is not None and moves.talk is not None:
+                talk[..., columns] = moves.talk
+            if moves.messages is not None:
+                messages[..., columns, :], writers[columns] = moves.messages, True
+        return Moves(arms, messages, talk, writers) if size else Moves(arms, talk=talk)
 
     def _moves(self, index: int, observations: Floats) -> Moves:
         member = self.members[index]
@@ -151,8 +184,10 @@ class Team:
 
 def per_agent(moves: Moves, names: Sequence[str]) -> dict[str, Any]:
     """Turn a team's moves for one episode into the dict that a PettingZoo step takes."""
-    given = zip(("arm", "message", "talk"), moves, strict=True)
-    parts = {key: part for key, part in given if part is not None}
+    parts: dict[str, Any] = {"arm": moves.arms, "message": moves.messages, "talk": moves.talk}
+    if moves.writers is not None:
+        parts["message"] = [parts["message"][i] if w else None for i, w in enumerate(moves.writers)]
+    parts = {key: part for key, part in parts.items() if part is not None}
     if len(parts) == 1:
         return dict(zip(names, moves.arms, strict=True))
     return {name: {key: part[i] for key, part in parts.items()} for i, name in enumerate(names)}

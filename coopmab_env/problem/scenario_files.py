@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 
 from coopmab_env.basics import files
 from coopmab_env.basics.checks import choice, whole
+from coopmab_env.basics.files import as_path
 from coopmab_env.graphs.names import graph_name
 from coopmab_env.graphs.sources import as_topology
 from coopmab_env.problem.catalog import SCENARIOS
@@ -31,7 +32,7 @@ def load_scenario(source: ScenarioLike = None, **changes: Any) -> Scenario:
     try:
         entry = SCENARIOS[choice("scenario", os.fspath(source), SCENARIOS)]
     except ValueError as unknown:
-        path = Path(source).expanduser()
+        path = as_path(source)
         if not path.exists():
             raise ValueError(f"{unknown} There is no file of that name either.") from None
     else:

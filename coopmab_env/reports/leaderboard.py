@@ -2,11 +2,10 @@
 
 import dataclasses
 import math
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from coopmab_env.basics import tables
-from coopmab_env.basics.files import PathLike, check_free, write_atomically
+from coopmab_env.basics.files import PathLike, as_path, check_free, write_atomically
 from coopmab_env.reports.report import Report
 from coopmab_env.reports.report_text import mark_notes, marked
 from coopmab_env.results.result import CENTRALISED, READS_OTHERS
@@ -77,7 +76,7 @@ class Leaderboard:
             {
                 **{"policy": label, "scenario": name},
                 **{"ratio": ratio.value, "low": ratio.low, "high": ratio.high},
-                "marks": ", ".join(self._most_marked(label).marks),
+                "marks": ", ".join(self._with_all_marks(label).marks),
             }
             for label in self.labels
             for name, ratio in {
@@ -102,7 +101,7 @@ class Leaderboard:
         from coopmab_env.reports.plots import leaderboard
 
         ratios = {
-            marked(label, self._most_marked(label), words=True): {
+            marked(label, self._with_all_marks(label), words=True): {
                 **{short_name(name): ratio for name, ratio in self.ratios(label).items()},
                 **({"score": score} if (score := self.score(label)) else {}),
             }
@@ -117,11 +116,11 @@ class Leaderboard:
         """Write leaderboard.csv and leaderboard.png, and each scenario's report under suite/."""
         from coopmab_env.basics.drawing import png
 
-        table, picture = (Path(folder, f"leaderboard.{ending}") for ending in ("csv", "png"))
+        table, picture = (as_path(folder, f"leaderboard.{ending}") for ending in ("csv", "png"))
         for path in table, picture:
             check_free(path, overwrite)
         for name, report in self.reports.items():
-            report.save(Path(folder, name), overwrite=overwrite)
+            report.save(as_path(folder, name), overwrite=overwrite)
         write_atomically(table, tables.to_csv(self.records()), overwrite=overwrite)
         write_atomically(picture, png(self.plot()), overwrite=overwrite)
 
@@ -141,8 +140,13 @@ class Leaderboard:
     def _rows(self, label: str) -> dict[str, Row]:
         return {name: report[label] for name, report in self.reports.items() if label in report}
 
-    def _most_marked(self, label: str) -> Row:
-        return max(self._rows(label).values(), key=lambda row: (len(row.marks), len(row.results)))
+    def _with_all_marks(self, label: str) -> Row:
+        """Return the row with the most training seeds, with the marks of all the label's rows."""
+        rows = self._rows(label).values()
+        marks = list(dict.fromkeys(mark for row in rows for mark in row.marks))
+        widest = max(rows, key=lambda row: len(row.results))
+        results = [dataclasses.replace(result, marks=marks) for result in widest.results]
+        return dataclasses.replace(widest, results=results)
 
     def _caption(self) -> str:
         runs = self._first[self._first.reference].results[0].runs
@@ -159,12 +163,20 @@ class Leaderboard:
             if any(result.needs for row in self._rows(label).values() for result in row.results)
         ]
         forms = [f"With the form of talk that they need: {', '.join(own_form)}."] * bool(own_form)
-        return mark_notes(map(self._most_marked, self.labels)) + forms
+        noted: dict[tuple[str, str], list[str]] = {}
+        for name, report in self.reports.items():
+            for label, row in report.rows.items():
+                for note in row.notes:
+                    noted.setdefault((short_name(name), note), []).append(label)
+        own = [
+            f"On {n}, each of these {note}: {', '.join(who)}." for (n, note), who in noted.items()
+        ]
+        return mark_notes(map(self._with_all_marks, self.labels)) + forms + own
 
     def _tables(self) -> tuple[list[list[str]], list[list[str]]]:
         scores, ratios = [["policy", *_SCORES]], [["policy", *map(short_name, self.reports)]]
         for label in self.labels:
-            shown, played = marked(label, self._most_marked(label)), self.ratios(label)
+            shown, played = marked(label, self._with_all_marks(label)), self.ratios(label)
             scores.append(
                 [shown, *(str(self.score(label, kind) or "-") for kind in _SCORES.values())]
             )

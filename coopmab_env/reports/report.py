@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from coopmab_env.basics import tables
-from coopmab_env.basics.files import PathLike, check_free, write_atomically
+from coopmab_env.basics.files import PathLike, as_path, check_free, write_atomically
 from coopmab_env.basics.tables import to_csv, to_json
 from coopmab_env.reports import report_text
 from coopmab_env.results.result import Result
@@ -115,14 +115,14 @@ class Report:
         ]
         files = dict(zip(FILES, made, strict=True))
         for name in [*archives, *files]:
-            check_free(Path(folder, name), overwrite)
-        stale = set(_earlier_archives(Path(folder))) - archives.keys()
+            check_free(as_path(folder, name), overwrite)
+        stale = set(_earlier_archives(as_path(folder))) - archives.keys()
         for name, result in archives.items():
-            result.save(Path(folder, name), overwrite=overwrite)
+            result.save(as_path(folder, name), overwrite=overwrite)
         for name, contents in files.items():
-            write_atomically(Path(folder, name), contents, overwrite=overwrite)
+            write_atomically(as_path(folder, name), contents, overwrite=overwrite)
         for name in stale:
-            Path(folder, name).unlink(missing_ok=True)
+            as_path(folder, name).unlink(missing_ok=True)
 
     @property
     def _first(self) -> Result:
@@ -144,6 +144,7 @@ class Report:
             "worst_agent_regret": row.worst_agent_regret,
             "marks": ", ".join(row.marks),
             "played_with": ", ".join(f"{k}={v}" for k, v in row.results[0].needs.items()),
+            "notes": "; ".join(row.notes),
         }
 
     def _agent_records(self) -> list[dict[str, Any]]:

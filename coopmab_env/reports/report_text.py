@@ -66,7 +66,8 @@ def notes(rows: Mapping[str, Row]) -> list[str]:
         for label, row in rows.items()
         for needs in {repr(r.needs): r.needs for r in row.results if r.needs}.values()
     ]
-    return mark_notes(rows.values()) + forms
+    own = [f"{label} {note}" for label, row in rows.items() for note in row.notes]
+    return mark_notes(rows.values()) + forms + own
 
 
 def outcome_table(rows: Mapping[str, Row], reference: str) -> list[list[str]]:

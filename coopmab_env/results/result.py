@@ -29,7 +29,7 @@ class Result:
 
     Attributes:
         label: The policy's name in tables.
-        policy: Its class name and settings.
+        policy: Its class name and settings, and any `notes`.
         scenario_settings: The scenario as plain data; `scenario` builds it.
         seed: Run e is episode e of this seed.
         engine: "step", "batched" or "compiled".
@@ -77,6 +77,11 @@ class Result:
     def runs(self) -> int:
         """The number of episodes."""
         return len(self.final_regret)
+
+    @property
+    def notes(self) -> list[str]:
+        """What a table should say of how the policy played."""
+        return list(self.policy.get("notes", ()))
 
     @property
     def regret(self) -> Estimate:

@@ -61,6 +61,11 @@ class Row:
         """Those of any training seed's `Result`."""
         return list(dict.fromkeys(mark for result in self.results for mark in result.marks))
 
+    @property
+    def notes(self) -> list[str]:
+        """Those of any training seed's `Result`."""
+        return list(dict.fromkeys(note for result in self.results for note in result.notes))
+
 
 def make_row(results: Sequence[Result], reference: Result) -> Row:
     """Summarise one method's results on the reference's episodes."""

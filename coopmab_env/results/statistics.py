@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopmab_env.basics.arrays import Floats
+from coopmab_env.basics.arrays import Array, Floats, Ints
 
 
 class Estimate(NamedTuple):
@@ -86,3 +86,26 @@ def geometric_mean(ratios: Sequence[Estimate], *, independent: bool = True) -> E
         return Estimate(math.nan, math.nan)
     mean, relative = math.exp(np.log(values).mean()), margins / values / len(values)
     return Estimate(mean, mean * float(np.linalg.norm(relative, 2 if independent else 1)))
+
+
+def differ_in_law(choices: Ints) -> bool:
+    """Whether the samples `[groups, ..., repeats]` of some cell cannot all be draws from one law.
+
+    This is Fisher's exact test of how often each choice was made, in one group against the others,
+    at a level of one in a million over all the tests.
+    """
+    from scipy.special import gammaln
+
+    def log_ways(count: Array | int, chosen: Array | int) -> Array:
+        return np.asarray(gammaln(count + 1) - gammaln(chosen + 1) - gammaln(count - chosen + 1))
+
+    repeats, everyone = choices.shape[-1], choices.shape[-1] * len(choices)
+    cell = np.arange(choices[0, ..., 0].size).reshape(*choices.shape[1:-1], 1)
+    codes, inverse = np.unique(cell * (choices.max() + 1) + choices, return_inverse=True)
+    counts = np.stack(
+        [np.bincount(each.ravel(), minlength=len(codes)) for each in inverse.reshape(choices.shape)]
+    )
+    totals = counts.sum(axis=0)
+    chance = log_ways(totals, counts) + log_ways(everyone - totals, repeats - counts)
+    least = chance.min() - log_ways(everyone, repeats)
+    return bool(least < np.log(1e-6 / (counts.size * repeats)))

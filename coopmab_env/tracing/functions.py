@@ -16,7 +16,7 @@ _LN2_LOW = -2.1219444005469058e-4
 def log(x: Any) -> Any:
     """With x = 2^e m and m near 1, ln x = e ln 2 + 2 artanh((m - 1) / (m + 1))."""
     subnormal = x < np.finfo(x.dtype).tiny
-    normal = cast(Any, np.where(subnormal, x * 2.0**64, x))
+    normal: Any = np.where(subnormal, x * 2.0**64, x)
     exponent, mantissa = (normal.apply(part) for part in ("exponent", "mantissa"))
     ratio = (mantissa - 1) / (mantissa + 1)
     terms = [2 / (2 * n + 1) for n in range(5 if x.dtype == np.float32 else 11)]
@@ -42,7 +42,7 @@ def exp(x: Any) -> Any:
     terms = [1 / math.factorial(n) for n in range(8 if single else 14)]
     result = _polynomial(clipped - k * _LN2_HIGH - k * _LN2_LOW, terms)
     for half in np.floor(k * 0.5), k - np.floor(k * 0.5):
-        result = result * half.apply("power_of_two")
+        result = result * cast(Any, half).apply("power_of_two")
     return np.where(x == x, result, x)
 
 
@@ -50,7 +50,7 @@ def box_muller(first: Any, second: Any) -> Any:
     """Return a standard normal from two uniform draws in [0, 1)."""
     angle = (second - 0.5) * math.pi
     terms = [(-1) ** n / math.factorial(2 * n + 1) for n in range(6)]
-    return np.sqrt(-2 * log(1 - first)) * angle * _polynomial(angle * angle, terms)
+    return np.sqrt(-2 * np.log(1 - first)) * angle * _polynomial(angle * angle, terms)
 
 
 def _polynomial(x: Any, coefficients: Sequence[float]) -> Any:

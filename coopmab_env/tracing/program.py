@@ -43,6 +43,12 @@ class Program(NamedTuple):
     code: Code
     constants: Array  # [constants]
     clock: Array  # [T or 1, columns] the values that depend on the round alone
+    memory_rows: int = 0  # that each seat needs
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether it is free of logarithms and exponentials, which NumPy rounds in its own way."""
+        return not any(i.operation in ("exponent", "power_of_two") for i in self.code.instructions)
 
     def reads(self, buffer: int) -> bool:
         """Whether the formula loads anything from this buffer."""
@@ -52,7 +58,7 @@ class Program(NamedTuple):
 
     def same_as(self, other: "Program") -> bool:
         """Whether the two would play alike."""
-        numbers = zip(self[1:], other[1:], strict=True)
+        numbers = (self.constants, other.constants), (self.clock, other.clock)
         return self.code == other.code and all(np.array_equal(a, b, True) for a, b in numbers)
 
 

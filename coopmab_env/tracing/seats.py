@@ -7,13 +7,23 @@ from typing import Any
 import numpy as np
 
 from coopmab_env.basics import chance
+from coopmab_env.basics.arrays import Array
 from coopmab_env.dynamics.seat import Seat
 from coopmab_env.problem.rules import LEAST_COUNT, Rules
 from coopmab_env.tracing import rows
 from coopmab_env.tracing.functions import box_muller
 from coopmab_env.tracing.program import Place, Program, assemble
 from coopmab_env.tracing.rows import seat_rows
-from coopmab_env.tracing.symbols import PER_ARM, PER_SEAT, Declined, Symbol, known, symbol
+from coopmab_env.tracing.symbols import (
+    PER_ARM,
+    PER_SEAT,
+    REFUSALS,
+    SHARED,
+    Declined,
+    Symbol,
+    known,
+    symbol,
+)
 
 Formula = Callable[[Seat], Any]
 
@@ -27,16 +37,19 @@ class TracedSeat(Seat):
     """The methods of `Seat` on symbols. A subclass says where the observation comes from."""
 
     def __init__(self, rules: Rules) -> None:
-        self.rules = rules
+        self.rules = self._game = rules  # an agent may have rules of its own, as in NumPy
+        self._in_range: list[Any] = []  # what must hold of each arm or place that was named
 
     def highest(self, values: Any) -> Any:
         return self._across_arms("highest", np.int64, _ordered(values))
 
     def nth(self, values: Any, place: Any) -> Any:
-        return self._across_arms("nth", values.dtype, values, symbol(place, _ordered(values).dtype))
+        place = symbol(self._checked(place), _ordered(values).dtype)
+        return self._across_arms("nth", values.dtype, values, place)
 
     def pick(self, values: Any, place: Any, *, lowest: Any) -> Any:
         dtype = np.result_type(_ordered(values).dtype, _ordered(lowest).dtype)
+        place = self._checked(place, from_end=False)
         return self._across_arms(
             "pick", np.int64, *(symbol(x, dtype) for x in (values, place, lowest))
         )
@@ -46,7 +59,7 @@ class TracedSeat(Seat):
         return self._across_arms("total", dtype, symbol(values, dtype))
 
     def at(self, values: Any, arm: Any) -> Any:
-        wanted = _counter("arm", np.int64) == symbol(arm, np.int64) % self.rules.n_arms
+        wanted = _counter("arm", np.int64) == self._checked(arm)
         return self.total(np.where(wanted, values, 0)).astype(values.dtype)
 
     def outputs(self, values: list[Any], dtype: str) -> Program:
@@ -58,6 +71,13 @@ class TracedSeat(Seat):
             for start, value in zip(starts, values, strict=False)
         ]
         return assemble(stores, self.rules.n_arms)
+
+    def _checked(self, place: Any, from_end: bool = True) -> Any:
+        """As `Seat._checked`."""
+        whole: Any = symbol(place, np.int64)
+        n_arms = self._game.n_arms
+        self._in_range.append((whole >= -n_arms * from_end) & (whole < n_arms))
+        return np.where(whole < 0, whole + n_arms, whole)
 
     def _across_arms(self, operation: str, dtype: Any, *operands: Symbol) -> Symbol:
         if operation in ("nth", "pick") and operands[1].varies == PER_ARM:
@@ -94,7 +114,7 @@ class PlayingSeat(TracedSeat):
             self.unsent = self._own(rows.SEAT_ROWS, per_arm=True).astype(dtype)
 
     def _own(self, row: int, per_arm: bool = False) -> Any:
-        return load(Place(rows.SEATS, seat_rows(self.rules), row, per_arm))
+        return load(Place(rows.SEATS, seat_rows(self._game), row, per_arm))
 
 
 class ChoosingSeat(PlayingSeat):
@@ -108,15 +128,20 @@ class ChoosingSeat(PlayingSeat):
         self._kept: dict[str, Symbol] = {}
         self._draws: list[None] = []  # one entry a draw, shared with the seats that `ask` makes
 
-    def program(self, agent: Any) -> tuple[Program, int]:
-        """Return the program of an agent's choice, and the rows of MEMORY that a seat needs."""
-        action = self._formula_of(agent)(self)
+    def program(self, agent: Any) -> Program:
+        """Return the program of an agent's choice."""
+        action = self.ask(agent, self.counts, self.means)
         action = {"talk": True, **action} if isinstance(action, Mapping) else {"arm": action}
         if action.keys() - ({"arm", "talk"} if self.rules.talk == "chosen" else {"arm"}):
             raise Declined("it writes messages")
         arm, talk = symbol(action["arm"]), symbol(action.get("talk", True))
         if arm.dtype.kind != "i" or talk.dtype != bool or PER_ARM in (arm.varies, talk.varies):
             raise Declined("its formula must give one integer arm, and talk as true or false")
+        for holds in self._in_range:
+            if holds.varies == PER_ARM:
+                raise Declined("its formula names a place for each arm")
+            if holds.varies != SHARED or not holds.detail.all():
+                arm = symbol(np.where(holds, arm, -1))
         stride = seat_rows(self.rules)
         stores = [
             (Place(rows.SEATS, stride, rows.ARM), arm),
@@ -131,10 +156,10 @@ class ChoosingSeat(PlayingSeat):
         for name, stored in self._recalled.items():
             stored.detail = stored.detail._replace(stride=size)
             stores.append((stored.detail, self._kept[name]))
-        return assemble(stores, self.rules.n_arms), size
+        return assemble(stores, self.rules.n_arms)._replace(memory_rows=size)
 
     def of_time(self, function: Callable[[int], float]) -> Any:
-        return known(np.fromiter(map(function, range(self.rules.horizon)), self.counts.dtype))
+        return known(np.fromiter(map(function, range(self._game.horizon)), self.counts.dtype))
 
     def uniform(self, *, per_arm: bool = True) -> Any:
         return _fraction(self._bits(per_arm), 40)
@@ -164,13 +189,56 @@ class ChoosingSeat(PlayingSeat):
         return formula(other)
 
     def _bits(self, per_arm: bool) -> Any:
-        """Hash the episode's key with the round and the seat, and then the draw and the arm."""
         key = load(Place(rows.GROUP, 0, rows.POLICY_KEY, dtype="uint64"))
-        turn = _counter("round", np.uint64) * self.rules.n_agents + _counter("seat", np.uint64)
+        turn = _counter("round", np.uint64) * self._game.n_agents + _counter("seat", np.uint64)
         self._draws.append(None)
-        draw: Any = symbol(len(self._draws) * self.rules.n_arms, np.uint64)
-        draw = draw + _counter("arm", np.uint64) if per_arm else draw
-        return chance.scramble(chance.scramble(key + turn * chance.GOLDEN) + draw * chance.GOLDEN)
+        draw: Any = symbol(len(self._draws) * self._game.n_arms, np.uint64)
+        return _hashed(key, turn, draw + _counter("arm", np.uint64) if per_arm else draw)
+
+
+class HashedDraws:
+    """Stands in for a `Seat`'s generator, and gives NumPy the draws of a `ChoosingSeat`."""
+
+    def __init__(self, keys: Array, rules: Rules) -> None:
+        self._keys, self._rules = keys[:, None, None], rules
+
+    def begin(self, step: int) -> None:
+        """Start a round."""
+        n_agents = self._rules.n_agents
+        self._turn = np.arange(step * n_agents, (step + 1) * n_agents, dtype=np.uint64)[:, None]
+        self._count = 0
+
+    def random(self, shape: tuple[int, ...], dtype: Any) -> Any:
+        return _fraction(self._bits(shape), 40)
+
+    def standard_normal(self, shape: tuple[int, ...], dtype: Any) -> Any:
+        bits = self._bits(shape)
+        return box_muller(_fraction(bits, 40), _fraction(bits, 8))
+
+    def _bits(self, shape: tuple[int, ...]) -> Any:
+        self._count += 1
+        draw = self._count * self._rules.n_arms + np.arange(shape[-1], dtype=np.uint64)
+        return _hashed(self._keys, self._turn, draw)
+
+
+def trace(agent: Any, rules: Rules, dtype: str, formula_of: Callable[[Any], Formula]) -> Program:
+    """Return the program of an agent that was reset, or decline."""
+    token = REFUSALS.set(refusals := list[str]())
+    try:
+        with np.errstate(all="ignore"):
+            program = ChoosingSeat(rules, dtype, formula_of).program(agent)
+    except Exception as error:  # if it is the formula's own fault, NumPy will meet it too
+        refusals.append(f"its formula does not run on symbols ({error!r})")
+    finally:
+        REFUSALS.reset(token)
+    if refusals:
+        raise Declined(refusals[0])
+    return program
+
+
+def _hashed(key: Any, turn: Any, draw: Any) -> Any:
+    """Hash the episode's key with the round and the seat, and then with the draw and the arm."""
+    return chance.scramble(chance.scramble(key + turn * chance.GOLDEN) + draw * chance.GOLDEN)
 
 
 def _counter(name: str, dtype: Any) -> Any:
@@ -178,7 +246,10 @@ def _counter(name: str, dtype: Any) -> Any:
 
 
 def _fraction(bits: Any, shift: int) -> Any:
-    return Symbol("fraction", np.float32, (bits >> shift) & (2**24 - 1))
+    whole = (bits >> shift) & (2**24 - 1)
+    if isinstance(whole, Symbol):
+        return Symbol("fraction", np.float32, whole)
+    return whole.astype(np.float32) * 2.0**-24
 
 
 def _ordered(values: Any) -> Symbol:

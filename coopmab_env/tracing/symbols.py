@@ -4,8 +4,9 @@ A symbol has the dtype that NumPy would give, so that the record rounds as NumPy
 cannot be recorded exactly raises `Declined`.
 """
 
+import contextvars
 import itertools
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
@@ -30,10 +31,18 @@ _ON_BOOLEANS = {
 }
 _DTYPES = [np.dtype(name) for name in ("bool", "int64", "uint64", "float32", "float64")]
 _serial = itertools.count()
+REFUSALS: contextvars.ContextVar[list[str]] = contextvars.ContextVar("refusals")
 
 
 class Declined(Exception):
-    """The compiled engine cannot play this exactly. The message says why."""
+    """The compiled engine cannot play this exactly. The message says why.
+
+    A formula may catch it, so while one is traced, each is also noted in `REFUSALS`.
+    """
+
+    def __init__(self, reason: str) -> None:
+        super().__init__(reason)
+        REFUSALS.get([]).append(reason)
 
 
 class Symbol(NDArrayOperatorsMixin):
@@ -107,6 +116,17 @@ class Symbol(NDArrayOperatorsMixin):
 
     def __array__(self, *_: Any, **__: Any) -> Any:
         raise Declined("its formula turns a value into a plain array")
+
+    def _as_plain_value(self, *_: Any) -> NoReturn:
+        raise Declined("its formula does not run on symbols: it takes a number out of a value")
+
+    __float__ = __int__ = __index__ = __round__ = __len__ = __iter__ = _as_plain_value
+    __getitem__ = __setitem__ = _as_plain_value
+
+    def __getattr__(self, name: str) -> NoReturn:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        raise Declined(f"its formula does not run on symbols, which have no {name!r}")
 
 
 def symbol(value: Any, dtype: Any = None) -> Symbol:

@@ -15,8 +15,9 @@ from stable_baselines3.common.vec_env import VecEnvWrapper
 from coopmab_env.basics.files import PathLike
 from coopmab_env.basics.progress import shown_progress
 from coopmab_env.integrations.recipes import Recipe, recipe_for
-from coopmab_env.integrations.sb3 import SB3ArmPolicy, sb3_env
+from coopmab_env.integrations.sb3_policy import SB3ArmPolicy
 from coopmab_env.integrations.sb3_tracking import RatioCallback
+from coopmab_env.integrations.sb3_vec_env import sb3_env
 from coopmab_env.isolation import Isolated
 from coopmab_env.policies.network_policy import NetworkPolicy
 from coopmab_env.policies.registry import paper_agent

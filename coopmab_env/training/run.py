@@ -1,10 +1,9 @@
 """What a training run leaves: its policy and its curve, and their files."""
 
 import dataclasses
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from coopmab_env.basics.files import PathLike, write_atomically
+from coopmab_env.basics.files import PathLike, as_path, write_atomically
 from coopmab_env.basics.tables import to_csv
 from coopmab_env.policies.network_policy import NetworkPolicy
 from coopmab_env.policies.registry import paper_agent
@@ -55,7 +54,7 @@ class Training:
         """Write policy.npz, and the curve as learning.csv and learning.png."""
         from coopmab_env.basics.drawing import png
 
-        policy, table, picture = (Path(folder, name) for name in WRITES)
+        policy, table, picture = (as_path(folder, name) for name in WRITES)
         self.policy.save(policy, overwrite=overwrite)
         records = [
             {"steps": steps, "seconds": seconds, "ratio": r.value, "low": r.low, "high": r.high}

@@ -1,10 +1,9 @@
 """`train`: from a scenario to a policy file."""
 
 import importlib.util
-from pathlib import Path
 
 from coopmab_env.basics.checks import whole
-from coopmab_env.basics.files import PathLike, check_free
+from coopmab_env.basics.files import PathLike, as_path, check_free
 from coopmab_env.problem.scenario_files import ScenarioLike, load_scenario
 from coopmab_env.training.run import WRITES, Training
 
@@ -37,7 +36,7 @@ def train(
     steps, seed = whole("steps", steps, 1), whole("seed", seed, 0, 2**32 - 1)
     if out is not None:
         for name in WRITES:
-            check_free(Path(out, name), overwrite)
+            check_free(as_path(out, name), overwrite)
     need_training_extra(tensorboard is not None)
     from coopmab_env.training.ppo import run_ppo
 

@@ -162,3 +162,14 @@ def test_each_row_is_rendered_as_its_own_game_as_gymnasiums_video_recorder_expec
     alone.step(dict(zip(alone.agents, [5, 0, 1, 2, 3], strict=True)))
     assert env.render()[5:] == (alone.render(),) * 5 != env.render()[:5]
     assert env.render_mode in env.metadata["render_modes"] and env.metadata["render_fps"] > 0
+
+
+@pytest.mark.parametrize("bound", [1, -1])
+def test_scores_that_were_clipped_to_a_tie_favour_no_arm_and_follow_the_seed(bound):
+    def pulled():
+        env = vector_env(small(), 600, flat_actions=True)
+        env.reset(seed=0)
+        return env.step(np.full((3000, 6), bound))[0][:, 12:18]
+
+    assert pulled().mean(axis=0) == pytest.approx([1 / 6] * 6, abs=0.025)
+    np.testing.assert_array_equal(pulled(), pulled())

@@ -36,7 +36,9 @@ def test_the_result_file_of_format_1_opens_and_its_seed_still_means_the_same():
     assert (stored.scenario, stored.seed, stored.runs, stored.version) == (FORMAT_1, 7, 20, "0.1.0")
     assert stored.policy["settings"]["members"][0]["settings"]["gamma"] == 0.5
     assert [part["seats"] for part in stored.parts] == [[0, 2], [1]]
-    assert_identical(stored, evaluate(TEAM, stored.scenario, stored.runs, stored.seed))
+    # Its release also counted the one number in nine that these agents do not write.
+    corrected = dataclasses.replace(stored, numbers_sent=stored.messages * 8)
+    assert_identical(corrected, evaluate(TEAM, stored.scenario, stored.runs, stored.seed))
 
 
 def test_a_result_of_format_1_gains_the_numbers_that_its_messages_held():

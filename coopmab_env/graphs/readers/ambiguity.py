@@ -11,6 +11,10 @@ _WHICH_COLUMNS = (
     "the nodes could be in columns 1 and 2, or in 2 and 3 after an id. Say which by writing "
     "edges=1,2: or edges=2,3: before the file's name; edges: is the same as the first"
 )
+STRONG_LINKS = (
+    "To keep only the links whose number in column 3 is above, say, 0.5, write edges=1,2,3,0.5: "
+    "before the file's name"
+)
 _AS_IT_STANDS = (
     "If the first two fields of every line are the nodes, write edges: before the file's name"
 )
@@ -65,6 +69,8 @@ def doubt_extra_cells(rows: list[Row], names: list[str], spaced: bool) -> None:
                 "labels with spaces in them, a list of neighbours, or an edge with extra columns. "
                 "For the first, put a comma or a tab between the labels, or put them in double "
                 f"quotes. For the second, write neighbours: before the file's name. {_AS_IT_STANDS}"
+                + f". {STRONG_LINKS}"
+                * all_numbers(rows, 2)
             )
 
 
@@ -78,6 +84,18 @@ def doubt_first_column(rows: list[Row], names: list[str]) -> None:
     odd = has_ids(rows) or not first & (second | third) or not could_be_edges(rows, 0)
     if odd and second & third and could_be_edges(rows, 1):
         raise ValueError(_WHICH_COLUMNS)
+
+
+def doubt_unrelated_columns(rows: list[Row], names: list[str]) -> None:
+    """Refuse two columns that share no label, unless the table holds nothing else but weights."""
+    width = max(len(row.cells) for row in rows)
+    weighted = width == 3 and all_numbers(rows, 2) and all(map(_STRENGTH.search, names[2:]))
+    first, second = ({row.cells[i] for row in rows} for i in (0, 1))
+    if width > 2 and not weighted and not first & second:
+        raise ValueError(
+            "columns 1 and 2 share no label, so the nodes may be in other columns. Say which, as "
+            f"in edges=2,3: before the file's name. {_AS_IT_STANDS}"
+        )
 
 
 def doubt_first_line(rows: list[Row]) -> None:
@@ -104,7 +122,8 @@ def doubt_zeros(rows: list[Row], names: list[str], ends: tuple[int, int]) -> Non
             raise ValueError(
                 f"column {column + 1} holds zeros, which could mean that there is no link. If so, "
                 f"write edges={columns},{column + 1}: before the file's name; if every line is a "
-                f"link, write edges={columns}: or just edges:"
+                f"link, write edges={columns}: or just edges:. To keep strong links alone, add the "
+                f"number that they must exceed, as in edges={columns},{column + 1},0.5:"
             )
 
 

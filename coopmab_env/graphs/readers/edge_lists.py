@@ -10,8 +10,8 @@ from coopmab_env.graphs.topology import Label, Topology, from_pairs
 def read_edges(table: Table, header: Header, columns: list[str] | None) -> tuple[Topology, str]:
     """Return the graph, and the columns that were read.
 
-    `columns` are the user's: the two ends, and perhaps one in which 0 means no link. If they are
-    given, even as an empty list, nothing is doubted.
+    `columns` are the user's: the two ends, perhaps one in which 0 means no link, and perhaps a
+    number that a link must exceed there. If they are given, even as an empty list, we ask nothing.
     """
     names, ends, rows = header
     if not rows:
@@ -25,7 +25,7 @@ def read_edges(table: Table, header: Header, columns: list[str] | None) -> tuple
         names, ends = ["", *names], ends and (ends[0] + 1, ends[1] + 1)  # R heads no row names
     if ends is None and ids and len(names) > 2 and names[0].casefold() in ("", "id", "index"):
         ends = 1, 2
-    given = [_column(column, names) for column in columns or ()]
+    given = [_column(column, names) for column in (columns or [])[:3]]
     named, ends = bool(ends), (given[0], given[1]) if given else ends or (0, 1)
     rows = [row for row in rows if any(any(row.cells[i : i + 1]) for i in ends) or not named]
     for line, cells in rows:
@@ -39,11 +39,14 @@ def read_edges(table: Table, header: Header, columns: list[str] | None) -> tuple
         ambiguity.doubt_extra_cells(rows, names if named else [], table.spaced)
         if not named:
             ambiguity.doubt_first_column(rows, names)
+            ambiguity.doubt_unrelated_columns(rows, names)
         if not names:
             ambiguity.doubt_first_line(rows)
         ambiguity.doubt_zeros(rows, names, ends)
-    links = [row for row in rows if len(given) < 3 or _is_link(row, given[2])]
+    links = [row for row in rows if len(given) < 3 or _strength(row, given[2]) != 0]
     weighted = table.weighted or _has_weights(links, names, ends)
+    if columns and len(columns) == 4:
+        links, weighted = _strong(rows, ends, given[2], columns[3]), False
     nodes, pairs = ([[row.cells[i] for i in ends] for row in some] for some in (rows, links))
     try:
         topology = _topology(nodes, pairs, weighted)
@@ -83,11 +86,20 @@ def _column(text: str, names: list[str]) -> int:
     return names.index(choice("column", text, names))
 
 
-def _is_link(row: Row, column: int) -> bool:
+def _strong(rows: list[Row], ends: tuple[int, int], column: int, text: str) -> list[Row]:
+    """Links run both ways, so a pair that is listed twice must be strong both times."""
+    if (least := strength(text)) is None:
+        raise ValueError(f"the strength that a link must exceed is a number, got {text!r}")
+    pairs = [frozenset(row.cells[i].casefold() for i in ends) for row in rows]
+    weak = {pair for pair, row in zip(pairs, rows, strict=True) if _strength(row, column) <= least}
+    return [row for pair, row in zip(pairs, rows, strict=True) if pair not in weak]
+
+
+def _strength(row: Row, column: int) -> float:
     value = strength(row.cells[column]) if len(row.cells) > column else None
     if value is None or value != value:
         raise ValueError(f"line {row.line} has no number in column {column + 1}")
-    return value != 0
+    return value
 
 
 def _has_weights(rows: list[Row], names: list[str], ends: tuple[int, int]) -> bool:

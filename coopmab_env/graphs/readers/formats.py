@@ -39,6 +39,8 @@ _MARKUP = [
     (r"\A<(\?xml|graphml|!--)", "GraphML", markup.read_graphml),
     (r"(?i:^\s*\*vertices\s+\d)", "Pajek", markup.read_pajek),
     (r"^\s*graph\s*\[", "GML", markup.read_gml),
+    (r"^p[ \t]+(edges?|col|sp)[ \t]+\d+[ \t]+\d+\s*$", "DIMACS", markup.read_dimacs),
+    (r"^<NUMBER OF (ZONES|NODES)>", "TNTP", markup.read_tntp),
 ]
 _DOT = r"(?i)^\s*(strict\s+)?(di)?graph\b[^{\n,;]*\s*\{(?!['}])"
 _MALFORMED = (KeyError, TypeError, AttributeError, IndexError, RecursionError, OverflowError)
@@ -117,7 +119,7 @@ def _read_table(text: str, form: str, columns: list[str]) -> tuple[Topology, str
         raise ValueError("the file holds no edges: it is empty, or every line is a comment")
     if form == "neighbours":
         return read_neighbours(table), "lists of neighbours"
-    header = find_header(table.rows, [column for column in columns if not column.isdecimal()])
+    header = find_header(table.rows, [column for column in columns[:3] if not column.isdecimal()])
     may_be_matrix = form == "matrix" or (not form and header.ends is None)
     if may_be_matrix and (matrix := read_matrix(table.rows, forced=bool(form))):
         return matrix, "an adjacency matrix"

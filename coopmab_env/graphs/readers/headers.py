@@ -9,9 +9,13 @@ from coopmab_env.basics.checks import warn
 from coopmab_env.graphs.readers.cells import Row, all_numbers, number
 
 _THING = "(node|vertex|agent|id|name|label)*"
-_SOURCE = re.compile(f"{_THING}(source|src|from|start|sender|origin|u){_THING}")
-_TARGET = re.compile(f"{_THING}(target|dst|to|end|receiver|dest|destination|v){_THING}")
-_TWINS = re.compile(r"([^\W\d]{3,})[1ai],\1[2bj]|([vx])1,\2(?:2)")  # node_a,node_b; R's V1,V2
+_FROM = "(?:source|src|from|start|sender|origin|init)"
+_TO = "(?:target|dst|to|end|receiver|dest|destination|term)"
+_SOURCE, _TARGET = (re.compile(f"{_THING}({end}){_THING}") for end in (f"{_FROM}|u", f"{_TO}|v"))
+_PAIR = re.compile(rf"{_FROM}(\w+),{_TO}\1|(\w+){_FROM},\2{_TO}")  # from_bus,to_bus
+_TWINS = re.compile(
+    r"([^\W\d]{3,})[ai],\1[bj]|([^\W\d]+)(?:0,\2[1]|1,\2[2])"
+)  # node_a,node_b; V1,V2
 _MOST_TITLE_ROWS = 20
 
 
@@ -32,6 +36,9 @@ def node_columns(names: list[str]) -> tuple[int, int] | None:
     twins = [i for i in range(len(words)) if _TWINS.fullmatch(",".join(sorted(words[i : i + 2])))]
     if sources and targets:
         return sources[0], targets[0]
+    for i, j in itertools.permutations(range(len(words)) if len(words) <= 100 else (), 2):
+        if _PAIR.fullmatch(f"{words[i]},{words[j]}"):
+            return i, j
     if not twins or sum(word[:-1] == words[twins[0]][:-1] for word in words) > 2:
         return None  # three of a kind label a matrix
     return twins[0], twins[0] + 1
@@ -51,6 +58,8 @@ def find_header(rows: list[Row], wanted: list[str]) -> Header:
             cells[ends[0]][:-1].strip("_ "),
             cells[ends[0]][:-1] == cells[ends[1]][:-1] != "",
         )
+        if twins and len(stem) < 3 and stem.lower() not in "vx" and not all_numbers(body, ends[0]):
+            continue  # a1,a2 is more likely an edge
         if nodes & {*(cells[i] for i in ends), *above} or len(set(above)) < len(above):
             if index == 0 and not twins:
                 warn(f"line {line} names a node, so it was read as an edge, not as a header")

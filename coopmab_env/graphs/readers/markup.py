@@ -88,3 +88,25 @@ def read_document(data: dict[str, Any]) -> tuple[nx.Graph, str]:
 def _labelled(graph: nx.Graph) -> nx.Graph:
     labels = {node: label for node, label in graph.nodes(data="label") if label is not None}
     return nx.relabel_nodes(graph, labels) if len(set(labels.values())) == len(graph) else graph
+
+
+def read_dimacs(text: str) -> nx.Graph:
+    """Read `p edge NODES LINKS`, and a line `e FROM TO` or `a FROM TO LENGTH` for each link."""
+    sizes = re.findall(r"^p\s+\w+\s+(\d+)\s+(\d+)", text, re.MULTILINE)[0]
+    return _counted_links(re.findall(r"^\s*[ea]\s+(\d+)\s+(\d+)", text, re.MULTILINE), *sizes)
+
+
+def read_tntp(text: str) -> nx.Graph:
+    """Read a road network, whose links start with their two nodes. One-way roads link both ways."""
+    sizes = [re.findall(rf"<NUMBER OF {what}>\s*(\d+)", text)[0] for what in ("NODES", "LINKS")]
+    return _counted_links(re.findall(r"^\s*(\d+)[ \t]+(\d+)\s", text, re.MULTILINE), *sizes)
+
+
+def _counted_links(links: list[tuple[str, str]], n_nodes: str, n_links: str) -> nx.Graph:
+    graph = nx.Graph([(int(a), int(b)) for a, b in links])
+    if len(graph) != int(n_nodes) or int(n_links) not in (len(links), 2 * len(links)):
+        raise ValueError(
+            f"the file announces {n_nodes} nodes and {n_links} links, but its {len(links)} links "
+            f"join {len(graph)} nodes; it is cut short, or some nodes have no link"
+        )
+    return graph

@@ -1,0 +1,132 @@
+"""Deciding whether a formula may be compiled, which it may only if it plays as it does in NumPy.
+
+A user's formula is ordinary Python, so no list of bad patterns would do. We trace a copy, and
+decline if tracing changes anything that the agent can reach, or if the program depends on the seed
+given to `reset`. Then the program plays some whole episodes, and NumPy must agree with its choices.
+"""
+
+import contextlib
+import warnings
+from typing import Any
+
+import numpy as np
+
+from coopmab_env.basics.arrays import Array
+from coopmab_env.basics.chance import Stream
+from coopmab_env.dynamics.draws import draw_episodes
+from coopmab_env.dynamics.game import Game
+from coopmab_env.dynamics.record import Episodes
+from coopmab_env.dynamics.seat import NO_ARM
+from coopmab_env.isolation import Isolated
+from coopmab_env.isolation.reach import reachable, users_own
+from coopmab_env.isolation.snapshot import Snapshot
+from coopmab_env.kernels.arguments import check_covered
+from coopmab_env.kernels.player import CompiledPlayer
+from coopmab_env.policies.formula import FormulaAgent, formula_of
+from coopmab_env.policies.index import IndexAgent
+from coopmab_env.policies.team import PolicyError, Team
+from coopmab_env.problem.scenario import Scenario
+from coopmab_env.tracing.program import Program
+from coopmab_env.tracing.seats import HashedDraws, trace
+from coopmab_env.tracing.symbols import Declined
+
+_SEEDS, _MOST_TRACES = 128, 24
+_MOST_ROUNDS = 10_000  # of an episode that is checked
+_NEAR_TIES = 1e-3  # the share of choices that may differ where logarithms round otherwise
+_OF_EVERY_RESET = ("._rng", "._memory", "._rules")
+
+
+def compiled_player(team: Team, scenario: Scenario, seed: int = 0) -> CompiledPlayer:
+    """Return the compiled form of a team that was reset, or decline."""
+    if len(team.members) > 1:
+        raise Declined("it plays one agent in every seat")
+    formula_of(team.members[0].agent)
+    check_covered(scenario)
+    invalid, isolated = PolicyError(f"policy {team.label!r}: {NO_ARM}"), Isolated(team)
+    if not has_users_code(team):
+        with isolated.undisturbed():
+            return CompiledPlayer.of(scenario, _steady_program(isolated, scenario), invalid)
+    try:
+        with warnings.catch_warnings(action="ignore"), isolated.trial() as copy:
+            program = _steady_program(copy, scenario)
+            _check_seeds(copy, scenario, program)
+            player = CompiledPlayer.of(scenario, program, invalid)
+            _check_episodes(copy.policy, player, seed)
+    except (PolicyError, ValueError) as error:
+        raise Declined(f"a trial of it failed ({error})") from None
+    return player
+
+
+def has_users_code(team: Team) -> bool:
+    """Whether a team is more than the shipped agents, which the tests hold to NumPy already."""
+    return any(
+        isinstance(held, IndexAgent) or (callable(held) and users_own(_module_of(held)))
+        for _, held in reachable(team, into_libraries=False)
+    )
+
+
+def _module_of(held: Any) -> str:
+    return getattr(held, "__module__", None) or "builtins"
+
+
+def _program(team: Team, scenario: Scenario) -> Program:
+    return trace(team.members[0].agent, scenario.rules, scenario.dtype, formula_of)
+
+
+def _steady_program(team: Isolated, scenario: Scenario) -> Program:
+    """Trace twice. A formula that draws or remembers by itself would be frozen in one round."""
+    before, generators = Snapshot(team.policy.members[0].agent), team.generator_states()
+    first, second = (_program(team.policy, scenario) for _ in range(2))
+    if team.generator_states() != generators:
+        raise Declined("its formula draws from a generator, and not from the seat")
+    if changes := before.changes():
+        raise Declined(
+            f"its formula changes agent{changes[0]}, and so differs from one call to the next; "
+            "seat.keep and seat.recall compile"
+        )
+    if not first.same_as(second):
+        raise Declined("its formula differs from one call to the next")
+    return first
+
+
+def _check_seeds(team: Isolated, scenario: Scenario, program: Program) -> None:
+    """One program plays all blocks, so it must not depend on what `reset` draws or counts."""
+    classes = [held for _, held in reachable(team.policy, False) if isinstance(held, type)]
+    if not any(users_own(kind.__module__) and "reset" in vars(kind) for kind in classes):
+        return
+    traces = max(2, min(_MOST_TRACES, 2**17 // scenario.horizon))
+    for seed in range(_SEEDS):
+        before = Snapshot(team.policy)
+        team.seeded(seed).reset(scenario.rules, seed)
+        if any(not path.endswith(_OF_EVERY_RESET) for path in before.changes()):
+            if not program.same_as(_program(team.policy, scenario)):
+                raise Declined("its formula depends on what reset draws; seat.uniform compiles")
+            if not (traces := traces - 1):
+                return
+
+
+def _check_episodes(team: Team, player: CompiledPlayer, seed: int) -> None:
+    """Show NumPy the rounds that the program played, with the same draws, and compare choices."""
+    scenario, rules = player.scenario, player.scenario.rules
+    episodes = Episodes(seed, 0, 16 if rules.n_agents * rules.n_arms <= 200 else 2)
+    rounds = min(rules.horizon, _MOST_ROUNDS, 2**20 // rules.n_agents)
+    arms, talk = player.choices(episodes, rounds)
+    game = Game(scenario, draw_episodes(scenario, *episodes))
+    draws = HashedDraws(game.state.draws.keys[:, Stream.POLICY], rules)
+    team.reset(rules, 0)
+    for _, held in reachable(team, into_libraries=False):
+        if isinstance(held, FormulaAgent):
+            with contextlib.suppress(AttributeError):
+                held._rng = draws  # type: ignore[assignment]
+    allowed = _NEAR_TIES * arms.size * (not player.program.is_exact)
+    for step in range(rounds):
+        draws.begin(step)
+        moves = team.act(game.observe())
+        differ: Array = moves.arms != arms[step]
+        if rules.talk == "chosen":
+            differ |= talk[step] != (True if moves.talk is None else moves.talk)
+            moves = moves._replace(talk=talk[step])
+        allowed -= np.count_nonzero(differ)
+        if allowed < 0 or arms[step].min() < 0 or arms[step].max() >= rules.n_arms:
+            raise Declined(f"in round {step + 1} it chose otherwise than it does in NumPy")
+        game.play(*moves._replace(arms=arms[step]))

@@ -1,0 +1,159 @@
+"""A native Stable-Baselines3 `VecEnv`. Importing this needs SB3."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from stable_baselines3.common.vec_env import VecEnv
+
+from coopmab_env.basics.arrays import Array
+from coopmab_env.environments.vector import BanditVectorEnv
+from coopmab_env.integrations.recipes import training_env
+from coopmab_env.problem.fields import declarations
+from coopmab_env.problem.scenario_files import ScenarioLike
+
+
+class BanditVecEnv(VecEnv):  # type: ignore[misc]
+    """Row `e * M + k` is agent k of game e. See `sb3_env`."""
+
+    def __init__(self, env: BanditVectorEnv) -> None:
+        self.env, self.scenario, self.rules = env, env.scenario, env.rules
+        actions = env.single_action_space
+        self._pairs = isinstance(actions, spaces.Dict)  # which SB3 refuses
+        if self._pairs:
+            if self.rules.layout.message_size:
+                raise ValueError("SB3 takes no Dict actions, so messages need flat_actions=True")
+            actions = spaces.MultiDiscrete([self.rules.n_arms, 2])
+        self._notes: list[dict[str, Any]] = [{} for _ in range(env.num_envs)]
+        super().__init__(env.num_envs, env.single_observation_space, actions)
+
+    def reset(self) -> Array:
+        if any(options != self._options[0] for options in self._options):
+            raise ValueError("all games are reset together, so give set_options one dict for all")
+        observations, _ = self.env.reset(seed=self._seeds[0], options=self._options[0])
+        self._reset_seeds()
+        self._reset_options()
+        self._returns = np.zeros((self.env.games.n_envs, self.rules.n_agents))
+        return observations
+
+    def step_async(self, actions: Any) -> None:
+        actions = np.asarray(actions)
+        self._actions = {"arm": actions[:, 0], "talk": actions[:, 1]} if self._pairs else actions
+
+    def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
+        games, rows = self.env.games, self.num_envs
+        rewards = games.play(self.env.read(self._actions))
+        self._returns += rewards
+        dones = np.zeros(rewards.shape, bool)
+        infos: list[dict[str, Any]] = [{} for _ in range(rows)]
+        if len(games.over):
+            dones[games.over] = True
+            self._describe_endings(infos)
+            self._returns[games.over] = 0
+            games.restart(games.over)
+        return (
+            games.core.observe().reshape(rows, -1),
+            rewards.astype(np.float32).ravel(),
+            dones.ravel(),
+            infos,
+        )
+
+    def close(self) -> None:
+        self.env.close()
+
+    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
+        """Return each row's own value: one that `set_attr` gave it, or else its game's."""
+        rows = list(self._get_indices(indices))
+        if attr_name == "arm_means":
+            return list(self.env.arm_means[np.array(rows, int) // self.rules.n_agents])
+        spaces_ = "observation_space", "action_space"
+        source = self if attr_name in spaces_ else self.env
+        return [
+            notes[attr_name] if attr_name in notes else getattr(source, attr_name)
+            for notes in map(self._notes.__getitem__, rows)
+        ]
+
+    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
+        """Keep a value of the caller's own. The environment's attributes cannot be changed."""
+        fields = {*declarations(self.scenario), "max_cycles", "signal", "stagger", "flat_actions"}
+        if attr_name in fields or attr_name in dir(self.env):
+            raise ValueError(f"{attr_name} is fixed once the games are made; make a new sb3_env")
+        for row in self._get_indices(indices):
+            self._notes[row][attr_name] = value
+
+    def env_method(
+        self, method_name: str, *arguments: Any, indices: Any = None, **keywords: Any
+    ) -> list[Any]:
+        """Call a method for each row. One that changes the games must be for all rows at once."""
+        rows = list(self._get_indices(indices))
+        if method_name == "get_wrapper_attr":
+            return self.get_attr(arguments[0], rows)
+        if method_name == "render":
+            frames = self.env.render()
+            return [None if frames is None else frames[row] for row in rows]
+        method = getattr(self.env, method_name)
+        if method_name == "step" or sorted(rows) != list(range(self.num_envs)):
+            raise ValueError(
+                f"env_method cannot call {method_name} for single rows, since a game's agents and "
+                "all games step together; use the VecEnv's own methods"
+            )
+        result = method(*arguments, **keywords)
+        if method_name != "reset":
+            return [result for _ in rows]
+        self._returns = np.zeros((self.env.games.n_envs, self.rules.n_agents))
+        return [(result[0][row], {}) for row in rows]
+
+    def env_is_wrapped(self, wrapper_class: type, indices: Any = None) -> list[bool]:
+        """It reports whole episodes as `Monitor` does, so SB3's evaluation counts only those."""
+        return [wrapper_class.__name__ == "Monitor" for _ in self._get_indices(indices)]
+
+    def get_images(self) -> Sequence[Any]:
+        return list(self.env.render() or ())[:: self.rules.n_agents]  # one for each game
+
+    def _describe_endings(self, infos: list[dict[str, Any]]) -> None:
+        games, n_agents = self.env.games, self.rules.n_agents
+        for game, last in zip(games.over, games.core.observe(games.over), strict=True):
+            whole = game in games.finished
+            for agent in range(n_agents):
+                info = {
+                    "terminal_observation": last[agent],
+                    # The horizon is observed, and really ends the game; a staggered cut does not.
+                    "TimeLimit.truncated": not whole,
+                    "episode": {"r": float(self._returns[game, agent]), "l": self.rules.horizon},
+                    "last_episode_regret": float(games.last_episode_regret[game, agent]),
+                    "group_regret": float(games.regret[game].sum()),
+                }
+                infos[game * n_agents + agent] = info if whole else _CutShort(info)
+
+
+class _CutShort(dict[str, Any]):
+    """The last info of a game that `stagger` cut. It takes no "episode", even from `VecMonitor`."""
+
+    def __init__(self, info: Any = ()) -> None:
+        super().__init__(info)
+        self.pop("episode", None)
+
+    def __setitem__(self, key: str, value: Any) -> None:
+        if key != "episode":
+            super().__setitem__(key, value)
+
+    def copy(self) -> "_CutShort":
+        return _CutShort(self)
+
+
+def sb3_env(
+    scenario: ScenarioLike = None, n_envs: int | None = None, **arguments: Any
+) -> BanditVecEnv:
+    """Make a Stable-Baselines3 `VecEnv` of `n_envs * M` rows, by default about 1,024.
+
+    It takes `vector_env`'s arguments, and defaults to what trains well: features, staggered games,
+    the signal "team-regret" or under collisions "contribution", and flat actions if there are
+    messages. With chosen talk alone, an action is `MultiDiscrete([N, 2])`. Seed it through the
+    algorithm, as in `PPO(seed=1)`.
+
+    The info of an episode's last step holds `terminal_observation`, `last_episode_regret`,
+    `group_regret` and, unless `stagger` cut the episode short, `episode`. `VecMonitor` writes even
+    those short episodes to its file, so give it `stagger=False` if you read that file.
+    """
+    return BanditVecEnv(training_env(scenario, n_envs, arguments))
