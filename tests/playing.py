@@ -4,7 +4,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from coopmab_env import Gaussian, Scenario
+from coopmab_env import Bernoulli, Gaussian, Scenario, Uniform
 
 REWARD_MODELS = ["unconstrained", "constrained", "split"]
 NETWORK_OPTIONS = [
@@ -68,3 +68,46 @@ def assert_identical(result, other):
         np.testing.assert_array_equal(getattr(result, name), getattr(other, name), err_msg=name)
     for name in ["optimal_share", "collision_share", "messages", "numbers_sent"]:
         assert getattr(result, name) == pytest.approx(getattr(other, name), rel=1e-15), name
+
+
+def random_scenario(seed, *, inbox=True):
+    """A valid scenario in which every field is at random."""
+    rng = np.random.default_rng([seed, 1])
+
+    def pick(*options):
+        return options[rng.integers(len(options))]
+
+    graph = pick(irregular_graph(seed), irregular_graph(seed), "ring:3", "line:1")
+    n_agents, model = Scenario(graph=graph).n_agents, pick("unconstrained", *REWARD_MODELS)
+    families = [
+        Gaussian(n_arms=5, prior=(9, 2), sigma=2),
+        Gaussian([3, 1, 2, 2], 0.5, shuffle=True),
+        Uniform(n_arms=3, width=2),
+        Bernoulli([0.2, 0.9, 0.5, 0.6, 0.3], shuffle=True),
+    ]
+    arms, size, delay = pick(*families), pick(0, 1, 3), pick(0, 0, 1, 3)
+    channel, alone = pick("consensus", "consensus", "none"), model == "unconstrained"
+    table = rng.normal(size=(n_agents, arms.n_arms))
+    bias = pick(0, 1, table - table.mean(0)) if alone and arms is not families[3] else 0
+    return Scenario(
+        graph=graph,
+        arms=arms,
+        horizon=16,
+        reward_model=model,
+        channel=channel,
+        message_size=size,
+        dtype=pick("float32", "float64"),
+        link_failure=pick(0, 0.4),
+        mix_every=1 if delay else pick(1, 1, 3),
+        message_noise=pick(0, 0, 0.3),
+        sensing=pick(True, False),
+        talk=pick("always", "chosen") if not delay and (size or channel != "none") else "always",
+        talk_price=pick(0, 0.1),
+        inbox=pick(False, inbox) and size > 0,
+        agent_bias=bias,
+        collision_flag=pick(True, False),
+        delay=delay,
+        switch_rate=pick(0, 0.2),
+        activity=pick(1, 0.6, rng.random(n_agents)) if alone else 1,
+        **pick({}, {"kappa": 0.5}, {"weights": "metropolis"}),
+    )

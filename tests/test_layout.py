@@ -16,7 +16,8 @@ from coopmab_env.authoring import FormulaAgent, Seat
 
 PACKAGE = Path(coopmab_env.__file__).parent
 LAYERS = """
-    version basics graphs arms problem dynamics network tracing codegen kernels isolation policies
+    version basics graphs arms problem dynamics network tensors
+    tracing codegen kernels isolation policies
     environments results reports evaluation integrations training learning benchmarl_task paper
     __init__ authoring cli __main__
 """.split()  # noqa: SIM905
@@ -28,8 +29,9 @@ PUBLIC = {
     """,
     "coopmab_env.authoring": "FormulaAgent Seat checked_number",
     "coopmab_env.learning": """
-        ARM_FEATURES ArmNetwork NetworkPolicy RatioCallback SB3ArmPolicy SB3Policy SingleSeatEnv
-        TorchPolicy features sb3_env torchrl_env train vector_env with_features with_flat_actions
+        ARM_FEATURES ArmNetwork JaxPolicy NetworkPolicy RatioCallback SB3ArmPolicy SB3Policy
+        SingleSeatEnv TorchPolicy features jaxmarl_env sb3_env tensor_game torchrl_env train
+        vector_env with_features with_flat_actions
     """,
     "coopmab_env.network": """
         Bound concentration_bound consensus_matrix graph_index incorrect_pulls_bound
@@ -112,7 +114,8 @@ def state():
 before = state()
 import coopmab_env, coopmab_env.learning, coopmab_env.network, coopmab_env.authoring
 import coopmab_agents
-print(state() == before, {"numba", "matplotlib", "torch", "dask", "typer"} & set(sys.modules))
+heavy = {"numba", "matplotlib", "torch", "jax", "dask", "typer"}
+print(state() == before, heavy & set(sys.modules))
 """
     done = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True

@@ -36,6 +36,9 @@ class Stream(enum.IntEnum):
     MESSAGE_NOISE = 4  # counter: round, agent, entry
     POLICY = 5  # the key itself seeds an agent, or a compiled formula's draws
     BIAS = 6  # counter: agent, arm
+    AWAKE = 7  # counter: round, agent
+    SWITCHES = 8  # counter: round
+    NEW_MEANS = 9  # counter: round, arm
 
 
 def scramble(bits: Any) -> Any:

@@ -1,6 +1,7 @@
 """Checks on single values, with errors that say what was given and what would be right."""
 
 import difflib
+import importlib.util
 import inspect
 import math
 import numbers
@@ -72,6 +73,14 @@ def listing(items: Iterable[object], most: int = 8) -> str:
     items = list(items)
     rest = f" and {len(items) - most:,} more" if len(items) > most else ""
     return ", ".join(map(str, items[:most])) + rest
+
+
+def required(module: str, by_what: str, extra: str) -> None:
+    """Say in one line what to install, if a module is missing."""
+    if not importlib.util.find_spec(module):
+        raise ModuleNotFoundError(
+            f"{by_what} needs {module}; in the project's folder, run: pip install '.[{extra}]'"
+        )
 
 
 def warn(message: str) -> None:

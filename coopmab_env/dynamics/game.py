@@ -5,7 +5,7 @@ import numpy as np
 from coopmab_env.basics.arrays import Bools, Floats, Ints
 from coopmab_env.basics.chance import Stream
 from coopmab_env.basics.limits import check_memory
-from coopmab_env.dynamics import payoffs, signals
+from coopmab_env.dynamics import changes, payoffs, signals
 from coopmab_env.dynamics.draws import Draws, SampleNoise
 from coopmab_env.dynamics.links import Exchange, Links, imperfect, numbers_per_link
 from coopmab_env.dynamics.observation import Observer, row_starts
@@ -19,7 +19,8 @@ def episode_bytes(scenario: Scenario) -> int:
     by_link = imperfect(scenario) or scenario.talk == "chosen" or scenario.inbox
     on_links = 4 * len(scenario.topology.edges) * width if by_link else 0
     inbox = 3 * scenario.rules.layout.inbox_rows * (scenario.message_size + 1)
-    return 8 * (scenario.n_agents * (5 * width + 20 + inbox) + on_links)
+    delayed = (scenario.delay + 1) * (width + inbox) if scenario.delay else 0
+    return 8 * (scenario.n_agents * (5 * width + 20 + inbox + delayed) + on_links)
 
 
 def check_batch(scenario: Scenario, n_envs: int) -> None:
@@ -38,8 +39,8 @@ class Game:
         n_envs, n_agents = shape = draws.optimum.shape
         self.scenario, self.means = scenario, draws.means
         self.state = State.first(scenario.rules, draws)
-        alone = np.ones(shape, np.intp)
-        self.outcome = Outcome(0 * alone, *np.zeros((4, *shape)), crowd=alone)  # type: ignore[misc]
+        alone, zero = np.ones(shape, np.intp), np.zeros(shape)
+        self.outcome = Outcome(0 * alone, zero, zero, zero, zero, alone, None, zero, zero)
 
         self._links, self._noise = Links(scenario, draws.keys), SampleNoise(scenario, draws.keys)
         self._observer = Observer(scenario, n_envs)
@@ -57,19 +58,27 @@ class Game:
         writers: Bools | None = None,
     ) -> None:
         """Play one round of `Moves`."""
-        means, own_means, drawn, samples, crowd = self._pull(arms)
-        self._pay(means, crowd)
-        exchange = self._exchange(messages, talk, writers)
-        self.outcome = Outcome(arms, means, own_means, drawn, samples, crowd, exchange)
-        self.state.step = self.state.step + 1
-
-    def _pull(self, arms: Ints) -> tuple[Floats, Floats, Floats, Floats, Ints]:
-        """Draw the samples, and add those that the agents see to their estimates."""
         scenario, state = self.scenario, self.state
-        pulled, crowd = self._at_means + arms, self.outcome.crowd
+        self.outcome = outcome = self._pull(arms)
+        self._pay(outcome)
+        outcome.exchange = self._exchange(messages, talk, writers)
+        if scenario.delay:
+            self._hold_back_messages()
+        if scenario.switch_rate:
+            outcome.optimum, outcome.least_optimal = (
+                outcome.optimum.copy(),
+                outcome.least_optimal.copy(),
+            )
+            changes.switch(scenario, state.draws, state.step)
+        state.step = state.step + 1
+
+    def _pull(self, arms: Ints) -> Outcome:
+        """Draw the samples, and add those that the agents see to their estimates."""
+        scenario, state, draws = self.scenario, self.state, self.state.draws
+        pulled, crowd, awake = self._at_means + arms, self.outcome.crowd, None
         means = own_means = self.means.take(pulled)
         if scenario.agent_bias:
-            own_means = means + state.draws.bias.take(self._at_seats + arms)
+            own_means = means + draws.bias.take(self._at_seats + arms)
         noise = self._noise(state.step)
         samples = drawn = np.asarray(scenario.arms.sample(own_means, noise), np.float64)
         if scenario.reward_model != "unconstrained":
@@ -78,17 +87,27 @@ class Game:
                 samples = np.where(crowd > 1, 0.0, drawn)
                 if scenario.collision_flag:  # or else the agent takes that 0 for a sample
                     self._added[0] = crowd == 1
-        self._added[1] = samples
-        np.add.at(state.estimates.ravel(), (self._at_estimates + arms).ravel(), self._added.ravel())
+        if scenario.activity != 1:
+            self._added[0] = awake = changes.awake(scenario, draws, state.step)
+            means, own_means, drawn = np.where(awake, [means, own_means, drawn], 0.0)
+            samples = drawn
+        self._added[1], places = samples, (self._at_estimates + arms).ravel()
+        for estimates in state.estimates, *state.interleaved[:1]:
+            np.add.at(estimates.ravel(), places, self._added.ravel())
         if scenario.talk == "chosen":
-            state.unsent.ravel()[self._at_seats + arms] += 1
-        return means, own_means, drawn, samples, crowd
+            state.unsent.ravel()[self._at_seats + arms] += 1 if awake is None else awake
+        return Outcome(
+            arms, means, own_means, drawn, samples, crowd, awake, draws.optimum, draws.least_optimal
+        )
 
-    def _pay(self, means: Floats, crowd: Ints) -> None:
+    def _pay(self, outcome: Outcome) -> None:
         """Add what the pulls fall short of the optimum to the regret."""
-        state, model = self.state, self.scenario.reward_model
-        paid = means if model == "unconstrained" else payoffs.paid(means, crowd, model)
-        state.regret = state.regret + (state.draws.optimum - paid)
+        paid, model = outcome.means, self.scenario.reward_model
+        paid = paid if model == "unconstrained" else payoffs.paid(paid, outcome.crowd, model)
+        loss = outcome.optimum - paid
+        self.state.regret = self.state.regret + (
+            loss if outcome.awake is None else loss * outcome.awake
+        )
 
     def _exchange(
         self, messages: Floats | None, talk: Bools | None, writers: Bools | None
@@ -112,7 +131,12 @@ class Game:
             state.unsent[exchange.talkers()] = 0
         if scenario.talk_price:
             state.regret += scenario.talk_price * exchange.numbers
-        if scenario.channel == "consensus":
+        if state.interleaved:  # the state whose turn is next has waited `delay` rounds
+            state.interleaved.append(state.interleaved.pop(0))
+            mixed = links.mix(exchange, state.interleaved[0], Stream.TOTALS_NOISE)
+            state.estimates += mixed - state.interleaved[0]
+            state.interleaved[0] = mixed
+        elif scenario.channel == "consensus":
             state.estimates = links.mix(exchange, state.estimates, Stream.TOTALS_NOISE)
         if scenario.inbox:
             state.inbox, state.heard = links.deliver(exchange, state.messages)
@@ -120,14 +144,19 @@ class Game:
             state.messages = links.mix(exchange, state.messages, Stream.MESSAGE_NOISE)
         return exchange
 
+    def _hold_back_messages(self) -> None:
+        """Show what was written `delay` rounds ago in place of what has just arrived."""
+        state = self.state
+        state.in_flight.append((state.messages, state.inbox, state.heard))
+        state.messages, state.inbox, state.heard = state.in_flight.pop(0)
+
     def observe(self) -> Floats:
         """Return new observations `[B, M, D]`."""
         return self._observer(self.state, self.outcome)
 
     def signal(self, name: str) -> Floats:
         """Return one of the `SIGNALS` for the latest round, `[B, M]`. Do not write to it."""
-        optimum = self.state.draws.optimum
-        return signals.rewards(signals.SIGNALS[name], self.scenario, self.outcome, optimum)
+        return signals.rewards(signals.SIGNALS[name], self.scenario, self.outcome)
 
     def collided(self) -> Bools:
         """Return which of the latest pulls lost reward to other agents."""
@@ -135,8 +164,9 @@ class Game:
 
     def optimal(self) -> Bools:
         """Return which of the latest pulls were of an optimal arm, and free of collisions."""
-        alone: Bools = self.outcome.crowd == 1
-        return alone & (self.outcome.means >= self.state.draws.least_optimal)
+        outcome = self.outcome
+        optimal: Bools = (outcome.means >= outcome.least_optimal) & (outcome.crowd == 1)
+        return optimal if outcome.awake is None else optimal & outcome.awake
 
     def talkers(self) -> Bools:
         """Return who talked in the latest round, `[B, M]`. It takes an exchange to talk."""

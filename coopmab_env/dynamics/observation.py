@@ -31,7 +31,9 @@ class Observer:
             counted = counts > LEAST_COUNT
             observations[..., at["counts"]] = np.where(counted, counts, 0)
             observations[..., at["means"]] = totals / np.where(counted, counts, np.inf)
-        observations.ravel()[self._at_last_arm + outcome.arms] = 1
+        observations.ravel()[self._at_last_arm + outcome.arms] = (
+            1 if outcome.awake is None else outcome.awake
+        )
         observations[..., at["last_sample"]] = outcome.samples
         if rules.collisions and rules.collision_flag:
             observations[..., at["collided"]] = outcome.crowd > 1

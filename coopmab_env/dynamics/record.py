@@ -29,3 +29,4 @@ class Record:
     collided: int = 0
     messages: int = 0
     numbers: int = 0
+    slept: int = 0

@@ -26,7 +26,7 @@ SIGNALS = {
 }
 
 
-def rewards(signal: Signal, scenario: Scenario, outcome: Outcome, optimum: Floats) -> Floats:
+def rewards(signal: Signal, scenario: Scenario, outcome: Outcome) -> Floats:
     """Return a round's rewards `[B, M]`, net of the price of talk. Do not write to them."""
     values: Floats = getattr(outcome, signal.source)
     if scenario.reward_model != "unconstrained":
@@ -37,5 +37,8 @@ def rewards(signal: Signal, scenario: Scenario, outcome: Outcome, optimum: Float
     if signal.averaged:
         values = values.mean(axis=1, keepdims=True).repeat(scenario.n_agents, axis=1)
     if signal.relative:
-        values = (values - optimum.mean(axis=1, keepdims=True)) / (scenario.rules.sigma or 1)
+        best = outcome.optimum.mean(axis=1, keepdims=True)
+        if (awake := outcome.awake) is not None:
+            best = best * (awake.mean(axis=1, keepdims=True) if signal.averaged else awake)
+        values = (values - best) / (scenario.rules.sigma or 1)
     return values

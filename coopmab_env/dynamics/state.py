@@ -1,7 +1,7 @@
 """What a batch of B episodes carries from round to round, and what its latest round did."""
 
 import dataclasses
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +19,10 @@ class State:
     step: Any  # rounds done: one number, or after a restart one for each episode
     estimates: Floats  # [M, 2, B, N] counts (n-hat) and totals (s-hat)
     messages: Floats  # [M, 1, B, k]
+    # With delay: the `delay + 1` consensus states that sum to `estimates`, in their turn to take a
+    # round's pulls; and the messages, inboxes and `heard` of the last `delay` rounds, oldest first.
+    interleaved: list[Floats]
+    in_flight: list[tuple[Floats, Floats, Bools]]
     unsent: Floats  # [B, M, N], or empty without chosen talk
     inbox: Floats  # [B, M, rows, k]
     heard: Bools  # [B, M, rows]
@@ -30,11 +34,13 @@ class State:
     def first(cls, rules: Rules, draws: Draws) -> "State":
         """Return these episodes before their first round."""
         shape, layout = draws.optimum.shape, rules.layout
-        return cls(
+        state = cls(
             draws=draws,
             step=0,
             estimates=np.zeros((rules.n_agents, 2, shape[0], rules.n_arms)),
             messages=np.zeros((rules.n_agents, 1, shape[0], layout.message_size)),
+            interleaved=[],
+            in_flight=[],
             unsent=np.zeros((*shape, rules.n_arms * layout.has_unsent)),
             inbox=np.zeros((*shape, layout.inbox_rows, layout.message_size)),
             heard=np.zeros((*shape, layout.inbox_rows), bool),
@@ -42,24 +48,36 @@ class State:
             messages_sent=np.zeros(shape, np.int64),
             numbers_sent=np.zeros(shape, np.int64),
         )
+        for _ in range(rules.delay):
+            state.in_flight.append((state.messages.copy(), state.inbox.copy(), state.heard.copy()))
+        if rules.delay and rules.channel == "consensus":
+            state.interleaved = [state.estimates.copy() for _ in range(rules.delay + 1)]
+        return state
 
     def restart(self, games: Ints, fresh: Draws) -> None:
         """Replace some of the episodes by fresh ones. From then on each has its own clock."""
         for ours, theirs in zip(self.draws, fresh, strict=True):
             ours[games] = theirs
         self.step, self.regret = np.full(len(self.regret), self.step), self.regret.copy()
-        self.estimates[:, :, games] = self.messages[:, :, games] = 0
-        self.unsent[games] = self.inbox[games] = self.heard[games] = self.step[games] = 0
+        for estimates in self.estimates, *self.interleaved:
+            estimates[:, :, games] = 0
+        for messages, inbox, heard in (self.messages, self.inbox, self.heard), *self.in_flight:
+            messages[:, :, games] = inbox[games] = heard[games] = 0
+        self.unsent[games] = self.step[games] = 0
         self.regret[games] = self.messages_sent[games] = self.numbers_sent[games] = 0
 
 
-class Outcome(NamedTuple):
+@dataclasses.dataclass(slots=True)
+class Outcome:
     """The latest round, in arrays `[B, M]`. Where no round is done yet, they mean nothing."""
 
     arms: Ints
-    means: Floats  # of the arms pulled
+    means: Floats  # of the arms pulled; like the next three, 0 for an agent that slept
     own_means: Floats  # the same with each agent's bias
     drawn: Floats  # the values drawn
     samples: Floats  # those as the agents saw them
     crowd: Ints  # the agents on the same arm, or 1 if rewards do not collide
+    awake: Bools | None  # None where no one ever sleeps
+    optimum: Floats  # as in `Draws`, before any switch that followed the round
+    least_optimal: Floats
     exchange: Exchange | None = None

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from coopmab_env.basics.arrays import Array
 from coopmab_env.dynamics.game import Game
-from coopmab_env.environments.text_view import headline, rounds_done
+from coopmab_env.environments.text_view import asleep, headline, rounds_done
 from coopmab_env.graphs.drawing import MOST_LABELS, draw_graph
 from coopmab_env.problem.scenario import Scenario
 
@@ -21,7 +21,10 @@ class Picture:
         figure = Figure(figsize=(9.6, 4), dpi=100)
         self._canvas = FigureCanvasAgg(figure)
         self._title = figure.suptitle("")
-        graph = figure.add_axes((0, 0.02, 0.38, 0.82), title="The arm pulled at each node")
+        graph = figure.add_axes(
+            (0, 0.02, 0.38, 0.82),
+            title="The arm pulled at each node" + " (zz: asleep)" * (scenario.activity != 1),
+        )
         self._nodes = draw_graph(graph, scenario.topology)
         self._colours = colormaps["Set2"](np.arange(scenario.n_agents) % 7)
         self._nodes.set_facecolor(self._colours.tolist())
@@ -65,8 +68,9 @@ class Picture:
         self._title.set_text(headline(game, episode))
         self._nodes.set_edgecolor(np.where(collided, "red", "0.2").tolist())
         self._nodes.set_linewidth(np.where(collided, 3, 0.5).tolist())
-        for text, arm in zip(self._pulls, arms, strict=False):
-            text.set_text(str(arm) if started else "")
+        slept = asleep(game, episode)
+        for text, arm, sleeps in zip(self._pulls, arms, slept, strict=False):
+            text.set_text("zz" if sleeps else str(arm) if started else "")
 
         if rules.talk == "chosen":
             live = game.scenario.topology.edges[game.live_edges()[episode]]
@@ -82,7 +86,7 @@ class Picture:
         self._estimates.set_offsets(np.stack([self._x.ravel(), shown.ravel()], axis=1))
         self._estimates.set_color(np.repeat(self._colours, len(means), axis=0).tolist())
         for ring, chosen in zip(self._rings, [~collided, collided], strict=True):
-            agents = np.flatnonzero(chosen & started)
+            agents = np.flatnonzero(chosen & started & ~slept)
             ring.set_data(self._x[agents, arms[agents]], shown[agents, arms[agents]])
         self._canvas.draw()
         return np.array(self._canvas.buffer_rgba())[..., :3].copy()

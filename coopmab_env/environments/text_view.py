@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from coopmab_env.basics.arrays import Bools
 from coopmab_env.basics.checks import listing
 from coopmab_env.basics.labels import printable
 from coopmab_env.basics.tables import aligned
@@ -15,12 +16,29 @@ def rounds_done(game: Game, episode: int) -> int:
     return int(np.broadcast_to(game.state.step, len(game.means))[episode])
 
 
+def asleep(game: Game, episode: int) -> Bools:
+    """Return who slept through an episode's latest round, `[M]`."""
+    awake = game.outcome.awake
+    if awake is None or not rounds_done(game, episode):
+        return np.zeros(game.scenario.n_agents, bool)
+    slept: Bools = ~awake[episode]
+    return slept
+
+
 def headline(game: Game, episode: int) -> str:
     """Return the round and the group's regret."""
     scenario = game.scenario
+    delay = f", delay {scenario.delay}" * bool(scenario.delay)
+    switched = (
+        rounds_done(game, episode)
+        and (game.outcome.optimum != game.state.draws.optimum)[episode].any()
+    )
     return (
         f"Round {rounds_done(game, episode)} of {scenario.horizon}, "
-        f"{scenario.reward_model} rewards, group regret {game.state.regret[episode].sum():,.1f}"
+        f"{scenario.reward_model} rewards{delay}, "
+        f"group regret {game.state.regret[episode].sum():,.1f}"
+        + ". The means have just switched"
+        * bool(switched)
     )
 
 
@@ -50,6 +68,7 @@ def draw_text(game: Game, episode: int) -> str:
             if rounds_done(game, episode)
             else "-"
         )
+        pull = "asleep" if asleep(game, episode)[agent] else pull
         estimates = [
             f"{fields.means[agent, arm]:.{decimals}f}" if fields.counts[agent, arm] else "?"
             for arm in arms

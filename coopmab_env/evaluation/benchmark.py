@@ -49,6 +49,11 @@ def benchmark(
     own = {}
     for label, entry in (labelled(entries, range(1)) if entries else {}).items():
         name = label
+        if entry == label and any(each.get(label, label) != label for each in baselines.values()):
+            baselines = {  # the agent of this name keeps it, and the suite's variant gives way
+                scenario: {f"{k} (suite)" if k == label else k: v for k, v in each.items()}
+                for scenario, each in baselines.items()
+            }
         while name in own or any(each.get(name, entry) != entry for each in baselines.values()):
             name += " (yours)"
         own[name] = _playable(label, entry, scenarios)

@@ -53,7 +53,9 @@ class Task:
         finals = [group[-1, 0], *(agents[-1, seats].mean(axis=0) for seats in self.parts)]
         return {
             "finals": np.stack(finals, axis=1),
-            "counts": np.array([record.optimal, record.collided, record.messages, record.numbers]),
+            "counts": np.array(
+                [record.optimal, record.collided, record.messages, record.numbers, record.slept]
+            ),
             "moments": np.concatenate([_moments(agents), _moments(group)], axis=-1),
         }
 
@@ -73,7 +75,7 @@ class Totals(NamedTuple):
         finals: For the first `done` rows, the final regret of the group and then of each part.
         moments: The mean and the summed squared deviations, `[2, checkpoints, M + 1]`, of each
             agent's regret and then the group's.
-        counts: Optimal pulls, collided pulls, messages and numbers sent.
+        counts: Optimal pulls, collided pulls, messages and numbers sent, and turns slept through.
     """
 
     done: int
@@ -85,7 +87,7 @@ class Totals(NamedTuple):
     def empty(cls, runs: int, task: Task, n_agents: int) -> "Totals":
         """Return totals of no episodes, with room for `runs`."""
         moments = np.zeros((2, len(task.checkpoints), n_agents + 1))
-        return cls(0, np.empty((runs, 1 + len(task.parts))), moments, np.zeros(4, np.int64))
+        return cls(0, np.empty((runs, 1 + len(task.parts))), moments, np.zeros(5, np.int64))
 
     def plus(self, summary: Summary) -> "Totals":
         """Join the next episodes by Chan's formula. An interruption leaves these totals sound."""

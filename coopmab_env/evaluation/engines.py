@@ -37,6 +37,8 @@ class NumpyPlayer:
         for game, columns in (self._stepwise if self.stepwise else self._batched)(team, episodes):
             record.optimal += int(np.count_nonzero(game.optimal()))
             record.collided += int(np.count_nonzero(game.outcome.crowd > 1))
+            if game.outcome.awake is not None:
+                record.slept += int(np.count_nonzero(~game.outcome.awake))
             if game.state.step in rows:
                 record.regret[rows[game.state.step], :, columns] = game.state.regret.T
             if game.state.step == self.scenario.horizon:

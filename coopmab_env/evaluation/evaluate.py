@@ -133,10 +133,10 @@ class Evaluation:
         return self._result(totals, marks)
 
     def _result(self, totals: Totals, marks: list[str]) -> Result:
-        optimal, collided, messages, numbers = (totals.counts / self.runs).tolist()
+        optimal, collided, messages, numbers, slept = (totals.counts / self.runs).tolist()
         mean, squares = totals.moments
         stderr = np.sqrt(squares / self.runs / (self.runs - 1 or np.nan))
-        pulls = self.scenario.n_agents * self.scenario.horizon
+        pulls = self.scenario.n_agents * self.scenario.horizon - slept or np.nan
         result = Result(
             **self.settings,
             label=self.team.label,

@@ -1,4 +1,4 @@
-"""Trained models as agents. PyTorch is imported only when one acts."""
+"""Trained models as agents. A model's library is imported only when it acts."""
 
 import dataclasses
 from collections.abc import Callable, Mapping
@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from coopmab_env.basics.arrays import Array, Floats, as_array
+from coopmab_env.basics.checks import required, whole
 from coopmab_env.dynamics.actions import from_scores
 from coopmab_env.environments.features import features
 from coopmab_env.integrations.sb3_models import SB3Model
@@ -66,8 +67,44 @@ class _Adapter:
         return rows
 
 
+class _ScoringAdapter(_Adapter):
+    """Plays a model that maps inputs to flat actions."""
+
+    features: bool
+    recurrent: bool
+    sample: bool
+    hops: int
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.hops = whole("hops", self.hops, 0)
+
+    def act(self, observations: Floats) -> Any:
+        rules, (rows, fields, memory) = self._rules, self._rows(observations, self.features)
+        inputs = [rows]
+        if self.hops:
+            if fields.rank.shape[-1:] != (rules.n_agents,):
+                raise ValueError("a policy with hops must play every seat, as [..., M, D]")
+            inputs = [rows.reshape(-1, rules.n_agents, *rows.shape[1:]), rules.edge_index]
+        outputs = self._call(inputs, [memory.get("state")] * self.recurrent)
+        if self.recurrent:
+            outputs, memory["state"] = outputs
+        outputs = outputs[0] if isinstance(outputs, tuple | list) else outputs
+        scores = np.array(as_array(outputs.float() if hasattr(outputs, "float") else outputs))
+        scores = scores.reshape(*fields.rank.shape, *scores.shape[1 + bool(self.hops) :])
+        if self.sample:
+            arms = scores[..., : rules.n_arms]
+            arms += self._rng.gumbel(size=arms.shape)
+            if rules.talk == "chosen":
+                scores[..., -1] += self._rng.logistic(size=fields.rank.shape)
+        return from_scores(scores, rules, "the module's output")
+
+    def _call(self, inputs: list[Any], state: list[Any]) -> Any:
+        raise NotImplementedError
+
+
 @dataclasses.dataclass
-class TorchPolicy(_Adapter):
+class TorchPolicy(_ScoringAdapter):
     """A PyTorch module as an agent. It runs in eval mode, without gradients.
 
     Attributes:
@@ -82,6 +119,8 @@ class TorchPolicy(_Adapter):
             or add agent ids. The memory is None in an episode's first round.
         needs: The communication that it was trained with, such as `{"channel": "none",
             "message_size": 4}`. Evaluation gives it that form of the same episodes.
+        hops: For a graph network, the number of links across which a seat reads. The module is then
+            called as `module(x, edge_index)`, with `x` as `[B, M, F]`.
     """
 
     module: Any
@@ -91,33 +130,49 @@ class TorchPolicy(_Adapter):
     sample: bool = False
     preprocess: Preprocess | None = None
     needs: Needs = None
+    hops: int = 0
 
-    def act(self, observations: Floats) -> Any:
+    def _call(self, inputs: list[Any], state: list[Any]) -> Any:
         import torch
 
-        rules, (rows, fields, memory) = self._rules, self._rows(observations, self.features)
-        inputs = torch.as_tensor(rows)
-        inputs = inputs.to(next(self.module.parameters(), inputs))
+        rows, *graph = map(torch.as_tensor, inputs)
+        rows = rows.to(next(self.module.parameters(), rows))
         in_training = [part for part in self.module.modules() if part.training]
         try:
             self.module.eval()
             with torch.no_grad():
-                if self.recurrent:
-                    outputs, memory["state"] = self.module(inputs, memory.get("state"))
-                else:
-                    outputs = self.module(inputs)
+                return self.module(rows, *(edges.to(rows.device) for edges in graph), *state)
         finally:
             for part in in_training:
                 part.training = True
-        outputs = outputs[0] if isinstance(outputs, tuple | list) else outputs
-        scores = np.array(as_array(outputs.float()))
-        scores = scores.reshape(*fields.rank.shape, *scores.shape[1:])
-        if self.sample:
-            arms = scores[..., : rules.n_arms]
-            arms += self._rng.gumbel(size=arms.shape)
-            if rules.talk == "chosen":
-                scores[..., -1] += self._rng.logistic(size=fields.rank.shape)
-        return from_scores(scores, rules, "the module's output")
+
+
+@dataclasses.dataclass
+class JaxPolicy(_ScoringAdapter):
+    """A JAX function as an agent, such as `jax.jit(lambda x: network.apply(params, x))`.
+
+    Attributes:
+        function: Maps inputs `[B, F]` to flat actions, as `TorchPolicy`'s module does. The other
+            attributes are those of `TorchPolicy` too.
+    """
+
+    function: Callable[..., Any]
+    _: dataclasses.KW_ONLY
+    features: bool = True
+    recurrent: bool = False
+    sample: bool = False
+    preprocess: Preprocess | None = None
+    needs: Needs = None
+    hops: int = 0
+
+    def __post_init__(self) -> None:
+        required("jax", "JaxPolicy", "jax")
+        super().__post_init__()
+
+    def _call(self, inputs: list[Any], state: list[Any]) -> Any:
+        import jax.numpy as jnp
+
+        return self.function(*map(jnp.asarray, inputs), *state)
 
 
 @dataclasses.dataclass

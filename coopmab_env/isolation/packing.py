@@ -18,12 +18,13 @@ def packed(policy: object) -> bytes:
 
 def copied(policy: Any) -> Any:
     """Return a copy, closures included. Classes are shared, since unpickling one would edit it."""
-    classes: dict[int, type] = {}
+    classes: dict[int, Any] = {}
     with _loose_files_by_value() as cloudpickle:
 
         class Writer(cloudpickle.Pickler):  # type: ignore[misc,name-defined]
             def persistent_id(self, held: Any) -> int | None:
-                if not isinstance(held, type):
+                # JAX's arrays and compiled functions cannot change, so they need no copy either.
+                if not isinstance(held, type) and not type(held).__module__.startswith("jaxlib"):
                     return None
                 classes[id(held)] = held
                 return id(held)
@@ -31,7 +32,7 @@ def copied(policy: Any) -> Any:
         Writer(contents := io.BytesIO()).dump(policy)
 
     class Reader(pickle.Unpickler):
-        def persistent_load(self, key: int) -> type:
+        def persistent_load(self, key: int) -> Any:
             return classes[key]
 
     return Reader(io.BytesIO(contents.getvalue())).load()

@@ -1,6 +1,6 @@
 """For training: features, trainers' environments, a network, `train`, and adapters for models.
 
-Importing this needs no PyTorch. The names that do are imported when first used.
+Importing this needs neither PyTorch nor JAX. The names that do are imported when first used.
 """
 
 import importlib
@@ -11,12 +11,14 @@ from coopmab_env.environments.features import features
 from coopmab_env.environments.single_seat import SingleSeatEnv
 from coopmab_env.environments.vector import vector_env
 from coopmab_env.environments.wrappers import with_features, with_flat_actions
-from coopmab_env.integrations.adapters import SB3Policy, TorchPolicy
+from coopmab_env.integrations.adapters import JaxPolicy, SB3Policy, TorchPolicy
 from coopmab_env.policies.network_policy import NetworkPolicy
+from coopmab_env.tensors.game import tensor_game
 from coopmab_env.training.train import train
 
 if TYPE_CHECKING:
     from coopmab_env.integrations.arm_network import ArmNetwork as ArmNetwork
+    from coopmab_env.integrations.jaxmarl import jaxmarl_env as jaxmarl_env
     from coopmab_env.integrations.sb3_policy import SB3ArmPolicy as SB3ArmPolicy
     from coopmab_env.integrations.sb3_tracking import RatioCallback as RatioCallback
     from coopmab_env.integrations.sb3_vec_env import sb3_env as sb3_env
@@ -26,6 +28,7 @@ _LAZY = {
     "ArmNetwork": "arm_network",
     "RatioCallback": "sb3_tracking",
     "SB3ArmPolicy": "sb3_policy",
+    "jaxmarl_env": "jaxmarl",
     "sb3_env": "sb3_vec_env",
     "torchrl_env": "torchrl",
 }
@@ -33,6 +36,7 @@ _LAZY = {
 __all__ = [
     "ARM_FEATURES",
     "ArmNetwork",
+    "JaxPolicy",
     "NetworkPolicy",
     "RatioCallback",
     "SB3ArmPolicy",
@@ -40,7 +44,9 @@ __all__ = [
     "SingleSeatEnv",
     "TorchPolicy",
     "features",
+    "jaxmarl_env",
     "sb3_env",
+    "tensor_game",
     "torchrl_env",
     "train",
     "vector_env",
@@ -56,7 +62,8 @@ def __getattr__(name: str) -> Any:
     try:
         return getattr(importlib.import_module(f"coopmab_env.integrations.{_LAZY[name]}"), name)
     except ModuleNotFoundError as error:
-        cure = "torchrl" if name == "torchrl_env" else "'.[train]' in the project's folder"
+        extra = "jax" if name == "jaxmarl_env" else "train"
+        cure = "torchrl" if name == "torchrl_env" else f"'.[{extra}]' in the project's folder"
         message = f"{name} needs {error.name}; run pip install {cure}"
 
     def refuse(*_: Any, **__: Any) -> None:

@@ -113,6 +113,21 @@ SCENARIOS = {
     "channel-access": Entry("5 agents on the house, 10 arms, a collision pays 0", _CHANNEL_ACCESS),
     "priced-talk": Entry("8 agents on a ring choose when to talk, at 0.15 a number", _PRICED_TALK),
     "private-means": Entry("8 agents on a ring, each with means of its own", _PRIVATE_MEANS),
+    "learned-messages": Entry(
+        "12 agents on a ring write 20 numbers a round, in place of the consensus",
+        {"graph": "ring:12", "horizon": 200, "channel": "none", "message_size": 20},
+    ),
+    "delayed-ring": Entry(
+        "8 agents on a ring, where each hop takes 11 rounds", {"graph": "ring:8", "delay": 10}
+    ),
+    "switching-arms": Entry(
+        "8 agents on a ring, whose arms are drawn afresh about every 250 rounds",
+        {"graph": "ring:8", "switch_rate": 0.004},
+    ),
+    "sleepy-agents": Entry(
+        "8 agents on a ring, each awake in a quarter of the rounds",
+        {"graph": "ring:8", "activity": 0.25},
+    ),
     **SUITE,
     **SUITE_V2,
 }

@@ -17,6 +17,7 @@ class Declaration(NamedTuple):
     file_format: int = 0  # the first that has it. Only format 1's are written at their defaults
     to_file: Callable[[Any], Any] = lambda value: value
     compiled: Support = False
+    tensors: Support = False
     upper_bounds: Support = False
     lower_bound: Support = False
 

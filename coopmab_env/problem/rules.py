@@ -5,9 +5,10 @@ import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from coopmab_env.basics.arrays import Floats, as_array
+from coopmab_env.basics.arrays import Floats, Ints, as_array
 
 # A count this small is rounding error, or the trace of a far-off pull. It is observed as 0.
 LEAST_COUNT = 1e-12
@@ -103,7 +104,16 @@ class Layout:
 
 @dataclasses.dataclass(frozen=True)
 class Rules:
-    """Common knowledge. It holds no true means, and of the graph only two numbers."""
+    """What every agent may know about the game. It holds no true means.
+
+    Most attributes repeat the `Scenario`'s fields of the same name. Besides those:
+
+    Attributes:
+        sigma: The arms' sub-Gaussian parameter, which for Gaussian arms is their noise's sd.
+        layout: Where each field sits in an observation. `layout.unpack` gives them by name.
+        max_degree: The largest number of neighbours that any agent has.
+        private_means: Whether the scenario has an `agent_bias`.
+    """
 
     n_agents: int
     n_arms: int
@@ -120,9 +130,24 @@ class Rules:
     max_degree: int = 0
     # Not a field, so that it stays out of comparisons and `asdict`, but `replace` carries it on.
     _find_gap: dataclasses.InitVar[Callable[[], float] | None] = None
+    delay: int = 0
+    switch_rate: float = 0.0
+    activity: float | tuple[float, ...] = 1.0
+    mix_every: int = 1
+    private_means: bool = False
+    _edge_index: dataclasses.InitVar[Ints | None] = None
 
-    def __post_init__(self, _find_gap: Callable[[], float] | None) -> None:
-        object.__setattr__(self, "_find_gap", _find_gap)
+    def __post_init__(
+        self, _find_gap: Callable[[], float] | None, _edge_index: Ints | None
+    ) -> None:
+        vars(self).update(_find_gap=_find_gap, _edge_index=_edge_index)
+
+    @property
+    def edge_index(self) -> Ints:
+        """The scenario's `edge_index`, for policies that declare `hops`."""
+        if (edges := vars(self)["_edge_index"]) is None:
+            raise ValueError("only a scenario's rules have a graph")
+        return np.array(edges)
 
     @property
     def collisions(self) -> bool:

@@ -4,6 +4,7 @@ import dataclasses
 import functools
 from typing import Any
 
+import numpy as np
 import tomli_w
 from scipy import sparse
 
@@ -11,7 +12,7 @@ from coopmab_env.arms.bias import checked_bias
 from coopmab_env.arms.families import ArmFamily, Bernoulli, Gaussian, Uniform
 from coopmab_env.arms.settings import arms_to_settings, checked_arms
 from coopmab_env.basics import limits
-from coopmab_env.basics.arrays import Floats
+from coopmab_env.basics.arrays import Floats, Ints
 from coopmab_env.basics.checks import choice, flag, real, whole
 from coopmab_env.basics.files import PathLike, write_atomically
 from coopmab_env.basics.plain import plain
@@ -23,10 +24,27 @@ from coopmab_env.problem.fields import by, changed_fields, declarations, declare
 from coopmab_env.problem.pitfalls import warn_of_pitfalls
 from coopmab_env.problem.rules import Layout, Rules
 
-SCENARIO_FORMAT = 2
+SCENARIO_FORMAT = 3
 PAPER_ARMS = Gaussian(n_arms=10, prior=(0, 10), sigma=30)
-_ANYWHERE = {"compiled": True, "upper_bounds": True, "lower_bound": True}
-_BUT_UPPER_BOUNDS = {"compiled": True, "lower_bound": True}
+_ENGINES = {"compiled": True, "tensors": True}
+_BUT_UPPER_BOUNDS = _ENGINES | {"lower_bound": True}
+_ANYWHERE = _BUT_UPPER_BOUNDS | {"upper_bounds": True}
+
+
+def _is_built_in(arms: ArmFamily) -> bool:
+    return type(arms) in (Gaussian, Uniform, Bernoulli)
+
+
+def _checked_activity(name: str, activity: Any, scenario: "Scenario") -> float | tuple[float, ...]:
+    if not isinstance(activity, list | tuple) and getattr(activity, "ndim", 0) == 0:
+        return real(name, activity, 0, 1)
+    if len(activity) != scenario.n_agents:
+        raise ValueError(
+            f"activity must be one number, or one for each of the {scenario.n_agents} agents, "
+            f"got {len(activity)}"
+        )
+    each = tuple(real(f"activity[{k}]", chance, 0, 1) for k, chance in enumerate(activity))
+    return each if len(set(each)) > 1 else each[0]
 
 
 def _checked_graph(name: str, graph: Any, scenario: "Scenario") -> str | Topology:
@@ -73,6 +91,9 @@ class Scenario:
         agent_bias: How far each agent's own means lie from the team's: a standard deviation, or
             a table `[M, N]`.
         collision_flag: Whether agents are told that they collided.
+        delay: Each hop from an agent to its neighbours takes `delay + 1` rounds.
+        switch_rate: After each round, the chance that the arms' means are drawn afresh.
+        activity: The chance that an agent is awake in a round: one number, or one for each agent.
     """
 
     graph: Any = declared("paw", _checked_graph, 1, _graph_to_file, **_ANYWHERE)
@@ -81,7 +102,7 @@ class Scenario:
         lambda name, arms, scenario: checked_arms(arms),
         1,
         arms_to_settings,
-        **_ANYWHERE | {"compiled": lambda arms: type(arms) in (Gaussian, Uniform, Bernoulli)},
+        **_ANYWHERE | dict.fromkeys(_ENGINES, _is_built_in),
     )
     horizon: int = declared(1000, by(whole, 1, limits.MAX_HORIZON), 1, **_ANYWHERE)
     reward_model: str = declared(
@@ -108,14 +129,17 @@ class Scenario:
     )
     sensing: bool = declared(True, by(flag), 1, **_ANYWHERE)
     talk: str = declared(
-        "always", one_of("always", "chosen"), 2, compiled=("chosen",), lower_bound=True
+        "always", one_of("always", "chosen"), 2, **dict.fromkeys(_BUT_UPPER_BOUNDS, ("chosen",))
     )
-    talk_price: float = declared(0.0, by(real, 0), 2, compiled=True)
-    inbox: bool = declared(False, by(flag), 2, upper_bounds=True, lower_bound=True)
+    talk_price: float = declared(0.0, by(real, 0), 2, **_ENGINES)
+    inbox: bool = declared(False, by(flag), 2, **_ANYWHERE | {"compiled": False})
     agent_bias: Any = declared(
-        0.0, lambda name, bias, s: checked_bias(bias, s.arms, s.n_agents), 2, compiled=True
+        0.0, lambda name, bias, s: checked_bias(bias, s.arms, s.n_agents), 2, **_ENGINES
     )
     collision_flag: bool = declared(True, by(flag), 2, **_ANYWHERE)
+    delay: int = declared(0, by(whole, 0, limits.MAX_DELAY), 3, tensors=True)
+    switch_rate: float = declared(0.0, by(real, 0, 1), 3, tensors=True)
+    activity: Any = declared(1.0, _checked_activity, 3, tensors=True)
 
     def __post_init__(self) -> None:
         for name, field in declarations(self).items():
@@ -135,8 +159,17 @@ class Scenario:
 
     @functools.cached_property
     def mixing(self) -> sparse.csr_array:
-        """The consensus matrix P, sparse."""
+        """The consensus matrix P, `[M, M]`, as a SciPy sparse array. Do not write to it."""
         return mixing.mixing_matrix(self.topology, self.edge_weights)
+
+    @property
+    def edge_index(self) -> Ints:
+        """The links in both directions, as PyTorch Geometric takes them: integers `[2, 2 E]`.
+
+        Row 0 holds the senders. Column E + e is column e reversed.
+        """
+        edges = self.topology.edges.T
+        return np.concatenate([edges, edges[::-1]], axis=1).astype(np.int64, order="C")
 
     @functools.cached_property
     def rules(self) -> Rules:
@@ -158,6 +191,12 @@ class Scenario:
             inbox=self.inbox,
             max_degree=max_degree,
             _find_gap=functools.partial(mixing.spectral_gap, self.mixing),
+            delay=self.delay,
+            switch_rate=self.switch_rate,
+            activity=self.activity,
+            mix_every=self.mix_every,
+            private_means=bool(self.agent_bias),
+            _edge_index=self.edge_index,
         )
 
     @property
@@ -220,9 +259,25 @@ class Scenario:
                 "agent_bias is for unconstrained rewards: under collisions the best assignment "
                 "would depend on each agent's own means, and not on the team's"
             )
+        if self.delay and (self.talk == "chosen" or self.mix_every > 1):
+            raise ValueError(
+                "delay needs an exchange in every round, or some rounds' pulls would never be "
+                "mixed; set talk to 'always' and mix_every to 1, or leave the delay out"
+            )
+        fixed = getattr(self.arms, "means", None) is not None
+        if self.switch_rate and fixed and not getattr(self.arms, "shuffle", True):
+            raise ValueError(
+                "switch_rate draws the means afresh, which changes nothing if they are fixed; give "
+                "the arms shuffle=True, or n_arms in place of means"
+            )
+        if self.activity != 1 and self.rules.collisions:
+            raise ValueError(
+                "activity is for unconstrained rewards: under collisions the best assignment "
+                "would depend on who is awake, which no agent knows when it chooses"
+            )
         rows = self.rules.layout.inbox_rows
         limits.check_memory(
             f"an inbox of {rows:,} rows for each of {self.n_agents:,} agents",
-            32 * self.n_agents * rows * (self.message_size + 1),
+            32 * self.n_agents * rows * (self.message_size + 1) * (self.delay + 1),
             "Use a graph whose largest degree is lower, or averaged messages",
         )

@@ -95,6 +95,8 @@ class Symbol(NDArrayOperatorsMixin):
         return Symbol(name, result, *operands)
 
     def __array_function__(self, function: Any, _: Any, inputs: Any, options: Any) -> Any:
+        if function is np.astype:
+            return self.astype(inputs[1])
         if function is not np.where or len(inputs) != 3:
             raise Declined(f"its formula calls {function.__name__}")
         if all(map(_is_known, inputs)):

@@ -82,5 +82,5 @@ def test_a_leaderboard_shows_every_mark_and_keeps_an_entry_that_is_named_like_a_
     (marks,) = {record["marks"] for record in board.records() if record["policy"] == "mine"}
     assert marks == "shared draws, reads other rows" and "mine ~!" in str(board)
     hidden = board.reports["suite/hidden-v2"]
-    indices = [hidden[k].results[0].policy["settings"] for k in ("selfish (yours)", "selfish")]
+    indices = [hidden[k].results[0].policy["settings"] for k in ("selfish", "selfish (suite)")]
     assert indices == [{"index": "ucb"}, {"index": "kl"}]

@@ -47,3 +47,10 @@ def test_rllibs_wrapper_plays_an_episode_without_starting_ray(monkeypatch):
         assert env.observation_space.contains(observations)
         assert (terminated["__all__"], truncated["__all__"]) == (False, step == 2)
     assert not ray.is_initialized()
+
+
+@pytest.mark.trainers
+def test_the_messages_example_learns_to_use_its_messages(tmp_path):
+    table = run_example("learn_messages_torch.py", tmp_path, "--updates=700", "--runs=200")
+    assert regret_in(table, "learned") < 0.7 * regret_in(table, "messages cut")
+    assert regret_in(table, "learned") < 0.7 * regret_in(table, "untrained")

@@ -1,0 +1,114 @@
+"""One tensor game in JaxMARL's interface. Importing this needs JAX, but not JaxMARL."""
+
+import importlib.util
+from typing import Any
+
+import gymnasium
+import jax
+import jax.numpy as jnp
+
+from coopmab_env.basics.checks import flag
+from coopmab_env.dynamics.actions import agent_names, flat_size
+from coopmab_env.dynamics.features import feature_size
+from coopmab_env.integrations.recipes import recipe_for
+from coopmab_env.problem.scenario_files import ScenarioLike, load_scenario
+from coopmab_env.tensors.game import TensorGame, tensor_game
+from coopmab_env.tensors.state import TensorState
+
+ByAgent = dict[str, Any]
+Step = tuple[ByAgent, TensorState, ByAgent, ByAgent, dict[str, Any]]
+
+
+class JaxMARLEnv:
+    """Its state is a `TensorState` of one game. See `jaxmarl_env`."""
+
+    name = "coopmab"
+
+    def __init__(self, game: TensorGame, features: bool) -> None:
+        self.game, self.scenario, self.rules = game, game.scenario, (rules := game.rules)
+        self.features = flag("features", features)
+        self.agents, self.num_agents = agent_names(rules.n_agents), rules.n_agents
+        self.agent_classes, self.max_steps = {"agent": self.agents}, rules.horizon
+        spaces: Any = gymnasium.spaces
+        if importlib.util.find_spec("jaxmarl"):  # its Q-learning wants its own classes
+            spaces = importlib.import_module("jaxmarl.environments.spaces")
+        bound, size = (1.0, feature_size(rules)) if features else (jnp.inf, rules.layout.size)
+        self._n_choices = rules.n_arms * (1 + (rules.talk == "chosen"))
+        actions = spaces.Discrete(self._n_choices)
+        if rules.layout.message_size:
+            actions = spaces.Box(-1.0, 1.0, (flat_size(rules),))
+        self.observation_spaces = dict.fromkeys(self.agents, spaces.Box(-bound, bound, (size,)))
+        self.action_spaces = dict.fromkeys(self.agents, actions)
+
+    def observation_space(self, agent: str = "agent_0") -> Any:
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str = "agent_0") -> Any:
+        return self.action_spaces[agent]
+
+    def reset(self, key: Any) -> tuple[ByAgent, TensorState]:
+        """Return the first observations and the state of a fresh episode."""
+        state = self.game.reset(key, 1)
+        return self.get_obs(state), state
+
+    def step(
+        self, key: Any, state: TensorState, actions: ByAgent, reset_state: TensorState | None = None
+    ) -> Step:
+        """As `step_env`, but an episode that ends is replaced. The info is still the old one's."""
+        key, reset_key = jax.random.split(key)
+        _, state, rewards, dones, infos = self.step_env(key, state, actions)
+        fresh = self.game.reset(reset_key, 1) if reset_state is None else reset_state
+        state = jax.tree.map(lambda new, old: jnp.where(dones["__all__"], new, old), fresh, state)
+        return self.get_obs(state), state, rewards, dones, infos
+
+    def step_env(self, key: Any, state: TensorState, actions: ByAgent) -> Step:
+        """Play a round. Return the observations, the state, the rewards, the dones and the info."""
+        key, tie_key = jax.random.split(key)
+        stacked = jnp.stack([jnp.ravel(jnp.asarray(actions[name])) for name in self.agents])
+        state, rewards = self.game.step(key, state, *self._moves(tie_key, stacked[None]))
+        dones = dict.fromkeys([*self.agents, "__all__"], state.step[0] >= self.rules.horizon)
+        infos = {"regret": state.regret[0], "messages_sent": state.messages_sent[0]}
+        return self.get_obs(state), state, self._by_agent(rewards), dones, infos
+
+    def get_obs(self, state: TensorState) -> ByAgent:
+        """Return each agent's observation, or its features."""
+        return self._by_agent((self.game.features if self.features else self.game.observe)(state))
+
+    def get_avail_actions(self, state: TensorState) -> ByAgent:
+        """Every action is always allowed."""
+        return dict.fromkeys(self.agents, jnp.ones(self._n_choices))
+
+    def _by_agent(self, values: Any) -> ByAgent:
+        return {name: values[0, seat] for seat, name in enumerate(self.agents)}
+
+    def _moves(self, key: Any, actions: Any) -> tuple[Any, Any, Any]:
+        n_arms, size = self.rules.n_arms, self.rules.layout.message_size
+        chosen, wanted = self.rules.talk == "chosen", flat_size(self.rules) if size else 1
+        if actions.shape[-1] != wanted:
+            raise ValueError(f"an action has {wanted} entries here, got {actions.shape[-1]}")
+        if not size:
+            silent = chosen & (actions[..., 0] >= n_arms)
+            return actions[..., 0] - n_arms * silent, None, ~silent if chosen else None
+        scores = actions[..., :n_arms]
+        clipped = (abs(scores) == 1) & (scores == scores.max(-1, keepdims=True))
+        arms = jnp.argmax(scores + clipped * jax.random.uniform(key, scores.shape), axis=-1)
+        return arms, actions[..., n_arms : n_arms + size], actions[..., -1] > 0 if chosen else None
+
+
+def jaxmarl_env(
+    scenario: ScenarioLike = None,
+    *,
+    signal: str | None = None,
+    features: bool = True,
+    **changes: Any,
+) -> JaxMARLEnv:
+    """Make one game with JaxMARL's `reset` and `step`, for use under `jit`, `vmap` and `scan`.
+
+    Like `sb3_env`, it defaults to what trains well: features, and the signal "team-regret" or under
+    collisions "contribution". An action is an arm. With chosen talk, action N + i pulls arm i in
+    silence. With written messages it is a flat `Box`: arm scores, the message, and any choice to
+    talk. Each entry of the info has one number for each agent.
+    """
+    scenario = load_scenario(scenario, **changes)
+    signal = recipe_for(scenario.rules).signal if signal is None else signal
+    return JaxMARLEnv(tensor_game(scenario, "jax", signal=signal), features)
