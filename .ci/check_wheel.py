@@ -7,7 +7,8 @@ PACKAGES = {"coopmab_env", "coopmab_agents"}
 
 names = zipfile.ZipFile(sys.argv[1]).namelist()
 held = {name for name in names if not name.split("/")[0].endswith(".dist-info")}
-weights = {f"coopmab_agents/weights/{m}.npz" for m in ("unconstrained", "constrained", "split")}
+KINDS = "unconstrained", "priced", "messages", "constrained", "split", "hidden"
+weights = {f"coopmab_agents/weights/{kind}.npz" for kind in KINDS}
 markers = {f"{package}/py.typed" for package in PACKAGES}
 code = {name for name in held if name.split("/")[0] in PACKAGES and name.endswith(".py")}
 if odd := held ^ (code | markers | weights):

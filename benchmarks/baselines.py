@@ -1,7 +1,7 @@
 """The figures that the manual gives for `learned`, `talk-on-news` and `gossip-ucb`."""
 
-from coopmab_env import Gaussian, Uniform, compare, evaluate, load_scenario
-from coopmab_env.policies.registry import paper_agent
+from coopmab_env import Gaussian, Uniform, compare, load_scenario, sweep
+from coopmab_env.evaluation.tuning import TUNING_SEEDS
 
 UNSEEN = {
     "a ring of 20, 17 arms, 2,000 rounds": load_scenario("suite/long-ring-v2"),
@@ -17,23 +17,27 @@ UNSEEN = {
     ),
 }
 named = {name: (load_scenario(name), 20_000) for name in ("paper/example1", "channel-access")}
-for name, (scenario, runs) in (named | {k: (v, 500) for k, v in UNSEEN.items()}).items():
-    rival = "sticky-ranks" if scenario.rules.collisions else f"{paper_agent(scenario.rules)}-tuned"
+for name, (scenario, runs) in (named | {k: (v, 1000) for k, v in UNSEEN.items()}).items():
+    rival = "sticky-ranks" if scenario.rules.collisions else "coop-ucb2-tuned"
     report = compare(["learned", rival], scenario, runs)
     print(f"{name}: learned {report['learned'].ratio}, {rival} {report[rival].ratio}", flush=True)
 
-for graph in "ring:8", "line:12", "star:8", "grid:4x4", "house", "complete:6":
-    priced = load_scenario("priced-talk", graph=graph)
-    schedules = [(f"coop-ucb2:gamma={g}", k) for g in (0.1, 0.15) for k in (15, 25, 35, 50, 70)]
-    agent, every = min(
-        schedules,
-        key=lambda s: evaluate(s[0], priced.replace(mix_every=s[1]), 512, seed=1).regret.value,
+GRAPHS = ["ring:8", "line:12", "star:8", "grid:4x4", "house", "complete:6"]
+for graph in GRAPHS:
+    priced, agents = (
+        load_scenario("priced-talk", graph=graph),
+        ["coop-ucb2:gamma=0.1", "coop-ucb2:gamma=0.15"],
     )
-    fixed = evaluate(agent, priced.replace(mix_every=every), 4000).regret
-    news = evaluate("talk-on-news", priced, 4000).regret
-    gossip = compare(["gossip-ucb"], load_scenario("private-means", graph=graph), 500)["gossip-ucb"]
-    print(
-        f"{graph}: every {every} rounds {fixed}, on news {news} ({news.value / fixed.value:.2f}); "
-        f"private means, gossip {gossip.ratio}",
-        flush=True,
+    schedules = sweep(
+        agents, priced, 512, TUNING_SEEDS, reference=agents[0], mix_every=[15, 25, 35, 50, 70]
     )
+    best = min(schedules.records(), key=lambda record: record["regret"])
+    fixed = compare(
+        [best["policy"]],
+        priced.replace(mix_every=best["mix_every"]),
+        2000,
+        reference=best["policy"],
+    )
+    news = compare(["talk-on-news"], priced, 2000, reference="talk-on-news")
+    print(graph, fixed[best["policy"]].regret, news["talk-on-news"].regret, sep=" | ", flush=True)
+print(sweep(["gossip-ucb"], "private-means", 500, graph=GRAPHS))

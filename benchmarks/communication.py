@@ -5,7 +5,7 @@ import argparse
 import numpy as np
 from matplotlib.figure import Figure
 
-from coopmab_env import evaluate, load_scenario
+from coopmab_env import compare, load_scenario, sweep
 
 SWEEPS = {
     "mix_every": ([1, 3, 10, 30, 100, 300], "-"),
@@ -24,31 +24,33 @@ CHOOSING = {
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("png")
 parser.add_argument("--runs", type=int, default=1000)
-parser.add_argument("--policy", help="a policy file trained on priced-talk, to show too")
 args = parser.parse_args()
 
 
-def draw(axes, label, style, cases):
-    results = [evaluate(agent, scenario, args.runs) for agent, scenario in cases]
-    regret, margin = np.array([result.regret for result in results]).T
-    axes.errorbar(
-        [result.numbers_sent for result in results], regret, margin, fmt=style, label=label
-    )
+def draw(axes, label, style, rows):
+    regret, margin = np.array([row.regret for row in rows]).T
+    axes.errorbar([row.numbers_sent for row in rows], regret, margin, fmt=style, label=label)
 
 
 figure = Figure(figsize=(11, 5), layout="constrained")
 panels = figure.subplots(1, 2)
 for axes, (name, agents) in zip(panels, SCHEDULED.items(), strict=True):
-    free = load_scenario(name, talk_price=0)
-    for colour, agent in enumerate(agents):
-        for field, (values, line) in SWEEPS.items():
-            cases = [(agent, free.replace(**{field: value})) for value in values]
-            draw(axes, f"{agent}, {field}", f"C{colour}.{line}", cases)
+    for field, (values, line) in SWEEPS.items():
+        found = sweep(agents, name, args.runs, reference=agents[0], talk_price=0, **{field: values})
+        for colour, agent in enumerate(agents):
+            rows = [report[agent] for report in found.reports]
+            draw(axes, f"{agent}, {field}", f"C{colour}.{line}", rows)
     axes.set(xscale="log", xlabel="numbers sent per episode", title=name)
-choosing = CHOOSING | ({"coopmab train": [args.policy]} if args.policy else {})
-for index, (label, agents) in enumerate(choosing.items()):
-    cases = [(agent, load_scenario("priced-talk", talk_price=0)) for agent in agents]
-    draw(panels[0], label, f"C{index + 2}{'osD^'[index]}{'-' * (len(agents) > 1)}", cases)
+for index, (label, agents) in enumerate(CHOOSING.items()):
+    report = compare(
+        agents, load_scenario("priced-talk", talk_price=0), args.runs, reference=agents[0]
+    )
+    draw(
+        panels[0],
+        label,
+        f"C{index + 2}{'osD'[index]}{'-' * (len(agents) > 1)}",
+        report.rows.values(),
+    )
 for axes in panels:
     axes.set(ylabel="group regret, without the price of talk", ylim=(0, None))
     axes.grid(alpha=0.25)

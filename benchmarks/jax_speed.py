@@ -1,4 +1,4 @@
-"""UCB on the tensor game under `jit` and `scan`, on one core, against the speed baseline (Linux)."""
+"""UCB on the tensor game under `jit` and `scan`, against the speed baseline. One core, on Linux."""
 
 import os
 import timeit

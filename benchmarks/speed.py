@@ -1,6 +1,7 @@
 """The speed of every path, as a ratio within this run. Needs the dev extra, and Linux."""
 
 import argparse
+import functools
 import os
 import runpy
 import subprocess
@@ -24,7 +25,7 @@ from coopmab_env import (
     network,
     parallel_env,
 )
-from coopmab_env.learning import vector_env
+from coopmab_env.learning import train, vector_env
 
 MILLION = """
 import re, sys, time, coopmab_env
@@ -81,12 +82,21 @@ def engines(units):
         ("an IndexAgent with a square root", IndexAgent(square_root_index), example),
         *((name, name, example) for name in ("greedy", "coop-moss", "coop-thompson", "learned")),
         *((f"{n} on channel-access", n, channel) for n in ("selective-learning", "sticky-ranks")),
+        ("gossip-ucb on private-means", "gossip-ucb", load_scenario("private-means")),
     ]:
-        runs = 2048 if name == "learned" else 16_384
+        runs = 2048 if agent in ("learned", "gossip-ucb") else 16_384
         ratio_row(name, agent_rate(agent, scenario, runs, workers=1, engine="compiled"), units)
     ratio_row("coop-ucb2, batched", agent_rate("coop-ucb2", example, 1024, engine="batched"), units)
     two, one = (agent_rate("coop-ucb2", example, 16_384, workers=count) for count in (2, 1))
     ratio_row("coop-ucb2, two threads / one", two, [one], 5)
+    for field in {"delay": 10}, {"switch_rate": 0.004}, {"activity": 0.5}:
+        changed = agent_rate(
+            "coop-ucb2", example.replace(**field), 8192, workers=1, engine="compiled"
+        )
+        ratio_row(f"coop-ucb2 with {field} / without", changed, [one])
+    for name in "paper/example1", "channel-access":
+        work = functools.partial(train, name, steps=40_000_000, workers=1)
+        ratio_row(f"all of train on {name}", rate_of(work, 40_000_000), units, 2)
 
 
 def environments(units):
@@ -104,6 +114,26 @@ def environments(units):
 
         once = rate_of(play, 1000 * np.prod(shape))
         ratio_row(name, lambda once=once: in_turns([once])[0], units)  # of three, as a baseline is
+
+    def stepped(scenario, n_envs, read_state=False):
+        env = vector_env(scenario, n_envs, features=True)
+        actions = rng.integers(10, size=(1000, env.num_envs))
+
+        def play():
+            env.reset(seed=0)
+            for arms in actions:
+                env.step(arms)
+                if read_state:
+                    env.state()
+
+        return rate_of(play, actions.size)
+
+    plain, graphs = stepped(None, 256), [Scenario(graph) for graph in ("paw", "ring:4", "star:5")]
+    ratio_row("vector_env, reading state() / not", stepped(None, 256, True), [plain], 7)
+    ratio_row(
+        "vector_env, 256 games each of three graphs / of one", stepped(graphs, 256), [plain], 7
+    )
+    ratio_row("  128 games each of two / 256 of one", stepped(graphs[:2], 128), [plain], 7)
 
 
 def steps():

@@ -13,6 +13,9 @@ from coopmab_env.environments.parallel import env, parallel_env
 from coopmab_env.evaluation.benchmark import benchmark
 from coopmab_env.evaluation.compare import compare
 from coopmab_env.evaluation.evaluate import evaluate
+from coopmab_env.evaluation.recording import record
+from coopmab_env.evaluation.sweep import sweep
+from coopmab_env.evaluation.tuning import tune
 from coopmab_env.policies.agent import Agent
 from coopmab_env.policies.index import IndexAgent
 from coopmab_env.problem.rules import Rules
@@ -44,6 +47,9 @@ __all__ = [
     "load_result",
     "load_scenario",
     "parallel_env",
+    "record",
+    "sweep",
+    "tune",
 ]
 
 if hasattr(pettingzoo, "register"):  # from PettingZoo 1.27 on

@@ -1,25 +1,74 @@
-"""Train the shipped weights of the baseline `learned`. It needs the train extra.
+"""Train the weights of the baseline `learned`: one policy file for each kind of game.
 
-python scripts/train_learned.py unconstrained agents/coopmab_agents/weights
+Each trains by evolution on a few named scenarios and on some random ones of its kind, whose graphs,
+numbers of arms, priors and horizons differ. All of it takes about ten minutes on two cores.
 """
 
 import argparse
-import warnings
+import dataclasses
 from pathlib import Path
 
-import evolve
-import imitate
+import numpy as np
 
-parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-parser.add_argument("model", choices=["unconstrained", "constrained", "split"])
-parser.add_argument("folder", type=Path)
-parser.add_argument("--updates", type=int, default=300, help="of evolution, under collisions")
-parser.add_argument("--seed", type=int, default=0)
-args = parser.parse_args()
-warnings.filterwarnings("ignore", "in about .* negative mean")
-weights = (
-    imitate.train(args.seed)
-    if args.model == "unconstrained"
-    else evolve.train(args.model, args.seed, args.updates)
-)
-weights.save(args.folder / f"{args.model}.npz", overwrite=True)
+from coopmab_env import Bernoulli, Gaussian, Scenario, load_scenario
+from coopmab_env.training.run import Request
+from coopmab_env.training.session import evolve
+
+FOLDER = Path(__file__).parents[1] / "agents/coopmab_agents/weights"
+HIDDEN = {
+    "reward_model": "constrained",
+    "channel": "none",
+    "sensing": False,
+    "collision_flag": False,
+}
+# For each file: its named scenarios, the fields of its random ones, and its steps.
+KINDS = {
+    "unconstrained": (["paper/example1"] * 2 + ["suite/karate-v2"], {}, 2e9),
+    "priced": (["priced-talk"], {"talk": "chosen", "talk_price": 0.005}, 1e9),
+    "messages": (["private-means", "switching-arms"], {"agent_bias": 0.5}, 1e9),
+    "constrained": (
+        ["channel-access"] * 2 + ["suite/rare-v2"],
+        {"reward_model": "constrained"},
+        1.5e9,
+    ),
+    "split": (
+        [load_scenario("channel-access", reward_model="split")],
+        {"reward_model": "split"},
+        4e8,
+    ),
+    "hidden": (["suite/hidden-v2"], HIDDEN, 5e8),
+}
+
+
+def random_scenario(rng, fields):
+    colliding = "reward_model" in fields
+    n_agents = int(rng.integers(3, 8 if colliding else 16))
+    n_arms = int(rng.integers(n_agents + 1, 2 * n_agents + 4) if colliding else rng.integers(4, 20))
+    shape = rng.choice(["ring", "line", "star", "complete"], p=[0.4, 0.3, 0.2, 0.1])
+    spread = float(np.exp(rng.uniform(np.log(0.15), 0)))
+    arms = Gaussian(n_arms=n_arms, prior=(3 * spread, spread))
+    if not fields.keys() & {"agent_bias", "talk_price"} and rng.random() < 0.3:
+        arms = Bernoulli(n_arms=n_arms)
+    failures = 0 if "channel" in fields else rng.choice([0, 0, 0, 0.7])
+    horizon = int(rng.integers(200, 1200))
+    return Scenario(f"{shape}:{n_agents}", arms, horizon, link_failure=failures, **fields)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("kinds", nargs="*", default=list(KINDS), help=", ".join(KINDS))
+    for kind in parser.parse_args().kinds:
+        named, fields, steps = KINDS[kind]
+        rng = np.random.default_rng(list(KINDS).index(kind))
+        scenarios = [*map(load_scenario, named), *(random_scenario(rng, fields) for _ in range(4))]
+        run = evolve(scenarios, Request("evolution", int(steps), 0, None, None, False, None, None))
+        about = {
+            key: run.policy.weights.about[key] for key in ("method", "seed", "steps", "version")
+        }
+        dataclasses.replace(run.policy.weights, about=about).save(
+            FOLDER / f"{kind}.npz", overwrite=True
+        )
+        print(
+            f"{kind}: from {run.curve[0].ratio} to {run.ratio} of the paper's agent's regret",
+            flush=True,
+        )

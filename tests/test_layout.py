@@ -25,7 +25,7 @@ PUBLIC = {
     "coopmab_env": """
         Agent ArmFamily Bernoulli Gaussian IndexAgent Leaderboard Report Result Rules Scenario
         Uniform __version__ batched_env benchmark compare env evaluate load_result load_scenario
-        parallel_env
+        parallel_env record sweep tune
     """,
     "coopmab_env.authoring": "FormulaAgent Seat checked_number",
     "coopmab_env.learning": """
@@ -39,9 +39,9 @@ PUBLIC = {
         suboptimal_pulls_bound
     """,
     "coopmab_agents": """
-        CoopMOSS CoopThompson CoopUCB2 DDUCB DPE2 FusionCentre GossipUCB Greedy Learned MCTopM
-        NoChannel RandomAgent RhoRand SelectiveLearning Selfish StickyRanks TalkOnNews UCBNetwork
-        WithConsensus
+        CoopMOSS CoopThompson CoopUCB2 DDUCB DPE2 DiscountedUCB FusionCentre GossipUCB Greedy
+        Learned MCTopM NoChannel RandomAgent RankedSelfish RhoRand SelectiveLearning Selfish
+        Settlers StickyRanks TalkOnNews UCBNetwork WithConsensus
     """,
 }
 
@@ -98,7 +98,7 @@ def test_the_reference_agents_use_public_names_alone():
 def test_numbas_cache_is_keyed_on_every_module_that_the_kernels_import():
     from coopmab_env.kernels.caching import SOURCES
 
-    for kernel in "loops", "round", "lanes":
+    for kernel in "loops", "pulls", "exchange", "draws", "lanes":
         for name in imported_by(PACKAGE / "kernels" / f"{kernel}.py"):
             if name.startswith("coopmab_env") and ".arrays." not in name:  # only annotations
                 assert PACKAGE.joinpath(*name.split(".")[1:3]).with_suffix(".py") in SOURCES, name

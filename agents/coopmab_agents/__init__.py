@@ -4,6 +4,7 @@ from coopmab_agents.coop_moss import CoopMOSS
 from coopmab_agents.coop_thompson import CoopThompson
 from coopmab_agents.coop_ucb2 import CoopUCB2
 from coopmab_agents.dducb import DDUCB
+from coopmab_agents.discounted_ucb import DiscountedUCB
 from coopmab_agents.dpe2 import DPE2
 from coopmab_agents.fusion_centre import FusionCentre
 from coopmab_agents.gossip_ucb import GossipUCB
@@ -12,9 +13,11 @@ from coopmab_agents.learned import Learned
 from coopmab_agents.mctopm import MCTopM
 from coopmab_agents.no_channel import NoChannel
 from coopmab_agents.random_agent import RandomAgent
+from coopmab_agents.ranked_selfish import RankedSelfish
 from coopmab_agents.rho_rand import RhoRand
 from coopmab_agents.selective_learning import SelectiveLearning
 from coopmab_agents.selfish import Selfish
+from coopmab_agents.settlers import Settlers
 from coopmab_agents.sticky_ranks import StickyRanks
 from coopmab_agents.talk_on_news import TalkOnNews
 from coopmab_agents.ucb_network import UCBNetwork
@@ -26,6 +29,7 @@ __all__ = [
     "CoopMOSS",
     "CoopThompson",
     "CoopUCB2",
+    "DiscountedUCB",
     "FusionCentre",
     "GossipUCB",
     "Greedy",
@@ -33,9 +37,11 @@ __all__ = [
     "MCTopM",
     "NoChannel",
     "RandomAgent",
+    "RankedSelfish",
     "RhoRand",
     "SelectiveLearning",
     "Selfish",
+    "Settlers",
     "StickyRanks",
     "TalkOnNews",
     "UCBNetwork",

@@ -13,6 +13,15 @@ def need_an_arm_each(agent: object, rules: Rules) -> None:
         )
 
 
+def need_no_delay(agent: object, rules: Rules) -> None:
+    """Refuse a delay, for an agent that builds each message on the answer to its last one."""
+    if rules.delay:
+        raise ValueError(
+            f"{type(agent).__name__} needs each message to arrive in the next round, "
+            f"but delay is {rules.delay}"
+        )
+
+
 def checked_eta(eta: float) -> float:
     """Return the paper's eta, which lies in [0, 4)."""
     if checked_number("eta", eta, 0, 4) == 4:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from coopmab_agents.checks import need_no_delay
 from coopmab_agents.own_samples import running_sum, sampled
 from coopmab_env import Rules
 from coopmab_env.authoring import FormulaAgent, Seat, checked_number
@@ -36,6 +37,12 @@ class DDUCB(FormulaAgent):
 
     def needs(self, rules: Rules) -> dict[str, Any]:
         return {"channel": "none", "message_size": 2 * rules.n_arms, "inbox": False}
+
+    def reset(self, rules: Rules, seed: int | None = None) -> None:
+        need_no_delay(self, rules)
+        if rules.activity != 1:
+            raise ValueError("DDUCB counts on M samples in every round, so it needs activity=1")
+        super().reset(rules, seed)
 
     def choose(self, seat: Seat) -> Any:
         rules, t = self.rules, int(seat.step.max())

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from coopmab_agents.checks import need_no_delay
 from coopmab_agents.confidence import ConfidenceAgent
 from coopmab_agents.own_samples import own_samples
 from coopmab_env import Rules
@@ -29,6 +30,10 @@ class GossipUCB(ConfidenceAgent):
 
     def needs(self, rules: Rules) -> dict[str, Any]:
         return {"channel": "consensus", "message_size": rules.n_arms, "inbox": False}
+
+    def reset(self, rules: Rules, seed: int | None = None) -> None:
+        need_no_delay(self, rules)
+        super().reset(rules, seed)
 
     def choose(self, seat: Seat) -> Any:
         counts, totals = own_samples(seat)

@@ -39,9 +39,14 @@ class Selfish(FormulaAgent):
         super().reset(rules, seed)
 
     def choose(self, seat: Seat) -> Any:
-        pulled = seat.last_arm.astype(np.float64)
-        counts = running_sum(seat, "counts", pulled)
-        totals = running_sum(seat, "totals", pulled * (seat.last_sample * (1 - seat.collided)))
-        index = upper_bound(self.index, seat, counts, totals / np.maximum(counts, 1))
+        index = upper_bound(self.index, seat, *own_rewards(seat))
         best = seat.nth(index, 0)
         return seat.highest(np.where(index == best, seat.uniform(), np.minimum(best, -1)))
+
+
+def own_rewards(seat: Seat) -> tuple[Any, Any]:
+    """Add the last pull, and return each arm's pulls and mean reward, with 0 for a collision."""
+    pulled = seat.last_arm.astype(np.float64)
+    counts = running_sum(seat, "counts", pulled)
+    totals = running_sum(seat, "totals", pulled * (seat.last_sample * (1 - seat.collided)))
+    return counts, totals / np.maximum(counts, 1)

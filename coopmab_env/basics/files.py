@@ -81,6 +81,15 @@ def check_free(path: Path, overwrite: bool, cure: str = "pass overwrite=True") -
         raise FileExistsError(f"{path} already exists; choose another name, or {cure}")
 
 
+def check_writable(folder: Path) -> None:
+    """Make a folder and try a file in it, so that long work does not end in a failure to save."""
+    try:
+        write_atomically(trial := folder / f".{uuid.uuid4().hex}.trial", b"trial")
+        trial.unlink()
+    except OSError as error:
+        raise OSError(f"cannot write in {folder}: {error.strerror or error}") from None
+
+
 def write_atomically(path: PathLike, contents: bytes | str, *, overwrite: bool = False) -> None:
     """Write a whole file or nothing, making its folder if need be. Text goes out as UTF-8."""
     path = as_path(path)

@@ -13,16 +13,20 @@ _SECONDS_BETWEEN_LINES = 5
 
 @contextlib.contextmanager
 def shown_progress(
-    label: str, total: int, done: int, unit: str = "runs"
+    label: str, total: int, done: int, unit: str = "runs", seconds_left: float | None = None
 ) -> Iterator[Callable[..., None]]:
-    """Yield a function to call with the number done, and optionally a note."""
+    """Yield a function to call with the number done, and optionally a note.
+
+    `seconds_left` is a first estimate, for the first line.
+    """
+    guess = "" if seconds_left is None else f", {_clock(seconds_left)} left"
     label = printable(label)
     if "ipykernel" in type(sys.stderr).__module__:
         with _in_notebook() as show:
-            yield _lines(label, total, done, unit, show, pause=0.2)
+            yield _lines(label, total, done, unit, guess, show, pause=0.2)
         return
     if not sys.stderr.isatty():
-        yield _lines(label, total, done, unit, _print, _SECONDS_BETWEEN_LINES)
+        yield _lines(label, total, done, unit, guess, _print, _SECONDS_BETWEEN_LINES)
         return
     from rich import console, progress
 
@@ -38,6 +42,10 @@ def shown_progress(
     ) as bar:
         task = bar.add_task(label, total=total, completed=done, note="")
         yield lambda now, note="": bar.update(task, completed=now, note=note)
+
+
+def _clock(seconds: float) -> datetime.timedelta:
+    return datetime.timedelta(seconds=round(seconds))
 
 
 def _print(line: str) -> None:
@@ -57,17 +65,21 @@ def _in_notebook() -> Iterator[Callable[[str], None]]:
 
 
 def _lines(
-    label: str, total: int, first: int, unit: str, show: Callable[[str], None], pause: float
+    label: str,
+    total: int,
+    first: int,
+    unit: str,
+    guess: str,
+    show: Callable[[str], None],
+    pause: float,
 ) -> Callable[..., None]:
     started = shown = time.monotonic()
-    show(f"{label}: {first:,} of {total:,} {unit}")
+    show(f"{label}: {first:,} of {total:,} {unit}{guess}")
 
     def update(done: int, note: str = "") -> None:
         nonlocal shown
         if (now := time.monotonic()) - shown >= pause and done > first:
-            left = datetime.timedelta(
-                seconds=round((now - started) * max(0, total - done) / (done - first))
-            )
+            left = _clock((now - started) * max(0, total - done) / (done - first))
             show(f"{label}: {done:,} of {total:,} {unit}, {left} left{note and ', '}{note}")
             shown = now
 

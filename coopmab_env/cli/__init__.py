@@ -9,7 +9,18 @@ from typing import Any
 
 import typer
 
-from coopmab_env.cli import benchmark, compare, graph, listing, reproduce, rollout, train, tune
+from coopmab_env.basics.stopping import sigterm_as_ctrl_c
+from coopmab_env.cli import (
+    benchmark,
+    compare,
+    graph,
+    listing,
+    reproduce,
+    rollout,
+    sweep,
+    train,
+    tune,
+)
 from coopmab_env.cli.output import note
 from coopmab_env.version import __version__
 
@@ -20,7 +31,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _module in compare, train, rollout, listing, graph, reproduce, tune, benchmark:
+for _module in compare, train, sweep, rollout, listing, graph, reproduce, tune, benchmark:
     app.command(_module.__name__.rpartition(".")[2].replace("listing", "list"))(_module.command)
 
 
@@ -38,7 +49,8 @@ def main() -> None:
 
     warnings.showwarning = show_warning
     try:
-        app(prog_name="coopmab")
+        with sigterm_as_ctrl_c():
+            app(prog_name="coopmab")
     except Exception as error:
         if os.environ.get("COOPMAB_DEBUG"):
             raise

@@ -4,15 +4,18 @@ from typing import Annotated
 
 from typer import Option
 
+from coopmab_env.basics.stopping import UNFINISHED
 from coopmab_env.basics.tables import to_json
 from coopmab_env.cli import options
-from coopmab_env.cli.output import UNFINISHED, output_folder, show_then_save
+from coopmab_env.cli.output import note, output_folder, show_then_save
 from coopmab_env.evaluation.benchmark import benchmark
 
 
 def command(
     agents: options.Agents = None,
-    suite: Annotated[str, Option(help="v1, or v2 with the published baselines.")] = "v1",
+    suite: Annotated[
+        str | None, Option(help="v2, which is the one to report, or v1, which is the default.")
+    ] = None,
     runs: Annotated[int, Option(help="Episodes for each agent and scenario.")] = 1000,
     seed: options.Seed = 0,
     workers: options.Workers = None,
@@ -23,6 +26,8 @@ def command(
     json: options.Json = False,
 ) -> None:
     """Play every scenario of a suite, against the baselines, for one score."""
+    if suite is None:
+        note("Playing suite v1. The suite to report is v2; add --suite v2 to play it.")
     with (
         output_folder(out, "benchmark", ["leaderboard.*", "suite"], overwrite, resume) as folder,
         options.connect(scheduler) as client,
@@ -30,7 +35,7 @@ def command(
         journal = folder / UNFINISHED
         board = benchmark(
             agents or [],
-            suite,
+            suite or "v1",
             runs,
             seed,
             workers=workers,

@@ -4,8 +4,9 @@ from typing import Annotated
 
 from typer import Option
 
+from coopmab_env.basics.stopping import UNFINISHED
 from coopmab_env.cli import options
-from coopmab_env.cli.output import UNFINISHED, output_folder, show_then_save
+from coopmab_env.cli.output import output_folder, show_then_save
 from coopmab_env.evaluation.compare import compare
 from coopmab_env.policies.registry import paper_agent
 from coopmab_env.problem.rules import Rules

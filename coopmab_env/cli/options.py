@@ -79,13 +79,29 @@ def _scenario_from(
     fields = {"graph": graph, "horizon": horizon, "reward_model": reward_model, "channel": channel}
     given = [(key, value) for key, value in fields.items() if value is not None]
     given += [pair for text in settings or [] for pair in setting_pairs(text)]
-    names = declarations(Scenario)
-    changes = last_of_each([(choice("scenario key", key, names), value) for key, value in given])
+    changes = last_of_each([(field_name(key), value) for key, value in given])
     if arms is not None or sigma is not None:
         if "arms" in changes:
             warn("arms is given twice; --arms and --sigma count, and not --set")
         changes["arms"] = _changed_arms(load_scenario(source).arms, arms, sigma)
     return load_scenario(source, **changes)
+
+
+def field_name(key: str) -> str:
+    """Return the scenario field that a key names."""
+    return choice("scenario key", key, declarations(Scenario))
+
+
+def read_grid(texts: list[str]) -> dict[str, list[str]]:
+    """Read each `key=a,b,c`. A comma within square brackets belongs to its value."""
+    pairs = []
+    for text in texts:
+        key, _, values = text.partition("=")
+        words = [word.strip() for word in re.split(r",(?![^\[]*\])", values) if word.strip()]
+        if not key.strip() or not words:
+            raise ValueError(f"write a grid as key=a,b,c, got {text!r}")
+        pairs.append((key.strip(), list(dict.fromkeys(words))))
+    return last_of_each(pairs)
 
 
 @contextlib.contextmanager

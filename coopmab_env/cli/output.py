@@ -10,10 +10,11 @@ from pathlib import Path
 
 import filelock
 
-from coopmab_env.basics.files import as_path
+from coopmab_env.basics.files import as_path, check_writable
 from coopmab_env.basics.labels import printable
+from coopmab_env.basics.stopping import UNFINISHED
 
-UNFINISHED, _LOCK = ".unfinished", ".lock"
+_LOCK = ".lock"
 
 
 def note(message: str) -> None:
@@ -64,7 +65,7 @@ def output_folder(
         shutil.rmtree(journal)
     if resume and not resumes:
         note(f"{folder} holds no stopped run, so this one starts from the beginning.")
-    folder.mkdir(parents=True, exist_ok=True)
+    check_writable(folder)
     try:
         with contextlib.nullcontext() if is_brief else _held(folder):
             yield folder

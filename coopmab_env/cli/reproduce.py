@@ -6,9 +6,10 @@ from typer import Option
 
 from coopmab_env.basics.chance import SEED_STRIDE
 from coopmab_env.basics.checks import choice, whole
+from coopmab_env.basics.stopping import UNFINISHED
 from coopmab_env.basics.tables import aligned
 from coopmab_env.cli import options
-from coopmab_env.cli.output import UNFINISHED, output_folder
+from coopmab_env.cli.output import output_folder
 
 _WRITES = ["report.md", "figure?.png", "example?-regimes.png", "collisions.png", "bounds.png"]
 

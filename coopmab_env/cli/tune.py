@@ -6,12 +6,9 @@ from typing import Annotated
 from typer import Option
 
 from coopmab_env.basics.labels import printable
-from coopmab_env.basics.tables import aligned, to_json
+from coopmab_env.basics.tables import to_json
 from coopmab_env.cli import options
-from coopmab_env.cli.output import note
 from coopmab_env.evaluation import tuning
-from coopmab_env.evaluation.compare import compare
-from coopmab_env.policies.registry import paper_agent
 from coopmab_env.problem.scenario import Scenario
 
 
@@ -36,41 +33,13 @@ def command(
     json: options.Json = False,
 ) -> None:
     """Find an agent's best settings for a scenario, on episodes kept apart from evaluation."""
-    grid = dict(map(_read_grid, grids)) if grids else {"gamma": list(map(str, tuning.GAMMAS))}
+    grid = options.read_grid(grids or [])
     with options.connect(scheduler) as client:
-        agent = agent or paper_agent(scenario.rules)
-        best, tried = tuning.search(agent, grid, scenario, runs, seed, workers, client)
-        check = compare(
-            [best], scenario, runs, seed, workers=workers, executor=client, progress=True
-        )
-    regrets = {label: row.regret for label, row in tried.rows.items()}
-    for key, values in grid.items():
-        chosen = best.rpartition(f"{key}=")[2].partition(",")[0]
-        if len(values) > 2 and chosen in (values[0], values[-1]) and chosen != "0":
-            note(f"The best {key} lies at the edge of the grid; widen it with --grid.")
-    if json:
-        fresh = {"regret": check[best].regret._asdict(), "ratio": check[best].ratio._asdict()}
-        print(
-            to_json(
-                {
-                    "best": best,
-                    "tuning": {k: r._asdict() for k, r in regrets.items()},
-                    "evaluation": fresh,
-                }
-            )
-        )
+        found = tuning.search(agent, scenario, grid, runs, seed, workers, client, progress=True)
+    if not json:
+        print(f"{found}\nBest: --agent {printable(shlex.quote(found.best))}")
         return
-    print(
-        aligned([["setting", "group regret on the tuning episodes"], *map(list, regrets.items())])
-    )
-    print(
-        f"\nBest: --agent {printable(shlex.quote(best))}\nOn {runs:,} other episodes, of seed "
-        f"{seed}: regret {check[best].regret}, or {check[best].ratio} times {check.reference}'s."
-    )
-
-
-def _read_grid(text: str) -> tuple[str, list[str]]:
-    key, _, values = text.partition("=")
-    if not key.strip() or not values.strip(", "):
-        raise ValueError(f"write a grid as key=a,b,c, got {text!r}")
-    return key.strip(), list(dict.fromkeys(filter(None, map(str.strip, values.split(",")))))
+    row, tried = found.evaluation[found.best], found.tuning.rows
+    regrets = {label: each.regret._asdict() for label, each in tried.items()}
+    fresh = {"regret": row.regret._asdict(), "ratio": row.ratio._asdict()}
+    print(to_json({"best": found.best, "tuning": regrets, "evaluation": fresh}))

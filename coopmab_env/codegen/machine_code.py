@@ -69,7 +69,9 @@ class _Writer:
         self.builder.ret_void()
 
     def value(self, index: int) -> Any:
-        """Return an instruction's vector."""
+        """Return an instruction's vector. A weight is loaded at each use, as they are too many."""
+        if self._code[index].operation == "weight":
+            return self.builder.load(self.pointer(self._code[index].detail), align=4)
         return self._values[index]
 
     def new_rows(self, dtype: str, per_arm: bool = True) -> Place:
@@ -107,7 +109,11 @@ class _Writer:
         return vectors.splat(self.builder, entry)
 
     def _varying(self, varies: int) -> list[int]:
-        return [index for index, each in enumerate(self._code) if each.varies == varies]
+        return [
+            index
+            for index, each in enumerate(self._code)
+            if each.varies == varies and each.operation != "weight"
+        ]
 
     def _plan(self, stored: list[int]) -> dict[int, tuple[list[int], list[int]]]:
         """Return what each loop over the arms loads from an earlier one, and what it computes."""

@@ -1,4 +1,4 @@
-"""The four methods of `Seat` that look across arms, as LLVM loops.
+"""The methods of `Seat` that look across arms, as LLVM loops.
 
 Each takes the writer of `machine_code`, its own instruction's index, the dtype that it compares
 in, and its operands' indices.
@@ -52,6 +52,17 @@ def highest(writer: Any, index: int, dtype: str, values: int) -> Any:
         choice.set(writer.counter(arm, dtype), better)
         best.set(value, better)
     return _unless_nan(builder, sound, choice.get(), -1)
+
+
+def top(writer: Any, index: int, dtype: str, values: int) -> Any:
+    """As `Seat.nth` at place 0, which needs no sorted list."""
+    builder = writer.builder
+    best, sound = _Variable(builder, dtype, -np.inf), _Variable(builder, dtype, 0)
+    with writer.over_arms(index):
+        value = writer.value(values)
+        sound.set(value, is_nan(builder, value))
+        best.set(value, builder.fcmp_ordered(">", value, best.get()))
+    return _unless_nan(builder, sound, best.get(), np.nan)
 
 
 def nth(writer: Any, index: int, dtype: str, values: int, place: int) -> Any:
@@ -134,6 +145,7 @@ def _unless_nan(builder: Any, sound: _Variable, result: Any, otherwise: float) -
 BY_NAME: dict[str, Callable[..., Any]] = {
     "total": total,
     "highest": highest,
+    "top": top,
     "nth": nth,
     "pick": pick,
 }

@@ -177,6 +177,10 @@ class Game:
         """Return the edges that were live in the latest round, `[B, E]`."""
         return self._if_started(self._links.live_edges(self.outcome.exchange))
 
+    def live_links(self) -> Bools:
+        """Return the same for each column of the scenario's `edge_index`, `[B, 2 E]`."""
+        return np.tile(self.live_edges(), 2)
+
     def _if_started(self, flags: Bools) -> Bools:
         started: Bools = flags & (np.reshape(self.state.step, (-1, 1)) > 0)
         return started

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from coopmab_env.basics.arrays import as_array
 from coopmab_env.problem.rules import Rules
 
-NO_ARM = "its formula gave NaN for an arm, or named an arm that does not exist"
+NO_ARM = "its formula gave NaN or too large a number, or named an arm that does not exist"
 
 
 class Seat:
@@ -25,7 +25,10 @@ class Seat:
     Attributes:
         counts, means, last_arm: Per arm, as in the observation; with chosen talk also `unsent`.
         last_sample, collided, step, rank: Per seat.
-        messages, inbox, heard: As in the observation. A formula that reads them is not compiled.
+        arms: Per arm, its number.
+        messages: As in the observation. It compiles if it holds N numbers or one, and so do its
+            slices of those lengths, such as `messages[..., :N]`.
+        inbox, heard: As in the observation. A formula that reads them is not compiled.
     """
 
     def __init__(
@@ -40,6 +43,7 @@ class Seat:
         self.rules, self._rng = rules, rng
         self._memory = {} if memory is None else memory.setdefault(fields.rank.tobytes(), {})
         self.counts: Any = fields.counts
+        self.arms: Any = np.arange(rules.n_arms)
         self.means: Any = fields.means
         self.last_arm: Any = fields.last_arm
         self.unsent: Any = fields.unsent
@@ -126,6 +130,15 @@ class Seat:
     def keep(self, name: str, value: Any) -> None:
         """Keep a value for the next round. Give it the kind and dtype of its `initial`."""
         self._memory[name] = np.array(value)
+
+    def earlier(self, name: str, value: Any, rounds: int = 1) -> Any:
+        """Keep `value`, and return what it was `rounds` rounds ago, or 0 before the episode."""
+        zero = 0 * value
+        for age in range(rounds):
+            older = self.recall(f"{name} {age}", zero)
+            self.keep(f"{name} {age}", value)
+            value = older
+        return value
 
     def ask(self, agent: Any, counts: Any, means: Any) -> Any:
         """Return the action of another agent that sees these estimates, and no messages."""

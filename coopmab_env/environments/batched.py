@@ -88,6 +88,10 @@ class BatchedEnv:
             "last_episode_regret": self.last_episode_regret.copy(),
         }
 
+    def live_links(self) -> Bools:
+        """Return which columns of `edge_index` were live in the latest round, by episode."""
+        return self.game.live_links()
+
     def state(self) -> Floats:
         """Return `[n_envs, N + M D]`: the true means, and then every agent's observation."""
         return global_state(self.game.means, self.game.observe(), self.rules, scaled=False)

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from coopmab_env.basics.arrays import Array, Floats, Ints
+from coopmab_env.basics.arrays import Array, Bools, Floats, Ints
 from coopmab_env.basics.checks import choice, flag, whole
 from coopmab_env.dynamics.actions import Moves
 from coopmab_env.dynamics.draws import Draws, draw_episodes
@@ -30,8 +30,11 @@ class GameBatch(Protocol):
     def play(self, moves: Moves) -> tuple[Floats, Floats, Ints]:
         """Play a round. Return new arrays `[games, M]`: the signal, regret and messages sent."""
 
-    def observe(self, games: Ints | None = None) -> Array:
-        """Return new observations or features `[games, M, size]`, of all games or of some."""
+    def observe(self, games: Ints | None = None, out: Array | None = None) -> Array:
+        """Return observations or features `[games, M, size]` of some games, or of all in `out`."""
+
+    def live_links(self) -> Bools:
+        """Return which columns of `edge_index` were live in the latest round, `[games, 2 E]`."""
 
     def restart(self, games: Ints, fresh: Draws) -> None:
         """Replace some games' episodes."""
@@ -56,9 +59,15 @@ class NumpyGames:
             game.state.messages_sent.copy(),
         )
 
-    def observe(self, games: Ints | None = None) -> Array:
-        observations = self.game.observe() if games is None else self.game.observe()[games]
-        return self._scale(observations, self.game.scenario.rules) if self._scale else observations
+    def observe(self, games: Ints | None = None, out: Array | None = None) -> Array:
+        seen = self.game.observe() if games is None else self.game.observe()[games]
+        seen = self._scale(seen, self.game.scenario.rules) if self._scale else seen
+        if out is not None:
+            out[...] = seen
+        return seen
+
+    def live_links(self) -> Bools:
+        return self.game.live_links()
 
     def restart(self, games: Ints, fresh: Draws) -> None:
         self.game.state.restart(games, fresh)

@@ -8,7 +8,7 @@ from gymnasium.spaces import Space
 from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils.conversions import parallel_to_aec
 
-from coopmab_env.basics.arrays import Array, Floats
+from coopmab_env.basics.arrays import Array, Bools, Floats
 from coopmab_env.dynamics.actions import agent_names, read_dict, read_flat_dict
 from coopmab_env.environments import spaces
 from coopmab_env.environments.batched import BatchedEnv
@@ -124,6 +124,11 @@ class BanditEnv(ParallelEnv[str, Floats, Any]):
         """Return `[N + M D]`: the true means, and then every agent's observation."""
         seen = self._shown(self.batch.game.observe()[0])
         return global_state(self.arm_means, seen, self.rules, self.features)
+
+    def live_links(self) -> Bools:
+        """Return which columns of `scenario.edge_index` were live in the latest round."""
+        live: Bools = self.batch.live_links()[0]
+        return live
 
     def render(self) -> str | Array | None:
         """Return text (`ansi`) or a picture (`rgb_array`), or print the text (`human`)."""

@@ -1,6 +1,6 @@
 """A Gymnasium vector environment with a row per agent, for learners that share parameters."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,11 @@ from gymnasium.vector.utils import batch_space
 from coopmab_env.basics.arrays import Array, Bools, Floats, as_array
 from coopmab_env.dynamics.actions import Moves, agent_names, from_scores, read_batch
 from coopmab_env.environments import spaces
+from coopmab_env.environments.features import global_state
 from coopmab_env.environments.games import Games, NumpyGames
 from coopmab_env.environments.viewer import RENDERING, Viewer
-from coopmab_env.problem.scenario_files import ScenarioLike, load_scenario
+
+_INFO_KEYS = [(name, f"_{name}") for name in ("regret", "messages_sent", "last_episode_regret")]
 
 
 class BanditVectorEnv(VectorEnv[Floats, Any, Array]):
@@ -27,8 +29,15 @@ class BanditVectorEnv(VectorEnv[Floats, Any, Array]):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.features, self._flat, self._viewer = games.features, flat_actions, viewer
-        self._mask = np.ones(self.num_envs, bool)
+        self.scenarios, self.rows = [self.scenario], [slice(0, self.num_envs)]
+        self._wants_state = False
+        self._state: Floats | None = None
         self._names = agent_names(self.rules.n_agents)
+
+    @property
+    def parts(self) -> list["BanditVectorEnv"]:
+        """Each scenario's games, as for a `JoinedVectorEnv`. Internal."""
+        return [self]
 
     @property
     def arm_means(self) -> Floats:
@@ -38,28 +47,59 @@ class BanditVectorEnv(VectorEnv[Floats, Any, Array]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats, dict[str, Any]]:
+        self.start(seed, options)
+        return self.observe(), infos_of([self])
+
+    def step(self, actions: Any) -> tuple[Floats, Floats, Bools, Bools, dict[str, Any]]:
+        rewards, truncated = self.advance(*self.read_all(actions))
+        return self.observe(), rewards, np.zeros(self.num_envs, bool), truncated, infos_of([self])
+
+    def state(self) -> Floats:
+        """Return a row for each game: the true means, and then all its agents' observations."""
+        state, self._state, self._wants_state = self._state, None, True
+        return self._state_of(self.games.core.observe()) if state is None else state
+
+    def live_links(self) -> Bools:
+        """Return which columns of `scenario.edge_index` were live in the latest round, by game."""
+        return self.games.core.live_links()
+
+    def start(self, seed: int | None, options: dict[str, Any] | None) -> None:
+        """Start every game afresh. Internal."""
         options = options or {}
         if not np.all(options.get("reset_mask", True)):
             raise ValueError("a game's rows share one clock, so reset_mask cannot reset only some")
         self.games.reset(seed, options.get("episode"))
         super().reset(seed=None if seed is None else int(seed))
-        return self._observe()
 
-    def step(self, actions: Any) -> tuple[Floats, Floats, Bools, Bools, dict[str, Any]]:
+    def advance(self, moves: Moves | None) -> tuple[Floats, Bools]:
+        """Play a round, restart the games that had ended, and return rewards and ends. Internal."""
         games = self.games
         ended, shape = games.over, games.last_episode_regret.shape
-        if len(ended) < games.n_envs:
-            rewards = games.play(self.read(actions))
+        if moves is not None:
+            rewards = games.play(moves)
         else:
             rewards, games.over = np.zeros(shape), ended[:0]
         if len(ended):
             games.restart(ended)
             rewards[ended] = 0
-        terminated, truncated = np.zeros(self.num_envs, bool), np.zeros(self.num_envs, bool)
+        truncated = np.zeros(self.num_envs, bool)
         if len(games.over):
             truncated.reshape(shape)[games.over] = True
-        observations, infos = self._observe()
-        return observations, rewards.ravel(), terminated, truncated, infos
+        return rewards.ravel(), truncated
+
+    def observe(self, out: Floats | None = None) -> Floats:
+        """Return a new observation for each row, or write them to `out`. Internal."""
+        if self.render_mode == "human":
+            self.render()
+        by_game = None if out is None else out.reshape(self.games.n_envs, self.rules.n_agents, -1)
+        seen = self.games.core.observe(None, by_game)
+        # A critic that read the last state will read this one, which is cheapest to make now.
+        self._state, self._wants_state = self._state_of(seen) if self._wants_state else None, False
+        return seen.reshape(self.num_envs, -1)
+
+    def read_all(self, actions: Any) -> list[Moves | None]:
+        """Return each scenario's moves, or None if all its games have ended. Internal."""
+        return [self.read(actions) if len(self.games.over) < self.games.n_envs else None]
 
     def read(self, actions: Any) -> Moves:
         """Check an action for each row. Internal."""
@@ -84,48 +124,15 @@ class BanditVectorEnv(VectorEnv[Floats, Any, Array]):
             raise ValueError(f"actions need {self.num_envs} rows, one per agent, got {array.shape}")
         return array.reshape(self.games.n_envs, self.rules.n_agents, *array.shape[1:])
 
-    def _observe(self) -> tuple[Floats, dict[str, Any]]:
-        games = self.games
-        infos = {
-            "regret": games.regret.flatten(),
-            "_regret": self._mask.copy(),
-            "messages_sent": games.messages_sent.flatten(),
-            "_messages_sent": self._mask.copy(),
-            "last_episode_regret": games.last_episode_regret.flatten(),
-            "_last_episode_regret": self._mask.copy(),
-        }
-        if self.render_mode == "human":
-            self.render()
-        return games.core.observe().reshape(self.num_envs, -1), infos
+    def _state_of(self, seen: Floats) -> Floats:
+        return global_state(self.games.core.means, seen, self.rules, self.features)
 
 
-def vector_env(
-    scenario: ScenarioLike = None,
-    n_envs: int = 1,
-    *,
-    signal: str = "sample",
-    features: bool = False,
-    flat_actions: bool = False,
-    stagger: bool = False,
-    render_mode: str | None = None,
-    engine: str = "auto",
-    **changes: Any,
-) -> BanditVectorEnv:
-    """Make a `gymnasium.vector.VectorEnv` of `n_envs * M` rows.
-
-    It uses Gymnasium's default, next-step autoreset: the truncating step returns the episode's
-    last observation, and the step after it ignores that game's actions and starts a new episode.
-
-    Args:
-        stagger: Give each game its own clock. The first episodes are truncated at evenly spread
-            rounds, so that every batch holds all stages of an episode; later ones are whole.
-        engine: "compiled", "batched" (NumPy), or "auto": compiled wherever that can play.
-
-    The other arguments are `parallel_env`'s.
-    """
-    viewer = Viewer(render_mode)
-    if viewer.mode and engine == "compiled":
-        raise ValueError("the compiled engine does not render; leave out engine or render_mode")
-    engine = "batched" if viewer.mode else engine
-    games = Games(load_scenario(scenario, **changes), n_envs, signal, features, stagger, engine)
-    return BanditVectorEnv(games, flat_actions, viewer)
+def infos_of(parts: Sequence[BanditVectorEnv]) -> dict[str, Array]:
+    """Return the info of these environments' rows, with Gymnasium's mask for each key."""
+    infos = {}
+    for name, mask in _INFO_KEYS:
+        infos[name] = np.concatenate([getattr(part.games, name) for part in parts], axis=None)
+        infos[mask] = np.empty(len(infos[name]), bool)
+        infos[mask].fill(True)
+    return infos

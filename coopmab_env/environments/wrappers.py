@@ -25,6 +25,8 @@ def with_features(env: Any) -> Any:
     rules = _rules_of(env)
     if env.unwrapped.features:
         raise ValueError("this environment was made with features=True, and needs no wrapper")
+    if len(getattr(env.unwrapped, "scenarios", ())) > 1:
+        raise ValueError("each scenario has features of its own; make the games with features=True")
     if isinstance(env, ParallelEnv):
         return _ParallelFeatures(env)
     scale, space = functools.partial(features, rules=rules), unit_box(feature_size(rules))

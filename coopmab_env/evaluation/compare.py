@@ -11,6 +11,7 @@ from coopmab_env.evaluation.journal import Journal
 from coopmab_env.policies.agent import same_agent
 from coopmab_env.policies.registry import load_policy, paper_agent, reference_agent
 from coopmab_env.policies.team import Policy, Team
+from coopmab_env.problem.scenario import Scenario
 from coopmab_env.problem.scenario_files import ScenarioLike, load_scenario
 from coopmab_env.reports.report import Report
 from coopmab_env.results.rows import make_row
@@ -42,40 +43,73 @@ def compare(
 
     The other arguments are those of `evaluate`.
     """
-    scenario = load_scenario(scenario)
-    seats = range(scenario.n_agents)
-    teams = {
-        label: entrant_teams(entrant, seats, label)
-        for label, entrant in labelled(policies, seats).items()
-    }
-    if reference is None:
-        paper = Team(reference_agent(scenario.rules), seats)
-        if paper_agent(scenario.rules) not in teams:
-            paper.label = paper_agent(scenario.rules)
-        reference = _find_or_add(teams, paper)
-    reference = choice("reference", reference, teams)
-    if len(teams[reference]) > 1:
-        raise ValueError(f"the reference must be one policy, but {reference!r} has several seeds")
-    evaluations = {
-        label: [Evaluation(team, scenario, runs, seed, engine, per_agent=False) for team in seeds]
-        for label, seeds in teams.items()
-    }
-    if resume is not None:
-        settings = {
-            f"{label} (seed {index})": each.settings
-            for label, seeds in evaluations.items()
-            for index, each in enumerate(seeds)
+    comparison = Comparison(policies, load_scenario(scenario), runs, seed, reference, engine)
+    return comparison.run(workers, executor, resume, progress)
+
+
+class Comparison:
+    """A comparison that is checked and ready, so that mistakes show before any long work."""
+
+    def __init__(
+        self,
+        policies: Any,
+        scenario: Scenario,
+        runs: int,
+        seed: int,
+        reference: str | None,
+        engine: str,
+    ) -> None:
+        seats = range(scenario.n_agents)
+        teams = {
+            label: entrant_teams(entrant, seats, label)
+            for label, entrant in labelled(policies, seats).items()
         }
-        Journal(resume, {"agents": list(teams), "runs": runs, **settings})  # refuses a change
-    results = {
-        label: [
-            each.run(workers, executor, resume and as_path(resume, f"{row}-{index}"), progress)
-            for index, each in enumerate(seeds)
-        ]
-        for row, (label, seeds) in enumerate(evaluations.items())
-    }
-    rows = {label: make_row(seeds, results[reference][0]) for label, seeds in results.items()}
-    return Report(rows, reference)
+        if reference is None:
+            paper = Team(reference_agent(scenario.rules), seats)
+            if paper_agent(scenario.rules) not in teams:
+                paper.label = paper_agent(scenario.rules)
+            reference = _find_or_add(teams, paper)
+        self._reference, self._runs = choice("reference", reference, teams), runs
+        if len(teams[self._reference]) > 1:
+            raise ValueError(
+                f"the reference must be one policy, but {reference!r} has several seeds"
+            )
+        self._evaluations = {
+            label: [
+                Evaluation(team, scenario, runs, seed, engine, per_agent=False) for team in seeds
+            ]
+            for label, seeds in teams.items()
+        }
+
+    def run(
+        self,
+        workers: int | None,
+        executor: Any,
+        resume: PathLike | None,
+        progress: bool,
+        where: str = "",
+    ) -> Report:
+        """Play every row."""
+        if resume is not None:  # the journal refuses a change
+            settings = {
+                f"{label} (seed {index})": each.settings
+                for label, seeds in self._evaluations.items()
+                for index, each in enumerate(seeds)
+            }
+            Journal(resume, {"agents": list(self._evaluations), "runs": self._runs, **settings})
+        results = {
+            label: [
+                each.run(
+                    workers, executor, resume and as_path(resume, f"{row}-{index}"), progress, where
+                )
+                for index, each in enumerate(seeds)
+            ]
+            for row, (label, seeds) in enumerate(self._evaluations.items())
+        }
+        reference = results[self._reference][0]
+        return Report(
+            {k: make_row(seeds, reference) for k, seeds in results.items()}, self._reference
+        )
 
 
 def labelled(policies: Any, seats: range) -> Mapping[str, Entrant]:
@@ -86,23 +120,47 @@ def labelled(policies: Any, seats: range) -> Mapping[str, Entrant]:
         return {str(label): entrant for label, entrant in policies.items()}
     by_label = {}
     for policy in policies:
-        label = str(policy) if isinstance(policy, str | os.PathLike) else Team(policy, seats).label
+        if isinstance(policy, list | tuple):
+            raise ValueError("a list of training seeds needs a label, as in {label: [seeds]}")
+        label = (
+            str(policy)
+            if isinstance(policy, str | os.PathLike)
+            else entrant_teams(policy, seats, None)[0].label
+        )
         if label in by_label:
             raise ValueError(f"two policies are called {label!r}; give each once, or label them")
         by_label[label] = policy
     return by_label
 
 
-def entrant_teams(entrant: Entrant, seats: range, label: str) -> list[Team]:
+def entrant_teams(entrant: Entrant, seats: range, label: str | None) -> list[Team]:
     """Return a team for each of an entrant's training seeds."""
     entrant = load_policy(entrant) if isinstance(entrant, str) else entrant
     seeds = list(entrant) if isinstance(entrant, list | tuple) else [entrant]
+    if isinstance(entrant, Mapping):
+        seeds = _mixed_seeds(entrant)
     if not seeds:
         raise ValueError(f"{label!r} is an empty list; give a policy for each training seed")
     teams = [Team(policy, seats, label) for policy in seeds]
     if len({repr([role.seats for role in team.roles()]) for team in teams}) > 1:
         raise ValueError(f"the training seeds of {label!r} must seat their agents in the same way")
     return teams
+
+
+def _mixed_seeds(team: Mapping[str, Any]) -> list[Any]:
+    """Return a mixed team for each seed: the members' first seeds together, then their second."""
+    seeds = {}
+    for seat, member in team.items():
+        loaded = load_policy(member) if isinstance(member, str) else member
+        if isinstance(loaded, list | tuple):
+            seeds[seat] = list(loaded)
+    counts = {len(each) for each in seeds.values()} or {1}
+    if len(counts) > 1:
+        given = ", ".join(f"{len(each)} for {seat}" for seat, each in seeds.items())
+        raise ValueError(f"a mixed team's members need equally many training seeds, got {given}")
+    return [
+        {**team, **{seat: each[i] for seat, each in seeds.items()}} for i in range(counts.pop())
+    ]
 
 
 def _find_or_add(teams: dict[str, list[Team]], paper: Team) -> str:

@@ -5,14 +5,15 @@ decline if tracing changes anything that the agent can reach, or if the program 
 given to `reset`. Then the program plays some whole episodes, and NumPy must agree with its choices.
 """
 
-import contextlib
 import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from coopmab_env.basics.arrays import Array
 from coopmab_env.basics.chance import Stream
+from coopmab_env.dynamics.actions import Moves
 from coopmab_env.dynamics.draws import draw_episodes
 from coopmab_env.dynamics.game import Game
 from coopmab_env.dynamics.record import Episodes
@@ -40,6 +41,8 @@ def compiled_player(team: Team, scenario: Scenario, seed: int = 0) -> CompiledPl
     """Return the compiled form of a team that was reset, or decline."""
     if len(team.members) > 1:
         raise Declined("it plays one agent in every seat")
+    if team.hops.any():
+        raise Declined("it declares hops")
     formula_of(team.members[0].agent)
     check_covered(scenario)
     invalid, isolated = PolicyError(f"policy {team.label!r}: {NO_ARM}"), Isolated(team)
@@ -106,27 +109,38 @@ def _check_seeds(team: Isolated, scenario: Scenario, program: Program) -> None:
 
 
 def _check_episodes(team: Team, player: CompiledPlayer, seed: int) -> None:
-    """Show NumPy the rounds that the program played, with the same draws, and compare choices."""
+    """Show NumPy the rounds that the program played, and compare their choices."""
     scenario, rules = player.scenario, player.scenario.rules
     episodes = Episodes(seed, 0, 16 if rules.n_agents * rules.n_arms <= 200 else 2)
     rounds = min(rules.horizon, _MOST_ROUNDS, 2**20 // rules.n_agents)
-    arms, talk = player.choices(episodes, rounds)
     game = Game(scenario, draw_episodes(scenario, *episodes))
+    allowed = _NEAR_TIES * rounds * episodes.size * rules.n_agents * (not player.program.is_exact)
+    for step, (moves, differ) in enumerate(replay(team, player, game, episodes, rounds), 1):
+        if (allowed := allowed - differ) < 0:
+            raise Declined(f"in round {step} it chose otherwise than it does in NumPy")
+        game.play(*moves)
+
+
+def replay(
+    team: Team, player: CompiledPlayer, game: Game, episodes: Episodes, rounds: int
+) -> Iterator[tuple[Moves, float]]:
+    """Yield the program's moves for the caller to play, and how many NumPy would make otherwise.
+
+    The team is given the program's own random draws, and it writes the messages.
+    """
+    rules, (arms, talk) = player.scenario.rules, player.choices(episodes, rounds)
     draws = HashedDraws(game.state.draws.keys[:, Stream.POLICY], rules)
     team.reset(rules, 0)
     for _, held in reachable(team, into_libraries=False):
         if isinstance(held, FormulaAgent):
-            with contextlib.suppress(AttributeError):
-                held._rng = draws  # type: ignore[assignment]
-    allowed = _NEAR_TIES * arms.size * (not player.program.is_exact)
+            vars(held)["_rng"] = draws
     for step in range(rounds):
         draws.begin(step)
         moves = team.act(game.observe())
+        if arms[step].min() < 0 or arms[step].max() >= rules.n_arms:
+            raise player.invalid
         differ: Array = moves.arms != arms[step]
         if rules.talk == "chosen":
             differ |= talk[step] != (True if moves.talk is None else moves.talk)
             moves = moves._replace(talk=talk[step])
-        allowed -= np.count_nonzero(differ)
-        if allowed < 0 or arms[step].min() < 0 or arms[step].max() >= rules.n_arms:
-            raise Declined(f"in round {step + 1} it chose otherwise than it does in NumPy")
-        game.play(*moves._replace(arms=arms[step]))
+        yield moves._replace(arms=arms[step]), int(np.count_nonzero(differ))

@@ -46,6 +46,11 @@ class NumpyPlayer:
                 record.numbers += int(game.state.numbers_sent.sum())
             if stop[0]:
                 break
+        # What a policy reads across its hops must travel, and is paid for like any message.
+        sent, size = team.hops * self.scenario.topology.degrees, self.scenario.rules.layout.size
+        record.regret += self.scenario.talk_price * size * np.outer(checkpoints, sent)[..., None]
+        record.messages += (total := int(sent.sum()) * self.scenario.horizon * episodes.size)
+        record.numbers += total * size
         return record
 
     def _batched(self, team: Team, episodes: Episodes) -> Iterator[tuple[Game, slice]]:

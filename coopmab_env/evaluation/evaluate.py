@@ -2,7 +2,6 @@
 
 import contextlib
 import itertools
-from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
@@ -94,14 +93,15 @@ class Evaluation:
         }
 
     def run(
-        self, workers: int | None, executor: Any, resume: PathLike | None, progress: bool
+        self,
+        workers: int | None,
+        executor: Any,
+        resume: PathLike | None,
+        progress: bool,
+        where: str = "",
     ) -> Result:
-        """Play every block that is not finished yet."""
+        """Play every block that is not finished yet. `where` follows the label in the progress."""
         workers = None if workers is None else whole("workers", workers, 1)
-        if not (
-            executor is None or isinstance(executor, Executor) or hasattr(executor, "nthreads")
-        ):
-            raise ValueError(f"executor must be an Executor or a Dask client, got {executor!r}")
         journal = None if resume is None else Journal(resume, self.settings | {"runs": self.runs})
         totals = Totals.empty(self.runs, self._task, self.scenario.n_agents)
         stored = journal.read() if journal else None
@@ -114,7 +114,7 @@ class Evaluation:
             if self.engine != "compiled":  # where a seat has its own row and draws, by construction
                 stack.enter_context(Isolated(self.team).undisturbed())
                 marks += probe(self.team, self._played, stepwise=self.engine == "step")
-            label = self.team.label
+            label = self.team.label + where
             show = progress and stack.enter_context(shown_progress(label, self.runs, totals.done))
             played = summaries(
                 self._task, blocks, (self.runs - totals.done) // size, workers, executor

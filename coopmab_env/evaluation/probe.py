@@ -28,11 +28,12 @@ from coopmab_env.results.result import READS_OTHERS, SHARED_DRAWS
 from coopmab_env.results.statistics import differ_in_law
 
 _REPEATS, _MOST_REPEATS, _ROUNDS_AFTER_OPENING, _SEEDS, _MOST_SPLITS = 32, 256, 40, 4, 4
+_MOST_READERS = 12
 _ADVICE = {
     READS_OTHERS: (
         "its choice for one agent changes with other rows of its batch, which belong to other "
-        "agents and episodes. Act on each row alone, and share no state between agents; or, if it "
-        "is meant to see the whole team, give it centralised = True"
+        "agents and episodes. Act on each row alone, and share no state between agents. If it is "
+        "meant to see its neighbours, declare enough hops; if the whole team, centralised = True"
     ),
     SHARED_DRAWS: (
         "one random draw serves its whole batch, so its episodes are not independent and its "
@@ -66,16 +67,27 @@ def _splits(team: Team, scenario: Scenario) -> Iterator[tuple[Bools, Bools]]:
     """Yield the rows `[2, M]` that stay as they are, and those whose choices must then stay too.
 
     Each split follows one bit of the seats' numbers, so any two of 16 seats are apart in some
-    split. A centralised member's seats count as one, since it may read its own episode.
+    split. A centralised member's seats count as one, since it may read its own episode. A seat
+    with hops is judged in a split of its own, which keeps just the seats within its hops.
     """
-    units = np.arange(scenario.n_agents)
+    units, hops = np.arange(scenario.n_agents), team.hops
     for member in team.members:
         if member.centralised:
-            units[member.seats] = member.seats[0]
+            units[member.seats], hops[member.seats] = member.seats[0], 0
     units = np.unique(units, return_inverse=True)[1]
     for bit in range(min(_MOST_SPLITS, max(1, int(units.max()).bit_length()))):
         half = (units >> bit) % 2 == 0
-        yield (kept := np.stack([half, ~half])), kept
+        kept = np.stack([half, ~half])
+        if not hops.all():
+            yield kept, kept & (hops == 0)
+    readers, adjacency = np.flatnonzero(hops), scenario.topology.adjacency()
+    for seat in readers[:: max(1, len(readers) // _MOST_READERS)]:
+        judged = np.zeros((2, scenario.n_agents), bool)
+        judged[0, seat] = True
+        kept = judged.copy()
+        for _ in range(min(hops[seat], scenario.n_agents)):
+            kept[0] |= adjacency @ kept[0] > 0
+        yield kept, judged
 
 
 class _Trials:

@@ -1,4 +1,4 @@
-"""The suites: their scenarios, and the baselines on each. Neither ever changes under its name."""
+"""The suites: their scenarios, and the baselines on each. Scenarios and references never change."""
 
 from collections.abc import Callable, Collection
 from typing import NamedTuple
@@ -50,7 +50,7 @@ def _baselines_v2(name: str, rules: Rules) -> dict[str, str]:
     reference, centre = FROZEN_V2[name]
     indexed = ["mctopm", "rho-rand", "selfish"] if rules.collisions else ["ucb-network", "dpe2"]
     plain = (
-        ["sticky-ranks"]
+        ["sticky-ranks", "settlers", "ranked-selfish"]
         if rules.collisions
         else ["coop-moss", "talk-on-news", "gossip-ucb", "dducb"]
     )

@@ -1,43 +1,131 @@
 """A grid search over an agent's settings, on episodes kept apart from evaluation."""
 
+import dataclasses
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable
 from typing import Any
 
-from coopmab_env.basics.checks import whole
+from coopmab_env.basics.checks import warn, whole
+from coopmab_env.basics.labels import printable
+from coopmab_env.basics.tables import aligned
 from coopmab_env.evaluation.compare import compare
-from coopmab_env.policies.registry import split_settings
-from coopmab_env.problem.scenario import Scenario
+from coopmab_env.policies.agent import describe
+from coopmab_env.policies.registry import as_value, paper_agent, split_settings, with_settings
+from coopmab_env.problem.scenario_files import ScenarioLike, load_scenario
 from coopmab_env.reports.report import Report
 
 TUNING_SEEDS = 2**64  # tuning with seed s plays seed TUNING_SEEDS + s
 GAMMAS = (0, 0.01, 0.02, 0.03, 0.05, 0.07, 0.1, 0.15, 0.2, 0.3, 0.5, 0.7, 1.1, 1.5, 2, 3)
 
 
+@dataclasses.dataclass(frozen=True, repr=False)
+class Tuning:
+    """What `tune` found. Print it for the table.
+
+    Attributes:
+        best: The winner's label. For an agent that was given by name, `--agent` takes this text.
+        settings: The winner's values from the grid.
+        policy: The winner, for `evaluate` and `compare`.
+        tuning: The comparison of all settings, on the tuning episodes.
+        evaluation: The winner against the paper's agent, on other episodes.
+    """
+
+    best: str
+    settings: dict[str, Any]
+    policy: Any
+    tuning: Report
+    evaluation: Report
+
+    def __repr__(self) -> str:
+        row, rows = self.evaluation[self.best], self.tuning.rows.items()
+        table: list[list[Any]] = [
+            ["setting", "group regret on the tuning episodes"],
+            *([k, r.regret] for k, r in rows),
+        ]
+        return (
+            f"{aligned(table)}\n\nThe best is {printable(self.best)}. On {row.results[0].runs:,} "
+            f"other episodes, of seed {row.results[0].seed},\nits regret is {row.regret}, or "
+            f"{row.ratio} times {self.evaluation.reference}'s."
+        )
+
+
+def tune(
+    agent: Any = None,
+    scenario: ScenarioLike = None,
+    runs: int = 10_000,
+    seed: int = 0,
+    *,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool = False,
+    **grid: Iterable[Any],
+) -> Tuning:
+    """Find an agent's best settings, as in `tune("coop-ucb2", gamma=[0.1, 0.3, 1])`.
+
+    Every combination plays the same tuning episodes, which no ordinary seed meets. The winner then
+    plays the episodes of `seed`, so the regret that you report was not used to choose it.
+
+    Args:
+        agent: A name or other text, an agent's class, or an index function. By default it is the
+            paper's agent.
+        **grid: The values to try for each setting. By default they are gammas from 0 to 3.
+
+    The other arguments are those of `evaluate`.
+    """
+    scenario = load_scenario(scenario)
+    return search(agent, scenario, grid, runs, seed, workers, executor, progress)
+
+
 def search(
-    agent: str,
-    grid: Mapping[str, Sequence[Any]],
-    scenario: Scenario,
+    agent: Any,
+    scenario: Any,
+    grid: dict[str, Any],
     runs: int,
     seed: int,
     workers: int | None,
     executor: Any,
-) -> tuple[str, Report]:
-    """Return the best setting, written as `--agent` takes it, and the comparison of them all."""
-    joint = "," if split_settings(agent)[1] else ":"
-    candidates = [
-        agent + joint + ",".join(f"{key}={value}" for key, value in zip(grid, values, strict=True))
+    progress: bool,
+) -> Tuning:
+    """As `tune`, for settings of any name."""
+    agent, grid = paper_agent(scenario.rules) if agent is None else agent, grid or {"gamma": GAMMAS}
+    for key, values in grid.items():
+        if (
+            isinstance(values, str)
+            or not isinstance(values, Iterable)
+            or not (listed := list(values))
+        ):
+            raise ValueError(f"give a list of values to try for {key}, got {values!r}")
+        grid[key] = listed
+    name = agent if isinstance(agent, str) else getattr(agent, "__name__", describe(agent)["name"])
+    prefix = name + ("," if isinstance(agent, str) and split_settings(agent)[1] else ":")
+    settings = {
+        prefix + ",".join(f"{k}={v}" for k, v in zip(grid, values, strict=True)): dict(
+            zip(grid, values, strict=True)
+        )
         for values in itertools.product(*grid.values())
-    ]
-    seed = TUNING_SEEDS + whole("seed", seed, 0)
-    report = compare(
-        candidates,
-        scenario,
-        runs,
-        seed,
-        reference=candidates[0],
-        workers=workers,
-        executor=executor,
-        progress=True,
-    )
-    return min(candidates, key=lambda label: report[label].regret.value), report
+    }
+    policies = {
+        label: label if isinstance(agent, str) else with_settings(agent, each, name)
+        for label, each in settings.items()
+    }
+
+    def played(labels: list[str], seed: int, reference: str | None) -> Report:
+        entrants = {label: policies[label] for label in labels}
+        return compare(
+            entrants,
+            scenario,
+            runs,
+            seed,
+            reference=reference,
+            workers=workers,
+            executor=executor,
+            progress=progress,
+        )
+
+    tuning = played(list(policies), TUNING_SEEDS + whole("seed", seed, 0), next(iter(policies)))
+    best = min(policies, key=lambda label: tuning[label].regret.value)
+    for key, values in grid.items():
+        chosen = settings[best][key]
+        if len(values) > 2 and chosen in (values[0], values[-1]) and as_value(str(chosen)) != 0:
+            warn(f"The best {key} lies at the edge of the grid; widen it.")
+    return Tuning(best, settings[best], policies[best], tuning, played([best], seed, None))

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from coopmab_env.basics.arrays import Array
+from coopmab_env.basics.checks import whole
 from coopmab_env.dynamics.record import Episodes
 from coopmab_env.evaluation.blocks import Summary, Task
 from coopmab_env.evaluation.engines import NumpyPlayer
@@ -25,6 +26,22 @@ _MOST_BLOCKS_PER_JOB = 32
 def available_cores() -> int:
     """Return the number of cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextlib.contextmanager
+def pool(workers: int | None, executor: Any) -> Iterator[tuple[Executor, int]]:
+    """Yield the user's executor or Dask client, or else threads, with the number of workers."""
+    workers = None if workers is None else whole("workers", workers, 1)
+    if executor is None:
+        with ThreadPoolExecutor(workers := workers or available_cores()) as threads:
+            yield threads, workers
+    elif isinstance(executor, Executor):
+        yield executor, workers or _ASSUMED_REMOTE_WORKERS
+    elif hasattr(executor, "nthreads"):
+        workers = workers or sum(executor.nthreads().values()) or _ASSUMED_REMOTE_WORKERS
+        yield executor.get_executor(pure=False), workers
+    else:
+        raise ValueError(f"executor must be an Executor or a Dask client, got {executor!r}")
 
 
 def summaries(
@@ -41,15 +58,8 @@ def summaries(
         return
     in_threads = executor is None or isinstance(executor, ThreadPoolExecutor)
     payload = task if in_threads else packed(task)
-    with contextlib.ExitStack() as stack:
-        bundled = not in_threads and not stateful
-        if executor is None:
-            workers = workers or available_cores()
-            executor = stack.enter_context(ThreadPoolExecutor(workers))
-        elif not isinstance(executor, Executor):  # a Dask client
-            workers = workers or sum(executor.nthreads().values())
-            executor = executor.get_executor(pure=False)
-        window = 4 * (workers or _ASSUMED_REMOTE_WORKERS)
+    with pool(workers, executor) as (executor, workers):
+        bundled, window = not in_threads and not stateful, 4 * workers
         # A compiled block is so quick that a remote scheduler would be the limit, one to a job.
         per_job = max(1, min(_MOST_BLOCKS_PER_JOB, n_blocks // window)) if bundled else 1
         flying: collections.deque[Future[list[Summary]]] = collections.deque()

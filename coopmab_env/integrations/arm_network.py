@@ -8,8 +8,9 @@ from torch import Tensor, nn
 
 from coopmab_env.basics.checks import whole
 from coopmab_env.dynamics.features import ARM_FEATURES, SHARED_FEATURES, ArmFeatures, SeatFeatures
-from coopmab_env.policies.network_policy import NetworkPolicy, network_inputs
+from coopmab_env.policies.network_policy import NetworkPolicy
 from coopmab_env.policies.policy_files import ARM_INPUTS, SHARED_INPUTS, Weights
+from coopmab_env.policies.softmax_network import network_inputs
 
 _GAIN = 5.0  # on the scores, so that Adam's steps can make a policy sharp in time
 _CRITIC_UNITS = 8  # for each arm

@@ -1,11 +1,12 @@
 """The settings with which PPO learns this game, and the environment that they assume."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Any
 
-from coopmab_env.environments.vector import BanditVectorEnv, vector_env
+from coopmab_env.environments.vector_env import vector_env
 from coopmab_env.problem.rules import Rules
-from coopmab_env.problem.scenario_files import ScenarioLike, load_scenario
+from coopmab_env.problem.scenario_files import ScenarioLike, load_scenarios
 
 ROWS = 1024  # agents in all games together, if `n_envs` is left out
 
@@ -37,18 +38,18 @@ def recipe_for(rules: Rules) -> Recipe:
 
 
 def training_env(
-    scenario: ScenarioLike, n_envs: int | None, arguments: dict[str, Any]
-) -> BanditVectorEnv:
+    scenario: ScenarioLike | Sequence[ScenarioLike], n_envs: int | None, arguments: dict[str, Any]
+) -> Any:
     """Make a `vector_env` whose defaults are the recipe's."""
     own = {"signal", "features", "flat_actions", "stagger", "render_mode", "engine"}
-    scenario = load_scenario(scenario, **{k: v for k, v in arguments.items() if k not in own})
+    scenarios = load_scenarios(scenario, **{k: v for k, v in arguments.items() if k not in own})
     defaults: dict[str, Any] = {
-        "signal": recipe_for(scenario.rules).signal,
+        "signal": recipe_for(scenarios[0].rules).signal,
         "features": True,
-        "flat_actions": scenario.message_size > 0,
+        "flat_actions": scenarios[0].message_size > 0,
         "stagger": True,
     }
-    n_envs = max(1, ROWS // scenario.n_agents) if n_envs is None else n_envs
+    n_envs = max(1, ROWS // sum(each.n_agents for each in scenarios)) if n_envs is None else n_envs
     return vector_env(
-        scenario, n_envs, **defaults | {k: arguments[k] for k in own & arguments.keys()}
+        scenarios, n_envs, **defaults | {k: arguments[k] for k in own & arguments.keys()}
     )

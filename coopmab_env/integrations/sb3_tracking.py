@@ -1,7 +1,7 @@
 """Following a Stable-Baselines3 run by its regret over the paper's agent's. This needs SB3."""
 
 import time
-from typing import Any, NamedTuple
+from typing import Any
 
 from stable_baselines3.common.callbacks import BaseCallback
 
@@ -12,15 +12,7 @@ from coopmab_env.integrations.adapters import SB3Policy
 from coopmab_env.integrations.sb3_policy import SB3ArmPolicy
 from coopmab_env.policies.registry import reference_agent
 from coopmab_env.problem.scenario_files import ScenarioLike, load_scenario
-from coopmab_env.results.statistics import Estimate, ratio_estimate
-
-
-class Point(NamedTuple):
-    """The policy after so many agent-steps and seconds of training."""
-
-    steps: int
-    seconds: float
-    ratio: Estimate
+from coopmab_env.results.statistics import Estimate, Point, ratio_estimate
 
 
 class RatioCallback(BaseCallback):  # type: ignore[misc]

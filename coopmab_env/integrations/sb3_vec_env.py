@@ -1,13 +1,16 @@
 """A native Stable-Baselines3 `VecEnv`. Importing this needs SB3."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, cast
 
 import numpy as np
 from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecEnv
 
 from coopmab_env.basics.arrays import Array
+from coopmab_env.dynamics.actions import Moves
+from coopmab_env.environments.games import Games
+from coopmab_env.environments.joined import JoinedVectorEnv
 from coopmab_env.environments.vector import BanditVectorEnv
 from coopmab_env.integrations.recipes import training_env
 from coopmab_env.problem.fields import declarations
@@ -17,7 +20,7 @@ from coopmab_env.problem.scenario_files import ScenarioLike
 class BanditVecEnv(VecEnv):  # type: ignore[misc]
     """Row `e * M + k` is agent k of game e. See `sb3_env`."""
 
-    def __init__(self, env: BanditVectorEnv) -> None:
+    def __init__(self, env: BanditVectorEnv | JoinedVectorEnv) -> None:
         self.env, self.scenario, self.rules = env, env.scenario, env.rules
         actions = env.single_action_space
         self._pairs = isinstance(actions, spaces.Dict)  # which SB3 refuses
@@ -25,6 +28,9 @@ class BanditVecEnv(VecEnv):  # type: ignore[misc]
             if self.rules.layout.message_size:
                 raise ValueError("SB3 takes no Dict actions, so messages need flat_actions=True")
             actions = spaces.MultiDiscrete([self.rules.n_arms, 2])
+        self._returns = np.zeros(env.num_envs)
+        teams = [part.rules.n_agents for part in env.parts for _ in range(part.games.n_envs)]
+        self._game_of_row = np.arange(len(teams)).repeat(teams)
         self._notes: list[dict[str, Any]] = [{} for _ in range(env.num_envs)]
         super().__init__(env.num_envs, env.single_observation_space, actions)
 
@@ -34,7 +40,7 @@ class BanditVecEnv(VecEnv):  # type: ignore[misc]
         observations, _ = self.env.reset(seed=self._seeds[0], options=self._options[0])
         self._reset_seeds()
         self._reset_options()
-        self._returns = np.zeros((self.env.games.n_envs, self.rules.n_agents))
+        self._returns[:] = 0
         return observations
 
     def step_async(self, actions: Any) -> None:
@@ -42,22 +48,26 @@ class BanditVecEnv(VecEnv):  # type: ignore[misc]
         self._actions = {"arm": actions[:, 0], "talk": actions[:, 1]} if self._pairs else actions
 
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
-        games, rows = self.env.games, self.num_envs
-        rewards = games.play(self.env.read(self._actions))
-        self._returns += rewards
-        dones = np.zeros(rewards.shape, bool)
-        infos: list[dict[str, Any]] = [{} for _ in range(rows)]
-        if len(games.over):
-            dones[games.over] = True
-            self._describe_endings(infos)
-            self._returns[games.over] = 0
-            games.restart(games.over)
-        return (
-            games.core.observe().reshape(rows, -1),
-            rewards.astype(np.float32).ravel(),
-            dones.ravel(),
-            infos,
-        )
+        env, rewards = self.env, np.empty(self.num_envs, np.float32)
+        dones = np.zeros(self.num_envs, bool)
+        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
+        for part, rows, moves in zip(env.parts, env.rows, env.read_all(self._actions), strict=True):
+            rewards[rows] = paid = (games := part.games).play(cast(Moves, moves)).ravel()
+            self._returns[rows] += paid
+            if len(games.over):
+                for row, info in self._endings(games, rows.start):
+                    dones[row], infos[row], self._returns[row] = True, info, 0
+                games.restart(games.over)
+                games.over = games.over[:0]
+        return env.observe(), rewards, dones, infos
+
+    def state(self) -> Array:
+        """Return a row for each game, for a centralised critic, as `vector_env` does."""
+        return self.env.state()
+
+    def live_links(self) -> Array:
+        """Return which links were live in the latest round, as `vector_env` does."""
+        return self.env.live_links()
 
     def close(self) -> None:
         self.env.close()
@@ -66,7 +76,10 @@ class BanditVecEnv(VecEnv):  # type: ignore[misc]
         """Return each row's own value: one that `set_attr` gave it, or else its game's."""
         rows = list(self._get_indices(indices))
         if attr_name == "arm_means":
-            return list(self.env.arm_means[np.array(rows, int) // self.rules.n_agents])
+            return list(self.env.arm_means[self._game_of_row[rows]])
+        if attr_name in ("scenario", "rules"):
+            by_game = [getattr(p, attr_name) for p in self.env.parts for _ in range(p.games.n_envs)]
+            return [by_game[game] for game in self._game_of_row[rows]]
         spaces_ = "observation_space", "action_space"
         source = self if attr_name in spaces_ else self.env
         return [
@@ -101,7 +114,7 @@ class BanditVecEnv(VecEnv):  # type: ignore[misc]
         result = method(*arguments, **keywords)
         if method_name != "reset":
             return [result for _ in rows]
-        self._returns = np.zeros((self.env.games.n_envs, self.rules.n_agents))
+        self._returns[:] = 0
         return [(result[0][row], {}) for row in rows]
 
     def env_is_wrapped(self, wrapper_class: type, indices: Any = None) -> list[bool]:
@@ -109,22 +122,25 @@ class BanditVecEnv(VecEnv):  # type: ignore[misc]
         return [wrapper_class.__name__ == "Monitor" for _ in self._get_indices(indices)]
 
     def get_images(self) -> Sequence[Any]:
-        return list(self.env.render() or ())[:: self.rules.n_agents]  # one for each game
+        frames = self.env.render() or ()  # of which a game's rows share one
+        return list(dict(zip(self._game_of_row.tolist(), frames, strict=False)).values())
 
-    def _describe_endings(self, infos: list[dict[str, Any]]) -> None:
-        games, n_agents = self.env.games, self.rules.n_agents
+    def _endings(self, games: Games, first_row: int) -> Iterator[tuple[int, dict[str, Any]]]:
+        """Yield the row and the last info of each agent whose episode has ended."""
+        n_agents = games.scenario.n_agents
         for game, last in zip(games.over, games.core.observe(games.over), strict=True):
             whole = game in games.finished
             for agent in range(n_agents):
+                row = first_row + int(game) * n_agents + agent
                 info = {
                     "terminal_observation": last[agent],
                     # The horizon is observed, and really ends the game; a staggered cut does not.
                     "TimeLimit.truncated": not whole,
-                    "episode": {"r": float(self._returns[game, agent]), "l": self.rules.horizon},
+                    "episode": {"r": float(self._returns[row]), "l": games.scenario.horizon},
                     "last_episode_regret": float(games.last_episode_regret[game, agent]),
                     "group_regret": float(games.regret[game].sum()),
                 }
-                infos[game * n_agents + agent] = info if whole else _CutShort(info)
+                yield row, info if whole else _CutShort(info)
 
 
 class _CutShort(dict[str, Any]):
@@ -143,7 +159,9 @@ class _CutShort(dict[str, Any]):
 
 
 def sb3_env(
-    scenario: ScenarioLike = None, n_envs: int | None = None, **arguments: Any
+    scenario: ScenarioLike | Sequence[ScenarioLike] = None,
+    n_envs: int | None = None,
+    **arguments: Any,
 ) -> BanditVecEnv:
     """Make a Stable-Baselines3 `VecEnv` of `n_envs * M` rows, by default about 1,024.
 

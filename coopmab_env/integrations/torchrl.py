@@ -102,6 +102,8 @@ def torchrl_env(
     The group "agent" holds "observation", "action", "reward", the done flags and "info". With
     `return_state` there is also a "state" for critics. Seed it with `set_seed`.
     """
+    if isinstance(scenario, list | tuple):
+        raise ValueError("torchrl_env takes one scenario; vector_env and sb3_env take a list")
     return BanditTorchEnv(training_env(scenario, n_envs, arguments), return_state, device)
 
 

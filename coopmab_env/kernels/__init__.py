@@ -1,4 +1,4 @@
 """The round in vector lanes, 16 episodes at a time, which calls a program for the agents' choice.
 
-`caching`, `lanes`, `round` and `loops` load Numba, so the other modules import them on first use.
+`loops`, and the modules that it builds on, load Numba, so the others import it on first use.
 """

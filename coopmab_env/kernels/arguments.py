@@ -31,6 +31,8 @@ class Problem(NamedTuple):
     n_arms: int
     n_edges: int
     seat_rows: int
+    outbox: int  # the first of a seat's rows for messages
+    message_size: int  # 0 if no one writes or reads them
     family: int
     spread: float  # a Gaussian's sigma, or a uniform's width
     reward_model: int
@@ -45,6 +47,11 @@ class Problem(NamedTuple):
     message_noise: float
     chosen_talk: bool
     talk_price: float
+    delay: int
+    switch_rate: float
+    prior: tuple[float, float]  # of Gaussian arms' means, for a switch
+    fixed_means: Array  # in lanes, for a switch to shuffle; or empty
+    activity: Array  # [M], or empty if no one sleeps
     mixing_starts: Array  # P, with its diagonal
     mixing_senders: Array
     mixing_weights: Array
@@ -71,6 +78,8 @@ class LaneState(NamedTuple):
 
     estimates: Array  # [2, M * 2 N] each agent's counts and totals; and as much again to mix into
     seats: Array  # [M * seat_rows]
+    interleaved: Array  # [delay + 1, M * 2 N] the consensus states, which take turns
+    in_flight: Array  # [delay, M * k] messages, likewise
 
 
 class Scratch(NamedTuple):
@@ -79,7 +88,8 @@ class Scratch(NamedTuple):
     arms: Array  # [M] as uint32
     crowds: Array  # [N] all 0 between rounds
     live: Array  # [E] 1 for a live link
-    sent: Array  # [M * N] totals with noise
+    sent: Array  # what the agents send, with noise
+    new_means: Array  # [2 N] for a switch
 
 
 class ReadyProgram(NamedTuple):
@@ -101,15 +111,22 @@ def check_covered(scenario: Scenario) -> None:
         raise Declined(f"{WIDTH} episodes of this size at once would need over 1 GiB")
 
 
-def make_problem(scenario: Scenario, tallies: bool = True, writes: bool = True) -> Problem:
-    """Return a covered scenario as numbers. Unless `tallies`, no estimates are kept."""
+def make_problem(scenario: Scenario, program: Program | None = None) -> Problem:
+    """Return a covered scenario as numbers, without what a program neither reads nor writes."""
     arms: Any = scenario.arms
+    outbox, writes = rows.outbox(scenario.rules), program is None or program.writes
+    tallies = program is None or program.reads(rows.ESTIMATES)
+    hears = program is None or program.reads(rows.SEATS, outbox)
+    fixed_means = lanes(scenario.n_arms if arms.means and scenario.switch_rate else 0)
+    fixed_means.T[...] = arms.means if len(fixed_means) else 0
     _, senders, edges = directed_links(scenario)
     return Problem(
         n_agents=scenario.n_agents,
         n_arms=scenario.n_arms,
         n_edges=len(scenario.topology.edges),
         seat_rows=seat_rows(scenario.rules),
+        outbox=outbox,
+        message_size=scenario.message_size * (writes or hears),
         family=_FAMILIES[type(arms)],
         spread=arms.width if type(arms) is Uniform else arms.sigma,
         reward_model=_REWARD_MODELS[scenario.reward_model],
@@ -124,6 +141,11 @@ def make_problem(scenario: Scenario, tallies: bool = True, writes: bool = True) 
         message_noise=scenario.message_noise,
         chosen_talk=scenario.talk == "chosen",
         talk_price=scenario.talk_price,
+        delay=scenario.delay,
+        switch_rate=scenario.switch_rate,
+        prior=getattr(arms, "prior", None) or (0.0, 1.0),
+        fixed_means=fixed_means,
+        activity=np.full(scenario.n_agents * (scenario.activity != 1), scenario.activity, float),
         mixing_starts=scenario.mixing.indptr.astype(np.uint32),
         mixing_senders=scenario.mixing.indices.astype(np.uint32),
         mixing_weights=scenario.mixing.data.copy(),
@@ -135,13 +157,19 @@ def make_problem(scenario: Scenario, tallies: bool = True, writes: bool = True) 
     )
 
 
-def make_episodes(draws: Draws) -> LaneEpisodes:
-    """Return episodes in lanes. Copies of the last one fill the last group."""
+def make_episodes(draws: Draws, weights: Array | None = None) -> LaneEpisodes:
+    """Return episodes in lanes, with any weights `[episodes, W]`. The last fills its group."""
+    n_weights = 0 if weights is None else weights.shape[1]
     n_groups = -(-len(draws.means) // WIDTH)
     parts = (lanes(n_groups, part[0].size, dtype=part.dtype) for part in draws)
-    groups = LaneEpisodes._make([*parts, lanes(n_groups, rows.GROUP_ROWS)])
+    groups = LaneEpisodes._make([*parts, lanes(n_groups, rows.GROUP_ROWS + -(-n_weights // 2))])
     games = np.arange(n_groups * WIDTH)
-    place_draws(groups, games, draws.of(np.minimum(games, len(draws.means) - 1)))
+    taken = np.minimum(games, len(draws.means) - 1)
+    place_draws(groups, games, draws.of(taken))
+    if weights is not None:
+        singles = groups.shared.view(np.float32).reshape(n_groups, -1, WIDTH)
+        by_lane = weights[taken].reshape(n_groups, WIDTH, -1).swapaxes(1, 2)
+        singles[:, 2 * rows.GROUP_ROWS :][:, :n_weights] = by_lane
     return groups
 
 
@@ -161,14 +189,23 @@ def make_state(problem: Problem, *stack: int) -> LaneState:
     estimates = lanes(*stack, 2, 2 * problem.n_agents * problem.n_arms)
     seats = lanes(*stack, problem.n_agents * problem.seat_rows)
     seats[..., rows.ARM :: problem.seat_rows, :] = -1
-    return LaneState(estimates, seats)
+    delayed = problem.n_agents * bool(problem.delay)
+    interleaved = lanes(*stack, problem.delay + 1, 2 * delayed * problem.n_arms)
+    in_flight = lanes(*stack, max(1, problem.delay), delayed * problem.message_size)
+    return LaneState(estimates, seats, interleaved, in_flight)
 
 
 def make_scratch(problem: Problem) -> Scratch:
     """Return working memory for one thread."""
-    sent = problem.n_agents * problem.n_arms if problem.message_noise else 0
+    width = max(2 * problem.n_arms, problem.message_size) if problem.message_noise else 0
     arms = lanes(problem.n_agents, dtype=np.uint32)
-    return Scratch(arms, lanes(problem.n_arms), lanes(problem.n_edges), lanes(sent))
+    return Scratch(
+        arms,
+        lanes(problem.n_arms),
+        lanes(problem.n_edges),
+        lanes(problem.n_agents * width),
+        lanes(2 * problem.n_arms),
+    )
 
 
 def make_ready(

@@ -15,7 +15,13 @@ from numba.core.caching import FunctionCache
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parents[1]
-_PATTERNS = "kernels/*.py", "codegen/*.py", "tracing/rows.py", "basics/chance.py"
+_PATTERNS = (
+    "kernels/*.py",
+    "codegen/*.py",
+    "tracing/rows.py",
+    "basics/chance.py",
+    "basics/limits.py",
+)
 SOURCES = [path for pattern in _PATTERNS for path in sorted(_PACKAGE.glob(pattern))]
 _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in SOURCES)).hexdigest()[:16]
 

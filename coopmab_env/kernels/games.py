@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from coopmab_env.basics.arrays import Array, Floats, Ints
+from coopmab_env.basics.arrays import Array, Bools, Floats, Ints
 from coopmab_env.dynamics.actions import Moves
 from coopmab_env.dynamics.draws import Draws
 from coopmab_env.dynamics.features import core_features, feature_size, unsent_feature
+from coopmab_env.dynamics.links import Links
 from coopmab_env.dynamics.signals import SIGNALS
 from coopmab_env.kernels import arguments
 from coopmab_env.problem.rules import Rules
@@ -30,6 +31,7 @@ class CompiledGames:
         if scenario.message_size:
             raise Declined("it steps no written messages")
         source, *how = SIGNALS[signal]
+        self._scenario = scenario
         self._shape = len(draws.means), scenario.n_agents
         self._signal = (_SOURCE_ROWS[source], *how, scenario.rules.sigma or 1.0)
         self._program = _observer(scenario.rules, scenario.dtype, features)
@@ -45,23 +47,38 @@ class CompiledGames:
         self._blank = arguments.make_state(self._problem).seats[:, 0]
         self._everyone = np.ones(self._shape, bool)
         self._kernels: dict[str, Any] = {}
+        self._turn = 0
         self._ready  # noqa: B018 (which declines now, if it must)
 
     @property
     def means(self) -> Floats:
-        by_game: Floats = self._groups.means.swapaxes(1, 2).reshape(-1, self._problem.n_arms)
-        return by_game[: self._shape[0]].copy()
+        return self._by_game(self._groups.means)
+
+    def live_links(self) -> Bools:
+        """The kernel keeps no record of them, but they follow from the keys and the talk."""
+        scenario, step = (
+            self._scenario,
+            self._by_game(self._groups.shared)[:, rows.STEP].astype(int),
+        )
+        due = (step > 0) & (step % scenario.mix_every == 0) & self._problem.exchanges
+        talk = self._by_game(self._states.seats[:, rows.TALK :: self._problem.seat_rows]) > 0
+        links = Links(scenario, self._by_game(self._groups.keys))
+        return np.tile(links.live_edges(links.open(np.maximum(step - 1, 0), due, talk, None)), 2)
+
+    def _by_game(self, lanes: Array) -> Array:
+        return lanes.swapaxes(1, 2).copy().reshape(-1, lanes.shape[1])[: self._shape[0]]
 
     def play(self, moves: Moves) -> tuple[Floats, Floats, Ints]:
         results = np.empty((3, *self._shape))
         arms = np.ascontiguousarray(moves.arms, np.intp)
         talk = self._everyone if moves.talk is None else np.ascontiguousarray(moves.talk, bool)
         playing = self._problem, self._groups, self._states, self._sides, self._scratch
-        self._call("play_round", *playing, arms, talk, self._signal, results)
+        self._call("play_round", *playing, self._turn, arms, talk, self._signal, results)
+        self._turn += 1
         return results[0], results[1], results[2].astype(np.int64)
 
-    def observe(self, games: Ints | None = None) -> Array:
-        observations = np.empty((*self._shape, self._size), self._dtype)
+    def observe(self, games: Ints | None = None, out: Array | None = None) -> Array:
+        observations = np.empty((*self._shape, self._size), self._dtype) if out is None else out
         wanted = self._all if games is None else np.unique(games // WIDTH).astype(self._all.dtype)
         playing = self._groups.shared, self._states, self._sides
         self._call("observe", *playing, self._ready, wanted, observations)
@@ -71,6 +88,7 @@ class CompiledGames:
         arguments.place_draws(self._groups, games, fresh)
         group, lane = np.divmod(games, WIDTH)
         self._states.estimates[group, :, :, lane] = 0
+        self._states.interleaved[group, :, :, lane] = 0
         self._states.seats[group, :, lane] = self._blank
 
     def __getstate__(self) -> dict[str, Any]:

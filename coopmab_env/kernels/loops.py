@@ -8,8 +8,9 @@ from coopmab_env.basics.arrays import Array
 from coopmab_env.kernels import arguments
 from coopmab_env.kernels.arguments import LaneEpisodes, LaneState, Problem, ReadyProgram, Scratch
 from coopmab_env.kernels.caching import inlined, kernel
-from coopmab_env.kernels.lanes import any_lane, call, like, load, store, transpose, where
-from coopmab_env.kernels.round import exchange, paid, pull
+from coopmab_env.kernels.exchange import exchange, finish_messages
+from coopmab_env.kernels.lanes import call, like, load, store, transpose, where
+from coopmab_env.kernels.pulls import paid, pull, switch
 from coopmab_env.tracing import rows
 from coopmab_env.tracing.rows import WIDTH
 
@@ -62,8 +63,8 @@ def play_episodes(
     for index in range(len(groups.keys)):
         group, passed = _group(groups, index), 0
         estimates, spare = state.estimates[0], state.estimates[1]
-        for row in range(len(estimates)):
-            store(estimates, row, 0.0)
+        estimates[:], state.interleaved[:], state.in_flight[:] = 0, 0, 0
+        turn = wait = 0  # the rounds done, modulo delay + 1 and modulo mix_every
         for row in range(len(seats)):
             store(seats, row, -1.0 if row % problem.seat_rows == rows.ARM else 0.0)
         for step in range(checkpoints[-1]):
@@ -73,11 +74,17 @@ def play_episodes(
             for entry in range(2 * n_agents if len(choices) else 0):
                 chosen = load(seats, entry // 2 * problem.seat_rows + rows.ARM + entry % 2)
                 store(choices, 2 * n_agents * step + entry, chosen)
-            clock, due = np.uint64(step), like(seats, 0.0) == 0
-            pull(problem, group, scratch, estimates, seats, clock)
-            exchanges = problem.exchanges and (step + 1) % problem.mix_every == 0
-            if exchanges and exchange(problem, group, scratch, estimates, spare, seats, clock, due):
+            clock, filled = np.uint64(step), state.interleaved[turn]
+            pull(problem, group, scratch, estimates, filled, seats, clock)
+            turn = turn + 1 if turn < problem.delay else 0
+            wait = wait + 1 if wait + 1 < problem.mix_every else 0
+            due, mixed = like(seats, wait) == 0, state.interleaved[turn]
+            if exchange(problem, group, scratch, estimates, spare, mixed, seats, clock, due):
                 estimates, spare = spare, estimates
+            if problem.message_size:
+                finish_messages(problem, group, seats, state.in_flight[step % len(state.in_flight)])
+            if problem.switch_rate:
+                switch(problem, group, scratch, clock)
             if step + 1 == checkpoints[passed]:
                 for agent in range(n_agents):
                     regret = load(seats, agent * problem.seat_rows + rows.REGRET)
@@ -96,6 +103,7 @@ def play_round(
     states: LaneState,
     sides: Array,
     scratch: Scratch,
+    turn: int,
     arms: Array,
     talk: Array,
     signal: tuple[int, bool, bool, bool, float],
@@ -103,7 +111,7 @@ def play_round(
 ) -> None:
     """Play `arms[games, M]`. Fill `results[3, games, M]` with the signal, regret and messages.
 
-    `sides` says which half of each group's estimates is current.
+    `sides` says which half of each group's estimates is current, and `turn` counts the calls.
     """
     for index in range(len(groups.keys)):
         group, seats, side = _group(groups, index), states.seats[index], sides[index]
@@ -117,14 +125,17 @@ def play_round(
                 seats[seat + rows.TALK, lane] = talk[first + lane, agent]
         step = load(group.shared, rows.STEP)
         clock = like(group.keys, step)
-        pull(problem, group, scratch, estimates, seats, clock)
+        filled = states.interleaved[index, turn % (problem.delay + 1)]
+        mixed = states.interleaved[index, (turn + 1) % (problem.delay + 1)]
+        pull(problem, group, scratch, estimates, filled, seats, clock)
         store(group.shared, rows.STEP, step + 1)
         rounds = like(seats, like(group.keys, (step + 1) / problem.mix_every))  # rounded down
         due = rounds * problem.mix_every == step + 1
-        exchanges = problem.exchanges and any_lane(due)
-        if exchanges and exchange(problem, group, scratch, estimates, spare, seats, clock, due):
+        if exchange(problem, group, scratch, estimates, spare, mixed, seats, clock, due):
             sides[index] = 1 - side
         _signal(problem, group, seats, signal)
+        if problem.switch_rate:
+            switch(problem, group, scratch, clock)
         for agent in range(problem.n_agents):
             seat = agent * problem.seat_rows
             for lane in range(n_lanes):
@@ -137,7 +148,7 @@ def play_round(
 def _signal(problem: Problem, group: LaneEpisodes, seats: Array, signal: Any) -> None:
     """As `signals.rewards`. The result takes the place of the round's cost."""
     source, marginal, averaged, relative, sigma = signal
-    team = best = like(seats, 0.0)
+    team = best = awake = like(seats, 0.0)
     for agent in range(problem.n_agents):
         seat = agent * problem.seat_rows
         value, crowd = load(seats, seat + source), load(seats, seat + rows.CROWD)
@@ -149,10 +160,13 @@ def _signal(problem: Problem, group: LaneEpisodes, seats: Array, signal: Any) ->
         value = value - load(seats, seat + rows.COST)
         store(seats, seat + rows.COST, value)
         team, best = team + value, best + load(group.optimum, agent)
-    team, best = team / problem.n_agents, best / problem.n_agents
-    for row in range(rows.COST, len(seats), problem.seat_rows):
-        value = team if averaged else load(seats, row)
-        store(seats, row, (value - best) / sigma if relative else value)
+        awake = awake + load(seats, seat + rows.COUNTED)  # which is what counts, where any sleep
+    team, best, awake = team / problem.n_agents, best / problem.n_agents, awake / problem.n_agents
+    for seat in range(0, len(seats), problem.seat_rows):
+        value, share = team if averaged else load(seats, seat + rows.COST), best
+        if len(problem.activity):
+            share = best * (awake if averaged else load(seats, seat + rows.COUNTED))
+        store(seats, seat + rows.COST, (value - share) / sigma if relative else value)
 
 
 @kernel

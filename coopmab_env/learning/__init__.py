@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from coopmab_env.dynamics.features import ARM_FEATURES
 from coopmab_env.environments.features import features
 from coopmab_env.environments.single_seat import SingleSeatEnv
-from coopmab_env.environments.vector import vector_env
+from coopmab_env.environments.vector_env import vector_env
 from coopmab_env.environments.wrappers import with_features, with_flat_actions
 from coopmab_env.integrations.adapters import JaxPolicy, SB3Policy, TorchPolicy
 from coopmab_env.policies.network_policy import NetworkPolicy

@@ -33,7 +33,9 @@ def needs_of(agent: object, rules: Rules) -> dict[str, Any]:
 
 
 def require_needs(agent: object, rules: Rules) -> None:
-    """Refuse rules that lack what an agent needs."""
+    """Refuse rules that lack what an agent needs, unless it declares that it can do without."""
+    if not getattr(agent, "insists_on_needs", True):
+        return
     given = communication(rules)
     if lacking := [f"{k}={v!r}" for k, v in needs_of(agent, rules).items() if v != given[k]]:
         raise ValueError(f"{type(agent).__name__} needs a scenario with {', '.join(lacking)}")

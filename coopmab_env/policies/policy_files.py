@@ -1,7 +1,8 @@
-"""The weights of an arm network, and their file: a NumPy archive without pickle."""
+"""The weights of the two kinds of trained policy, and their files, which hold no pickle."""
 
 import dataclasses
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,9 @@ import numpy as np
 from coopmab_env.basics.archive import read_versioned, write_versioned
 from coopmab_env.basics.arrays import Floats
 from coopmab_env.basics.files import PathLike, as_path
+from coopmab_env.policies.corrected_index import SHAPES, Parameters
 
-POLICY_FORMAT = 1
+POLICY_FORMAT = 2
 ARM_INPUTS, SHARED_INPUTS = 12, 8  # as `network_inputs` gives them
 _ARRAYS = ("arm", "shared", "bias", "score", "talk_hidden", "talk_score")
 
@@ -21,7 +23,7 @@ class MissingPolicy(ValueError):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Weights:
-    """An arm's score is `score @ relu(arm @ its inputs + shared @ the seat's + bias)`.
+    """Format 1. An arm's score is `score @ relu(arm @ its inputs + shared @ the seat's + bias)`.
 
     Attributes:
         arm, shared, bias, score: `[H, ARM_INPUTS]`, `[H, SHARED_INPUTS]`, `[H]` and `[H]`.
@@ -45,25 +47,60 @@ class Weights:
         units, talk_units = np.size(self.bias), max(0, np.size(self.talk_score) - 1)
         shapes = [(units, ARM_INPUTS), (units, SHARED_INPUTS), (max(1, units),), (units,)]
         shapes += [(talk_units, SHARED_INPUTS + 1), (talk_units and talk_units + 1,)]
-        for name, shape in zip(_ARRAYS, shapes, strict=True):
-            array = np.array(getattr(self, name), np.float32)
-            if array.shape != shape or not np.isfinite(array).all():
-                raise ValueError(f"{name} must be finite, of shape {shape}, got {array.shape}")
-            object.__setattr__(self, name, array)
-        if not 0 <= self.temperature < math.inf:
-            raise ValueError(f"its temperature is {self.temperature}")
+        _check(self, dict(zip(_ARRAYS, shapes, strict=True)))
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write a policy file."""
-        write_versioned(path, POLICY_FORMAT, vars(self), overwrite=overwrite)
+        write_versioned(path, 1, vars(self), overwrite=overwrite)
 
 
-def read_policy(path: PathLike) -> Weights:
+@dataclasses.dataclass(frozen=True, eq=False)
+class IndexWeights:
+    """Format 2, which `corrected_index` plays and whose `SHAPES` the arrays have.
+
+    Attributes:
+        writes: Whether it writes messages in place of the consensus.
+        temperature, about: As in format 1.
+    """
+
+    arm: Floats
+    shared: Floats
+    output: Floats
+    score: Floats
+    constants: Floats
+    writes: bool = False
+    temperature: float = 0.0
+    about: dict[str, Any] = dataclasses.field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        _check(self, SHAPES)
+
+    @property
+    def parameters(self) -> Parameters:
+        """The arrays."""
+        return Parameters(*(getattr(self, name) for name in SHAPES))
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write a policy file."""
+        write_versioned(path, 2, vars(self), overwrite=overwrite)
+
+
+def _check(weights: Weights | IndexWeights, shapes: Mapping[str, tuple[int, ...]]) -> None:
+    for name, shape in shapes.items():
+        array = np.array(getattr(weights, name), np.float32)
+        if array.shape != shape or not np.isfinite(array).all():
+            raise ValueError(f"{name} must be finite, of shape {shape}, got {array.shape}")
+        object.__setattr__(weights, name, array)
+    if not 0 <= weights.temperature < math.inf:
+        raise ValueError(f"its temperature is {weights.temperature}")
+
+
+def read_policy(path: PathLike) -> Weights | IndexWeights:
     """Open a policy file. Nothing in it is run or imported."""
     if not as_path(path).is_file():
         raise MissingPolicy(f"there is no policy file {path}")
-    values = read_versioned(as_path(path), "policy", POLICY_FORMAT, known_by="arm")[1]
+    version, values = read_versioned(path, "policy", POLICY_FORMAT, known_by="arm")
     try:
-        return Weights(**values)
+        return Weights(**values) if version == 1 else IndexWeights(**values)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{path} is damaged: {error}") from None

@@ -58,7 +58,11 @@ def load_policy(text: str) -> Any:
     if not hasattr(module, name):
         public = [key for key in vars(module) if not key.startswith("_")]
         raise ValueError(f"{source} has no {name!r}. {suggestion(name, public)}")
-    found = getattr(module, name)
+    return with_settings(getattr(module, name), settings, target)
+
+
+def with_settings(found: Any, settings: dict[str, Any], target: str) -> Any:
+    """Return a policy from a class, a factory, an index or a function, with these settings."""
     if type(found) is IndexAgent and settings:
         return IndexAgent(found.index, **found.settings | settings)
     if inspect.isfunction(found) and _is_index(found, settings):
@@ -118,12 +122,16 @@ def setting_pairs(text: str) -> list[tuple[str, Any]]:
         key, equals, word = (part.strip() for part in pair.partition("="))
         if not equals:
             raise ValueError(f"write a setting as key=value, got {pair!r}")
-        try:
-            value = ast.literal_eval({"true": "True", "false": "False"}.get(word, word))
-        except (ValueError, SyntaxError):
-            value = word
-        pairs.append((key, value))
+        pairs.append((key, as_value(word)))
     return pairs
+
+
+def as_value(word: str) -> Any:
+    """Return a Python literal, true or false, or else the text itself."""
+    try:
+        return ast.literal_eval({"true": "True", "false": "False"}.get(word, word))
+    except (ValueError, SyntaxError):
+        return word
 
 
 def _is_index(function: Callable[..., Any], settings: dict[str, Any]) -> bool:

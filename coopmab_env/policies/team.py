@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from coopmab_env.basics.arrays import Floats
+from coopmab_env.basics.arrays import Floats, Ints
 from coopmab_env.basics.checks import choice, listing, warn
 from coopmab_env.dynamics.actions import Moves, agent_names, read_batch
 from coopmab_env.isolation.sharing import claimed, unshared
@@ -38,6 +38,12 @@ class Member:
     def centralised(self) -> bool:
         """Whether the agent declares that it reads other seats' observations."""
         return getattr(self.agent, "centralised", False) is True
+
+    @property
+    def hops(self) -> int:
+        """Across how many links the agent declares that a seat reads observations."""
+        hops = getattr(self.agent, "hops", 0)
+        return max(0, int(hops)) if isinstance(hops, int | np.integer) else 0
 
 
 class Team:
@@ -96,11 +102,26 @@ class Team:
         given = communication(rules)
         return {key: value for key, value in wanted.items() if value != given[key]}
 
+    @property
+    def hops(self) -> Ints:
+        """Each seat's declared hops."""
+        by_seat = {seat: member.hops for member in self.members for seat in member.seats}
+        return np.array([by_seat[seat] for seat in self.seats])
+
     def has_needs(self, rules: Rules) -> bool:
         """Whether any member declares a form of communication."""
         return any(needs_of(member.agent, rules) for member in self.members)
 
     def notes(self, rules: Rules) -> list[str]:
+        """Return what a table should say of how the team plays."""
+        hops = int(self.hops.max())
+        reads = (
+            f"reads observations across {hops} hop{'s' * (hops > 1)}, which are counted and "
+            "charged on every link in every round, and are never lost or late"
+        )
+        return [reads] * bool(hops) + self._without_consensus(rules)
+
+    def _without_consensus(self, rules: Rules) -> list[str]:
         """Say who plays without the consensus that it relies on. Warn if a teammate took it."""
         if self.form(rules).get("channel", rules.channel) != "none":
             return []
@@ -215,6 +236,12 @@ def _member(policy: object, seats: list[int], label: str | None = None) -> Membe
     return Member(label or describe(agent)["name"], agent, seats)
 
 
+def _own_name(policy: object) -> str | None:
+    """Return the file that a policy came from, or the `name` that its user gave it."""
+    names = (getattr(policy, key, None) for key in ("path", "name"))
+    return next((name for name in names if isinstance(name, str)), None)
+
+
 def _seat_members(policies: Mapping[str, Policy], seats: list[int]) -> list[Member]:
     names = [f"agent_{seat}" for seat in seats]
     known = {*names, "others"}
@@ -230,9 +257,18 @@ def _seat_members(policies: Mapping[str, Policy], seats: list[int]) -> list[Memb
         policy = given[name if name in given else "others"]
         key = policy if isinstance(policy, str) else id(policy)
         if key not in members:
-            members[key] = _member(policy, [])
+            members[key] = _member(policy, [], _own_name(policy))
         members[key].seats.append(seat)
     taken: set[int] = set()
+    named = {
+        name: member for member in members.values() for name in given if given[name] is member.agent
+    }
+    for name, member in named.items():  # tell unlike members of one class apart by their seats
+        alike = (
+            other for other in named.values() if other.label.partition(" (")[0] == member.label
+        )
+        if not all(same_agent(other.agent, member.agent) for other in alike):
+            member.label += f" ({name})"
     for member in members.values():
         member.agent = unshared(member.agent, taken)
     return list(members.values())

@@ -122,7 +122,7 @@ SCENARIOS = {
     ),
     "switching-arms": Entry(
         "8 agents on a ring, whose arms are drawn afresh about every 250 rounds",
-        {"graph": "ring:8", "switch_rate": 0.004},
+        {"graph": "ring:8", "switch_rate": 0.004, "horizon": 2000},
     ),
     "sleepy-agents": Entry(
         "8 agents on a ring, each awake in a quarter of the rounds",

@@ -137,9 +137,9 @@ class Scenario:
         0.0, lambda name, bias, s: checked_bias(bias, s.arms, s.n_agents), 2, **_ENGINES
     )
     collision_flag: bool = declared(True, by(flag), 2, **_ANYWHERE)
-    delay: int = declared(0, by(whole, 0, limits.MAX_DELAY), 3, tensors=True)
-    switch_rate: float = declared(0.0, by(real, 0, 1), 3, tensors=True)
-    activity: Any = declared(1.0, _checked_activity, 3, tensors=True)
+    delay: int = declared(0, by(whole, 0, limits.MAX_DELAY), 3, **_ENGINES)
+    switch_rate: float = declared(0.0, by(real, 0, 1), 3, **_ENGINES)
+    activity: Any = declared(1.0, _checked_activity, 3, **_ENGINES)
 
     def __post_init__(self) -> None:
         for name, field in declarations(self).items():

@@ -1,8 +1,10 @@
 """Finding a scenario: by name, or in a TOML file."""
 
+import itertools
 import os
 import re
 import tomllib
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -42,6 +44,33 @@ def load_scenario(source: ScenarioLike = None, **changes: Any) -> Scenario:
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
     return scenario.replace(**changes)
+
+
+def load_scenarios(
+    sources: ScenarioLike | Sequence[ScenarioLike], **changes: Any
+) -> list[Scenario]:
+    """Return one scenario or several, which one network must be able to play."""
+    listed = sources if isinstance(sources, list | tuple) else [sources]
+    scenarios = [load_scenario(source, **changes) for source in listed]  # type: ignore[arg-type]
+    if not scenarios:
+        raise ValueError("the list of scenarios is empty")
+    shapes = [
+        {
+            "n_arms": each.n_arms,
+            "message_size": each.message_size,
+            "talk": each.talk,
+            "dtype": each.dtype,
+            "the inbox's rows (max_degree)": each.rules.layout.inbox_rows,
+        }
+        for each in scenarios
+    ]
+    for (index, shape), name in itertools.product(enumerate(shapes), shapes[0]):
+        if shape[name] != shapes[0][name]:
+            raise ValueError(
+                f"the scenarios' observations must have one size and layout, but {name} is "
+                f"{shapes[0][name]} in scenario 0 and {shape[name]} in scenario {index}"
+            )
+    return scenarios
 
 
 def _read(path: Path) -> Scenario:

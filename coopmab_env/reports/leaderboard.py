@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from coopmab_env.basics import tables
@@ -123,6 +124,10 @@ class Leaderboard:
             report.save(as_path(folder, name), overwrite=overwrite)
         write_atomically(table, tables.to_csv(self.records()), overwrite=overwrite)
         write_atomically(picture, png(self.plot()), overwrite=overwrite)
+        if overwrite:
+            Report.remove_others(
+                as_path(folder, "suite"), {Path(name).name for name in self.reports}
+            )
 
     def __repr__(self) -> str:
         blocks = [tables.wrapped([self._caption()]), *map(tables.aligned, self._tables())]
@@ -153,7 +158,7 @@ class Leaderboard:
         return (
             f"Group regret over that of {self.against}, from {runs:,} paired runs per scenario. "
             "Lower is better. A score is a geometric mean with its 95% interval, and needs every "
-            "scenario of its kind."
+            "scenario of its kind. The row to beat is the best one, which may not be the reference."
         )
 
     def _notes(self) -> list[str]:

@@ -38,11 +38,11 @@ def learning_curve(
     millions = np.array([point.steps for point in curve]) / 1e6
     ratio, margin = np.array([point.ratio for point in curve]).T
     band(axes, millions, ratio, margin, "in training, with a 95% band", marker=".")
-    axes.plot(millions[-1], kept, "*", ms=12, label="the policy kept")
+    axes.plot(millions[-1], kept, "*", ms=12, label="the trained policy")
     axes.axhline(1, color="black", ls="--", lw=1, label=paper)
     axes.axhline(tuned, color="black", ls=":", lw=1, label=f"{paper}-tuned")
     axes.set(xlabel="agent-steps (millions)", ylabel=f"regret over {paper}'s", yscale="log")
-    axes.set_xlim(left=0)
+    axes.set_xlim(left=-0.02 * millions[-1])
     axes.set_title(scenario_line(scenario), fontsize=10, wrap=True)
     plain_log_ticks(axes.yaxis, (1, 2, 3, 5, 7))
     axes.legend(loc="upper right", edgecolor="none")
@@ -68,6 +68,64 @@ def comparison(rows: Mapping[str, Row]) -> Figure:
     return figure
 
 
+def sweep(
+    curves: Mapping[str, Mapping[str, Sequence[tuple[Any, Estimate]]]],
+    field: str,
+    title: str,
+    axes: Axes | None,
+) -> Figure:
+    """Draw `curves[panel][policy]`, which are pairs of the field's value and the regret there."""
+    everything = [pair for panel in curves.values() for pairs in panel.values() for pair in pairs]
+    values = list(dict.fromkeys(value for value, _ in everything))
+    numeric = all(type(value) in (int, float) for value in values)
+    regrets = [regret.value for _, regret in everything]
+    labels = list(dict.fromkeys(label for panel in curves.values() for label in panel))
+    figure, all_axes = (
+        (axes.figure.figure, [axes] * len(curves))
+        if axes
+        else panels(len(curves), 7.5 if len(curves) == 1 else 4.4, 4.6)
+    )
+    for index, (panel, (name, lines)) in enumerate(zip(all_axes, curves.items(), strict=True)):
+        for label, pairs in lines.items():
+            order = labels.index(label)
+            pairs = sorted(pairs, key=lambda pair: pair[0]) if numeric else pairs
+            aside = 0.5 * ((order + 0.5) / len(labels) - 0.5)
+            panel.errorbar(
+                [value if numeric else values.index(value) + aside for value, _ in pairs],
+                *np.array([regret for _, regret in pairs]).T,
+                color=f"C{order}",
+                marker="osD^v"[(index if axes else order) % 5],
+                linestyle="-" if numeric else "none",
+                markersize=4,
+                capsize=3,
+                label=plot_text(f"{label}, {name}" if axes and name else label),
+            )
+        panel.set(xlabel=field, ylabel="group regret", title="" if axes else plot_text(name))
+        if not numeric:
+            panel.set_xticks(
+                range(len(values)), map(plot_text, values), rotation=20 * (len(values) > 4)
+            )
+        elif min(values) > 0 and max(values) >= 50 * min(values):
+            panel.set_xscale("log")
+            plain_log_ticks(panel.xaxis, (1, 3))
+        if min(regrets) > 0 and max(regrets) > 6 * min(regrets):
+            panel.set(yscale="log", ylim=(min(regrets) / 1.3, max(regrets) * 1.3))
+            plain_log_ticks(panel.yaxis, (1, 2, 5))
+        else:
+            panel.set_ylim(min(0, *regrets) * 1.1, max(regrets) * 1.12 or 1)
+    if axes:
+        axes.legend(frameon=False)
+        return figure
+    figure.suptitle("\n".join(map(plot_text, title.split("\n"))), fontsize=10, wrap=True)
+    entries = {
+        text: mark
+        for each in all_axes
+        for mark, text in zip(*each.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(entries.values(), entries, loc="outside lower center", ncols=3, frameon=False)
+    return figure
+
+
 def leaderboard(
     ratios: Mapping[str, Mapping[str, Estimate]],
     names: list[str],
@@ -83,7 +141,7 @@ def leaderboard(
             [ratio.value for ratio in played.values()],
             [names.index(name) + 0.7 * ((index + 0.5) / len(ratios) - 0.5) for name in played],
             xerr=[ratio.margin for ratio in played.values()],
-            fmt="osD^vP<X>*d"[index % 11],
+            fmt="osD^vP<X>*dph"[index % 13],
             ms=5,
             label=plot_text(label),
         )

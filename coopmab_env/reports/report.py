@@ -48,9 +48,13 @@ class Report:
         above, below = report_text.caption(self.rows, self.reference), report_text.notes(self.rows)
         return tables.html_page(above, [tables.html(*table) for table in shown], below)
 
+    def records(self) -> list[dict[str, Any]]:
+        """Return a record for each policy, with the ends of each interval."""
+        return [self._summary(label) for label in self.rows]
+
     def to_pandas(self) -> Any:
         """Return the table as a `DataFrame` by policy, with the ends of each interval."""
-        return tables.frame([self._summary(label) for label in self.rows]).set_index("policy")
+        return tables.frame(self.records()).set_index("policy")
 
     def to_latex(self) -> str:
         """Return the main table as a tabular, for the booktabs package."""
@@ -104,7 +108,7 @@ class Report:
         results = [result for row in self.rows.values() for result in row.results]
         archives = dict(zip(_archive_names([r.label for r in results]), results, strict=True))
         records = (
-            [self._summary(k) for k in self.rows],
+            self.records(),
             self._agent_records(),
             self._curve_records(),
         )
@@ -123,6 +127,16 @@ class Report:
             write_atomically(as_path(folder, name), contents, overwrite=overwrite)
         for name in stale:
             as_path(folder, name).unlink(missing_ok=True)
+
+    @staticmethod
+    def remove_others(parent: Path, keep: set[str]) -> None:
+        """Remove the earlier reports in a folder's subfolders. Files that are not ours stay."""
+        for folder in [path.parent for path in parent.glob(f"*/{FILES[0]}")]:
+            if folder.name not in keep:
+                for name in [*_earlier_archives(folder), *FILES]:
+                    (folder / name).unlink(missing_ok=True)
+                if not any(folder.iterdir()):
+                    folder.rmdir()
 
     @property
     def _first(self) -> Result:

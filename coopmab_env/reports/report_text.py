@@ -1,6 +1,6 @@
 """A comparison's cells and notes, and all of them as plain text."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -22,18 +22,20 @@ _MARKS = {
 }
 
 
-def scenario_line(scenario: Scenario) -> str:
+def scenario_line(scenario: Scenario, without: Container[str] = ()) -> str:
     """Return a scenario's size and reward model, and whatever is unusual about its network."""
     graph = f" on {scenario.graph}" if isinstance(scenario.graph, str) else ""
-    unusual = [
-        f", {name} {'by table' if isinstance(value, tuple) else value}"
+    parts = {
+        "graph": f"{scenario.n_agents} agents{graph}",
+        "arms": f"{scenario.n_arms} {type(scenario.arms).__name__} arms",
+        "horizon": f"{scenario.horizon:,} rounds",
+        "reward_model": f"{scenario.reward_model} rewards",
+    } | {
+        name: f"{name} {'by table' if isinstance(value, tuple) else value}"
         for name, value in changed_fields(scenario).items()
         if name not in _USUAL
-    ]
-    return (
-        f"{scenario.n_agents} agents{graph}, {scenario.n_arms} {type(scenario.arms).__name__} "
-        f"arms, {scenario.horizon:,} rounds, {scenario.reward_model} rewards{''.join(unusual)}"
-    )
+    }
+    return ", ".join(text for name, text in parts.items() if name not in without)
 
 
 def marked(label: str, row: Row, *, words: bool = False) -> str:

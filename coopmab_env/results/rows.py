@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coopmab_env.basics.arrays import Floats
+from coopmab_env.basics.checks import listing
 from coopmab_env.results import statistics
 from coopmab_env.results.result import Result
 from coopmab_env.results.statistics import Estimate
@@ -87,7 +88,11 @@ def make_row(results: Sequence[Result], reference: Result) -> Row:
         messages=float(stacked("messages").mean()),
         agent_regret=stacked("agent_regret").mean(axis=0),
         parts=[
-            Part(part["label"], part["seats"], statistics.mean_estimate(by_part[..., index]))
+            Part(
+                listing(dict.fromkeys(r.parts[index]["label"] for r in results), 3),
+                part["seats"],
+                statistics.mean_estimate(by_part[..., index]),
+            )
             for index, part in enumerate(results[0].parts)
         ],
         curve=curves.mean(axis=0),

@@ -35,6 +35,14 @@ class Estimate(NamedTuple):
         return f"{self.value:,.{decimals}f}{margin}"
 
 
+class Point(NamedTuple):
+    """A policy after so many agent-steps and seconds of training."""
+
+    steps: int
+    seconds: float
+    ratio: Estimate
+
+
 def t_quantile(degrees_of_freedom: float) -> float:
     """Return the 97.5% quantile of Student's t."""
     from scipy.special import stdtrit

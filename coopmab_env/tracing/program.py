@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coopmab_env.basics.arrays import Array
+from coopmab_env.tracing.rows import GROUP_ROWS
 from coopmab_env.tracing.symbols import Symbol
 
 
@@ -44,17 +45,23 @@ class Program(NamedTuple):
     constants: Array  # [constants]
     clock: Array  # [T or 1, columns] the values that depend on the round alone
     memory_rows: int = 0  # that each seat needs
+    writes: bool = False  # a message
+
+    @property
+    def weights_read(self) -> list[int]:
+        """The numbers of the lanes' own weights that it reads."""
+        found = (i.detail for i in self.code.instructions if i.operation == "weight")
+        return [place.row - 2 * GROUP_ROWS for place in found]
 
     @property
     def is_exact(self) -> bool:
         """Whether it is free of logarithms and exponentials, which NumPy rounds in its own way."""
         return not any(i.operation in ("exponent", "power_of_two") for i in self.code.instructions)
 
-    def reads(self, buffer: int) -> bool:
-        """Whether the formula loads anything from this buffer."""
-        return any(
-            i.operation == "load" and i.detail.buffer == buffer for i in self.code.instructions
-        )
+    def reads(self, buffer: int, from_row: int = 0) -> bool:
+        """Whether the formula loads anything from these rows of a buffer."""
+        places = (i.detail for i in self.code.instructions if i.operation == "load")
+        return any(place.buffer == buffer and place.row >= from_row for place in places)
 
     def same_as(self, other: "Program") -> bool:
         """Whether the two would play alike."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from coopmab_env.basics import chance
 from coopmab_env.basics.arrays import Array
+from coopmab_env.dynamics.actions import action_keys
 from coopmab_env.dynamics.seat import Seat
 from coopmab_env.problem.rules import LEAST_COUNT, Rules
 from coopmab_env.tracing import rows
@@ -20,6 +21,7 @@ from coopmab_env.tracing.symbols import (
     REFUSALS,
     SHARED,
     Declined,
+    Joined,
     Symbol,
     known,
     symbol,
@@ -33,17 +35,44 @@ def load(place: Place) -> Any:
     return Symbol("load", place.dtype, varies=PER_ARM if place.per_arm else PER_SEAT, detail=place)
 
 
+def lane_weight(number: int) -> Any:
+    """Return the symbol for a weight of which each lane has its own."""
+    place = Place(rows.GROUP, 0, 2 * rows.GROUP_ROWS + number, dtype="float32")
+    return Symbol("weight", np.float32, varies=PER_SEAT, detail=place)
+
+
+class _Message:
+    """A message that is heard, of which a formula can take slices of N numbers or one."""
+
+    def __init__(self, rules: Rules, dtype: str) -> None:
+        self._rules, self._dtype = rules, dtype
+
+    def __getitem__(self, key: Any) -> Any:
+        rules, size = self._rules, self._rules.layout.message_size
+        plain = (
+            isinstance(key, tuple) and len(key) == 2 and key[0] is ... and isinstance(key[1], slice)
+        )
+        entries = range(size)[key[1]] if plain else range(0)
+        if entries.step != 1 or len(entries) not in (1, rules.n_arms):
+            raise Declined("its formula takes a part of a message that is not N numbers or one")
+        row = rows.outbox(rules) + size + entries.start
+        return load(Place(rows.SEATS, seat_rows(rules), row, len(entries) > 1)).astype(self._dtype)
+
+
 class TracedSeat(Seat):
     """The methods of `Seat` on symbols. A subclass says where the observation comes from."""
 
     def __init__(self, rules: Rules) -> None:
         self.rules = self._game = rules  # an agent may have rules of its own, as in NumPy
+        self.arms = _counter("arm", np.int64)
         self._in_range: list[Any] = []  # what must hold of each arm or place that was named
 
     def highest(self, values: Any) -> Any:
         return self._across_arms("highest", np.int64, _ordered(values))
 
     def nth(self, values: Any, place: Any) -> Any:
+        if type(place) is int and place == 0:
+            return self._across_arms("top", values.dtype, _ordered(values))
         place = symbol(self._checked(place), _ordered(values).dtype)
         return self._across_arms("nth", values.dtype, values, place)
 
@@ -124,16 +153,19 @@ class ChoosingSeat(PlayingSeat):
         super().__init__(rules, dtype)
         self.step = known(np.arange(rules.horizon, dtype=dtype))
         self._formula_of, self._owner = formula_of, ""
+        self.messages = _Message(rules, dtype)
+        if rules.layout.message_size in (1, rules.n_arms):
+            self.messages = self.messages[..., :]
         self._recalled: dict[str, Symbol] = {}
         self._kept: dict[str, Symbol] = {}
         self._draws: list[None] = []  # one entry a draw, shared with the seats that `ask` makes
 
     def program(self, agent: Any) -> Program:
         """Return the program of an agent's choice."""
-        action = self.ask(agent, self.counts, self.means)
+        action = self._formula_of(agent)(self._for(agent))
         action = {"talk": True, **action} if isinstance(action, Mapping) else {"arm": action}
-        if action.keys() - ({"arm", "talk"} if self.rules.talk == "chosen" else {"arm"}):
-            raise Declined("it writes messages")
+        if action.keys() - {"talk"} - set(action_keys(self.rules)) or "arm" not in action:
+            raise Declined(f"its action has the keys {list(action)}")
         arm, talk = symbol(action["arm"]), symbol(action.get("talk", True))
         if arm.dtype.kind != "i" or talk.dtype != bool or PER_ARM in (arm.varies, talk.varies):
             raise Declined("its formula must give one integer arm, and talk as true or false")
@@ -147,6 +179,15 @@ class ChoosingSeat(PlayingSeat):
             (Place(rows.SEATS, stride, rows.ARM), arm),
             (Place(rows.SEATS, stride, rows.TALK), talk),
         ]
+        row, message = rows.outbox(self.rules), action.get("message")
+        for part in (
+            () if message is None else message if isinstance(message, Joined) else [message]
+        ):
+            per_arm = symbol(part).varies == PER_ARM
+            stores.append((Place(rows.SEATS, stride, row, per_arm), symbol(part)))
+            row += self.rules.n_arms if per_arm else 1
+        if message is not None and row != rows.outbox(self.rules) + self.rules.layout.message_size:
+            raise Declined("its message is not of the scenario's size")
         size = 0
         for name, stored in self._recalled.items():
             stored.detail = stored.detail._replace(row=size)
@@ -156,7 +197,9 @@ class ChoosingSeat(PlayingSeat):
         for name, stored in self._recalled.items():
             stored.detail = stored.detail._replace(stride=size)
             stores.append((stored.detail, self._kept[name]))
-        return assemble(stores, self.rules.n_arms)._replace(memory_rows=size)
+        return assemble(stores, self.rules.n_arms)._replace(
+            memory_rows=size, writes=message is not None
+        )
 
     def of_time(self, function: Callable[[int], float]) -> Any:
         return known(np.fromiter(map(function, range(self._game.horizon)), self.counts.dtype))
@@ -183,10 +226,16 @@ class ChoosingSeat(PlayingSeat):
         self._kept[self._owner + name] = value
 
     def ask(self, agent: Any, counts: Any, means: Any) -> Any:
-        formula, other = self._formula_of(agent), copy.copy(self)
+        formula, other = self._formula_of(agent), self._for(agent)
         other.counts, other.means = (symbol(x, self.counts.dtype) for x in (counts, means))
-        other.rules, other._owner = agent.rules, f"{self._owner}{id(agent)} "
+        vars(other).pop("messages", None)
         return formula(other)
+
+    def _for(self, agent: Any) -> "ChoosingSeat":
+        """Return this seat with an agent's own rules and memory."""
+        other = copy.copy(self)
+        other.rules, other._owner = agent.rules, f"{self._owner}{id(agent)} "
+        return other
 
     def _bits(self, per_arm: bool) -> Any:
         key = load(Place(rows.GROUP, 0, rows.POLICY_KEY, dtype="uint64"))

@@ -97,6 +97,8 @@ class Symbol(NDArrayOperatorsMixin):
     def __array_function__(self, function: Any, _: Any, inputs: Any, options: Any) -> Any:
         if function is np.astype:
             return self.astype(inputs[1])
+        if function is np.concatenate and [*inputs[1:], *options.values()] == [-1]:
+            return Joined(map(symbol, inputs[0]))
         if function is not np.where or len(inputs) != 3:
             raise Declined(f"its formula calls {function.__name__}")
         if all(map(_is_known, inputs)):
@@ -129,6 +131,17 @@ class Symbol(NDArrayOperatorsMixin):
         if name.startswith("_"):
             raise AttributeError(name)
         raise Declined(f"its formula does not run on symbols, which have no {name!r}")
+
+
+class Joined(tuple[Symbol, ...]):
+    """Values side by side, as `np.concatenate` gives them. It serves only as a message."""
+
+    __slots__ = ()
+
+    def __array__(self, *_: Any, **__: Any) -> NoReturn:
+        raise Declined("its formula computes with the result of concatenate")
+
+    __add__ = __mul__ = __rmul__ = __getitem__ = __array__
 
 
 def symbol(value: Any, dtype: Any = None) -> Symbol:

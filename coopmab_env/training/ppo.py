@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import os
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import torch
@@ -12,7 +12,6 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from stable_baselines3.common.vec_env import VecEnvWrapper
 
-from coopmab_env.basics.files import PathLike
 from coopmab_env.basics.progress import shown_progress
 from coopmab_env.integrations.recipes import Recipe, recipe_for
 from coopmab_env.integrations.sb3_policy import SB3ArmPolicy
@@ -20,23 +19,25 @@ from coopmab_env.integrations.sb3_tracking import RatioCallback
 from coopmab_env.integrations.sb3_vec_env import sb3_env
 from coopmab_env.isolation import Isolated
 from coopmab_env.policies.network_policy import NetworkPolicy
-from coopmab_env.policies.registry import paper_agent
+from coopmab_env.policies.policy_files import Weights
+from coopmab_env.policies.rivals import tuned_agent
 from coopmab_env.problem.scenario import Scenario
-from coopmab_env.training.run import Training
+from coopmab_env.training.evolution import TRAINING_SEEDS
+from coopmab_env.training.run import Request, Training
 from coopmab_env.version import __version__
 
-TRAINING_SEEDS = 2**66  # training with seed s plays seed TRAINING_SEEDS + s
+DEFAULT_STEPS = 24_000_000
 _POINTS = 20  # on the curve
 _TEMPERATURES = (0.0, 0.5, 1.0, 1.5, 2.0, 3.0, 4.5)
 _PULLS_PER_POINT = 2_000_000
 
 
-def run_ppo(
-    scenario: Scenario, steps: int, seed: int, tensorboard: PathLike | None, progress: bool
-) -> Training:
+def run_ppo(scenarios: Sequence[Scenario], request: Request) -> Training:
     """Train an `ArmNetwork` with the recipe for the scenario's rules."""
+    scenario, steps, seed = scenarios[0], request.steps or DEFAULT_STEPS, request.seed
+    tensorboard, progress = request.tensorboard, request.progress
     recipe, interrupted = recipe_for(scenario.rules), False
-    env = _Timed(sb3_env(_without_messages(scenario)))
+    env = _Timed(sb3_env([*map(_without_messages, scenarios)]))
     runs = min(
         1024, max(16, min(_PULLS_PER_POINT, steps) // (scenario.n_agents * scenario.horizon))
     )
@@ -44,6 +45,7 @@ def run_ppo(
         stack.enter_context(_on_one_thread())
         stack.enter_context(Isolated(None).undisturbed())
         model = _model(env, recipe, seed)
+        untrained = model.policy.network.policy()
         outputs = [] if tensorboard is None else [TensorBoardOutputFormat(os.fspath(tensorboard))]
         model.set_logger(stack.enter_context(contextlib.closing(Logger(None, outputs))))
         show = (
@@ -62,9 +64,9 @@ def run_ppo(
     about = {"method": "PPO", "steps": model.num_timesteps, "seed": seed, "version": __version__}
     about |= {"recipe": dataclasses.asdict(recipe), "scenario": scenario.settings()}
     policy = NetworkPolicy(dataclasses.replace(policy.weights, about=about))
-    tuned = coach.ratio_of(f"{paper_agent(scenario.rules)}-tuned").value
+    tuned = coach.ratio_of(tuned_agent(scenario.rules)).value
     ratio = coach.ratio_of(policy)
-    return Training(scenario, policy, coach.curve, ratio, tuned, env_share, interrupted)
+    return Training(scenario, policy, coach.curve, ratio, tuned, env_share, interrupted, untrained)
 
 
 def _model(env: Any, recipe: Recipe, seed: int) -> Any:
@@ -125,7 +127,8 @@ class _Coach(RatioCallback):
             for temperature in _TEMPERATURES
         ]
         finalists = self._leading(candidates, self.runs)[:6]
-        if (weights := finalists[0].weights).talk_score.size:  # talk has a best temperature too
+        weights = finalists[0].weights
+        if isinstance(weights, Weights) and weights.talk_score.size:  # talk has a temperature too
             finalists[3:] = [
                 NetworkPolicy(dataclasses.replace(weights, talk_score=weights.talk_score * factor))
                 for factor in (0.5, 0.65, 0.8, 1.25, 1.6, 2)

@@ -1,19 +1,33 @@
 """What a training run leaves: its policy and its curve, and their files."""
 
 import dataclasses
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from coopmab_env.basics.files import PathLike, as_path, write_atomically
 from coopmab_env.basics.tables import to_csv
 from coopmab_env.policies.network_policy import NetworkPolicy
 from coopmab_env.policies.registry import paper_agent
 from coopmab_env.problem.scenario import Scenario
-from coopmab_env.results.statistics import Estimate
+from coopmab_env.results.statistics import Estimate, Point
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-WRITES = ("policy.npz", "learning.csv", "learning.png")
+WRITES = POLICY_FILE, TABLE_FILE, PICTURE_FILE = "policy.npz", "learning.csv", "learning.png"
+
+
+class Request(NamedTuple):
+    """The arguments of `train`, for either method."""
+
+    method: str
+    steps: int | None
+    seed: int
+    out: Path | None
+    tensorboard: Path | None
+    progress: bool
+    workers: int | None
+    executor: Any
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -23,19 +37,22 @@ class Training:
     Attributes:
         policy: The agent, for `evaluate` and `compare`.
         curve: `(steps, seconds, ratio to the paper's agent)` on tuning episodes.
-        ratio: That of the policy, which is the best of the curve's, at its best temperature.
+        ratio: That of the policy, which is the curve's last. With PPO it is the best of the
+            curve's, at its best temperature.
         tuned_ratio: That of the paper's agent's tuned form.
-        env_share: Of the time spent training, that in the environment.
+        env_share: Of the time spent training, the share spent playing episodes.
         interrupted: Whether Ctrl-C ended it early.
+        untrained: The policy that training started from.
     """
 
     scenario: Scenario
     policy: NetworkPolicy
-    curve: list[Any]
+    curve: list[Point]
     ratio: Estimate
     tuned_ratio: float
     env_share: float
     interrupted: bool
+    untrained: NetworkPolicy
 
     def plot(self, axes: Any = None) -> "Figure":
         """Draw the learning curve between the paper's agent and its tuned form."""

@@ -54,3 +54,13 @@ def test_the_messages_example_learns_to_use_its_messages(tmp_path):
     table = run_example("learn_messages_torch.py", tmp_path, "--updates=700", "--runs=200")
     assert regret_in(table, "learned") < 0.7 * regret_in(table, "messages cut")
     assert regret_in(table, "learned") < 0.7 * regret_in(table, "untrained")
+
+
+@pytest.mark.trainers
+def test_the_graph_network_learns_and_has_its_hops_counted(tmp_path):
+    table = run_example("train_graph_network.py", tmp_path, "--steps=700000", "--runs=32")
+    rows = "\n".join(
+        line.removeprefix("ring:8").strip() for line in table.splitlines() if "ring:8" in line
+    )
+    assert regret_in(rows, "graph network") < 0.5 * regret_in(rows, "untrained")
+    assert "graph network reads observations across 1 hop" in table and " !" not in table

@@ -44,7 +44,7 @@ def test_arms_follow_the_softmax_and_talk_its_log_odds(engine):
 def test_damaged_newer_and_foreign_files_are_named(tmp_path):
     arrays, path = dict(np.load(POLICY)), tmp_path / "p.npz"
     for changes, message in [
-        ({"header": np.frombuffer(b'{"format": 2}', np.uint8)}, "policy format 2.*upgrade"),
+        ({"header": np.frombuffer(b'{"format": 3}', np.uint8)}, "policy format 3.*upgrade"),
         ({"score": arrays["score"][1:]}, "damaged: score must be"),
         ({"bias": arrays["bias"] * np.nan}, "damaged: bias must be finite"),
     ]:

@@ -20,7 +20,7 @@ pytestmark = pytest.mark.trainers
 )
 def test_a_short_run_beats_the_papers_agent(model, steps):
     scenario = Scenario("line:3", Gaussian(n_arms=5, prior=(3, 0.7)), 100, model)
-    training = learning.train(scenario, steps=steps, seed=0)
+    training = learning.train(scenario, steps=steps, seed=0, method="ppo")
     assert training.curve[0].ratio.low > 1
     assert compare({"it": training.policy}, scenario, 2000)["it"].ratio.high < 0.9
 
@@ -30,15 +30,17 @@ def test_the_same_seed_gives_the_same_policy_and_other_streams_are_left_alone():
 
     before = torch.get_rng_state()
     scores = [
-        learning.train(small(), steps=30_000, seed=seed).policy.weights.score for seed in (1, 1, 2)
+        learning.train(small(), steps=30_000, seed=seed, method="ppo").policy.weights.score
+        for seed in (1, 1, 2)
     ]
     assert (scores[0] == scores[1]).all() and (scores[0] != scores[2]).all()
     assert (torch.get_rng_state() == before).all()
 
 
-def test_the_command_saves_a_policy_that_plays_as_its_table_says(coopmab):
+@pytest.mark.parametrize("method", ["ppo", "evolution"])
+def test_the_command_saves_a_policy_that_plays_as_its_table_says(coopmab, method):
     flags = ["--scenario=priced-talk", "--horizon=30", "--runs=50", "--json"]
-    done = coopmab("train", *flags, "--steps=4e4", "--out=o", "--tensorboard")
+    done = coopmab("train", *flags, f"--method={method}", "--steps=4e4", "--out=o", "--tensorboard")
     trained = json.loads(done.out)["policies"][0]
     again = json.loads(coopmab("compare", *flags, "--agent=o/policy.npz").out)["policies"][0]
     assert trained["regret"] == again["regret"] and trained["messages"] < 30 * 16
@@ -48,7 +50,7 @@ def test_the_command_saves_a_policy_that_plays_as_its_table_says(coopmab):
 
 
 def test_ctrl_c_keeps_the_policy_so_far(tmp_path):
-    command = [*COOPMAB, "train", "--horizon=20", "--steps=1e9", "--out=o"]
+    command = [*COOPMAB, "train", "--method=ppo", "--horizon=20", "--steps=1e9", "--out=o"]
     how = {"cwd": tmp_path, "stderr": subprocess.PIPE, "text": True, "preexec_fn": heed_ctrl_c}
     with subprocess.Popen(command, **how) as process:
         assert any(" left" in line for line in process.stderr)
@@ -76,5 +78,5 @@ def test_the_callback_follows_a_users_own_run_without_changing_it():
 def test_training_never_meets_the_episodes_of_its_own_seed(monkeypatch):
     seeds, take = [], Seeds.take
     monkeypatch.setattr(Seeds, "take", lambda *given: seeds.append(given[2]) or take(*given))
-    learning.train(small(), steps=1, seed=3)
+    learning.train(small(), steps=1, seed=3, method="ppo")
     assert seeds == [2**66 + 3]

@@ -1,0 +1,35 @@
+"""Selfish with an orderly start and less exploration. A heuristic."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from coopmab_agents.selfish import Selfish, own_rewards
+from coopmab_env import Rules
+from coopmab_env.authoring import FormulaAgent, Seat, checked_number
+
+
+@dataclasses.dataclass
+class RankedSelfish(FormulaAgent):
+    """Open on arm (rank + step) mod N, so that no one collides, and then follow own rewards.
+
+        index = mean reward + bonus * sigma / sqrt(1/4 + n),  where a collision is a reward of 0
+
+    Its rank is all that sets an agent apart, so it draws nothing. It sends nothing.
+    """
+
+    bonus: float = 2.0
+    uses_links = False
+
+    def __post_init__(self) -> None:
+        self.bonus = checked_number("bonus", self.bonus, low=0)
+
+    def reset(self, rules: Rules, seed: int | None = None) -> None:
+        Selfish().reset(rules)  # which refuses rules that hide the rewards
+        super().reset(rules, seed)
+
+    def choose(self, seat: Seat) -> Any:
+        counts, means = own_rewards(seat)
+        index = means + self.bonus * self.rules.sigma / np.sqrt(0.25 + counts)
+        return seat.after_opening(seat.highest(index), offset=seat.rank)

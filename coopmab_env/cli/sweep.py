@@ -1,0 +1,58 @@
+"""`coopmab sweep`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from coopmab_env.basics.stopping import UNFINISHED
+from coopmab_env.basics.tables import to_json
+from coopmab_env.cli import options
+from coopmab_env.cli.output import output_folder, show_then_save
+from coopmab_env.evaluation.sweep import sweep
+from coopmab_env.policies.registry import as_value
+from coopmab_env.policies.rivals import hand_made_rivals
+from coopmab_env.problem.scenario import Scenario
+from coopmab_env.reports.sweep import FILES
+
+
+@options.with_scenario_flags
+def command(
+    scenario: Scenario,
+    varied: Annotated[
+        list[str] | None,
+        Option(
+            "--vary", metavar="FIELD=A,B,C", help="A scenario field and its values. Repeatable."
+        ),
+    ] = None,
+    agents: options.Agents = None,
+    runs: Annotated[int, Option(help="Episodes for each agent at each point.")] = 1000,
+    seed: options.Seed = 0,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    resume: options.Resume = False,
+    json: options.Json = False,
+) -> None:
+    """Plot regret against a scenario field, such as --vary link_failure=0,0.3,0.6."""
+    if not varied:
+        raise ValueError("say what to vary, as in --vary link_failure=0,0.3,0.6")
+    grid = options.read_grid(varied)
+    fields = {options.field_name(key): [*map(as_value, words)] for key, words in grid.items()}
+    with (
+        output_folder(out, "sweep", [*FILES, "points"], overwrite, resume) as folder,
+        options.connect(scheduler) as client,
+    ):
+        found = sweep(
+            agents or hand_made_rivals(scenario.rules),
+            scenario,
+            runs,
+            seed,
+            workers=workers,
+            executor=client,
+            resume=folder / UNFINISHED,
+            progress=True,
+            **fields,  # type: ignore[arg-type]
+        )
+        table = to_json(found.records()) if json else found
+        show_then_save(table, lambda: found.save(folder, overwrite=overwrite or resume))

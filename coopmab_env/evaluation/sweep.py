@@ -1,0 +1,91 @@
+"""A comparison at every combination of some scenario fields."""
+
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from coopmab_env.basics.checks import choice
+from coopmab_env.basics.files import PathLike, as_path
+from coopmab_env.basics.plain import plain
+from coopmab_env.evaluation.compare import Comparison, Entrant, labelled
+from coopmab_env.evaluation.journal import Journal
+from coopmab_env.policies.team import Policy
+from coopmab_env.problem.fields import declarations
+from coopmab_env.problem.scenario import Scenario
+from coopmab_env.problem.scenario_files import ScenarioLike, load_scenario
+from coopmab_env.reports.sweep import Sweep, point_text
+
+
+def sweep(
+    policies: Mapping[str, Entrant] | Sequence[Policy],
+    scenario: ScenarioLike = None,
+    runs: int = 1000,
+    seed: int = 0,
+    *,
+    reference: str | None = None,
+    engine: str = "auto",
+    workers: int | None = None,
+    executor: Any = None,
+    resume: PathLike | None = None,
+    progress: bool = False,
+    **fields: Any,
+) -> Sweep:
+    """Compare the policies at every combination of some fields, as in `link_failure=[0, 0.3]`.
+
+    Every point is checked before any is played, and all points share one seed. In a policy's text,
+    a field's name in braces stands for its value, as in "runs/{delay}/policy.npz". A field that is
+    given one plain value is simply set. The other arguments are those of `compare`.
+    """
+    scenario = load_scenario(scenario)
+    named = {choice("scenario key", key, declarations(scenario)): v for key, v in fields.items()}
+    varied = {name: list(values) for name, values in named.items() if _is_several(values)}
+    if not varied or not all(varied.values()):
+        raise ValueError("a sweep needs a list of values for a field, as in link_failure=[0, 0.3]")
+    shown = {name: _shown(name, values) for name, values in varied.items()}
+    points, comparisons = [], []
+    for places in itertools.product(*(range(len(values)) for values in varied.values())):
+        point = {name: shown[name][place] for name, place in zip(varied, places, strict=True)}
+        changes = {name: varied[name][place] for name, place in zip(varied, places, strict=True)}
+        try:
+            here = scenario.replace(**named | changes)
+            entrants = _entrants(policies, here, point)
+            comparisons.append(Comparison(entrants, here, runs, seed, reference, engine))
+        except ValueError as error:
+            raise ValueError(f"at {point_text(point)}: {error}") from error
+        points.append(point)
+    if resume is not None:
+        Journal(resume, {"points": points})  # refuses a change
+    reports = [
+        each.run(
+            workers,
+            executor,
+            resume and as_path(resume, str(index)),
+            progress,
+            f" at {point_text(point)}",
+        )
+        for index, (point, each) in enumerate(zip(points, comparisons, strict=True))
+    ]
+    return Sweep(points, reports)
+
+
+def _is_several(values: Any) -> bool:
+    return isinstance(values, Iterable) and not isinstance(values, str | Mapping)
+
+
+def _shown(name: str, values: list[Any]) -> list[Any]:
+    """Return the values as a table's cells. Objects that look alike are numbered."""
+    cells = [plain(value) for value in values]
+    if all(isinstance(value, str | int | float) or hasattr(value, "item") for value in values):
+        if len(set(map(repr, cells))) < len(cells):
+            raise ValueError(f"{name} has a value twice, in {cells}; give each once")
+        return [str(cell) if isinstance(cell, list) else cell for cell in cells]
+    texts = [str(value) for value in values]
+    return texts if len(set(texts)) == len(texts) else [f"{i}: {t}" for i, t in enumerate(texts, 1)]
+
+
+def _entrants(policies: Any, scenario: Scenario, point: Mapping[str, Any]) -> dict[str, Entrant]:
+    entrants = dict(labelled(policies, range(scenario.n_agents)))
+    for label, name in itertools.product(entrants, point):
+        if isinstance(text := entrants[label], str):
+            entrants[label] = text.replace(f"{{{name}}}", str(point[name]))
+    return entrants
