@@ -55,8 +55,7 @@ for axes, values, label in zip(
     target = np.log(values.clip(1)) if values is counts else values
     terms = np.column_stack([written, np.ones(len(written))])
     residual = target - terms @ np.linalg.lstsq(terms, target)[0]
-    print(
-        f"{label}: a linear read-out explains {1 - residual.var() / target.var():.0%} of the variance"
-    )
+    share = 1 - residual.var() / target.var()
+    print(f"{label}: a linear read-out explains {share:.0%} of the variance")
 figure.suptitle("Each dot is what one agent writes about one arm, in round 100 of one episode")
 figure.savefig(folder / "messages-content.png", dpi=110)

@@ -1,4 +1,4 @@
-"""Train at the defaults on each scenario of suite v2, with three seeds, and play the leaderboard."""
+"""Train with three seeds on each scenario of suite v2, and then play the leaderboard."""
 
 import argparse
 from pathlib import Path

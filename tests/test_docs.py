@@ -10,9 +10,13 @@ import runpy
 
 import pytest
 
+from coopmab_env import Scenario, __version__
+from coopmab_env.policies.registry import registered_agents
+from coopmab_env.problem.fields import declarations
 from tests.commands import ROOT
+from tests.test_layout import PUBLIC
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 SNIPPET = re.compile(r"(?:<!-- needs: (\w+) -->\n+)?```python\n(.*?)```", re.DOTALL)
 
 
@@ -43,8 +47,30 @@ def test_links_lead_somewhere():
 
 
 def test_the_notebook_is_the_tutorial():
-    made = runpy.run_path(str(ROOT / "scripts/make_notebook.py"))["notebook"]()
-    assert json.loads((ROOT / "examples/tutorial.ipynb").read_text()) == made
+    cells = json.loads((ROOT / "examples/tutorial.ipynb").read_text(encoding="utf-8"))["cells"]
+    made = runpy.run_path(str(ROOT / "scripts/run_tutorial.py"))["cells"]()
+    assert [(cell["cell_type"], "".join(cell["source"])) for cell in cells] == made
+    page = (ROOT / "docs/tutorial.md").read_text(encoding="utf-8")
+    printed = [
+        "".join(o["text"]).rstrip() for c in cells for o in c.get("outputs", []) if "text" in o
+    ]
+    assert printed and all(text in page for text in printed)
+
+
+def test_the_api_reference_has_every_public_name():
+    page = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    shown = {path.rpartition(".")[2] for path in re.findall(r"^::: (\S+)", page, re.MULTILINE)}
+    assert {name for names in PUBLIC.values() for name in names.split()} - shown == {"__version__"}
+
+
+def test_the_reference_pages_list_every_field_and_agent():
+    for page, names in ("environment", declarations(Scenario)), ("agents", registered_agents()):
+        text = (ROOT / f"docs/{page}.md").read_text(encoding="utf-8")
+        assert not [name for name in names if f"`{name}`" not in text]
+
+
+def test_the_citation_names_this_version():
+    assert f"\nversion: {__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
 
 
 @pytest.mark.trainers
@@ -56,5 +82,5 @@ def test_the_notebook_runs_in_a_kernel_and_shows_tables_and_pictures(tmp_path, m
     nbclient.execute(notebook, cwd=tmp_path, timeout=900)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert not [output for output in outputs if output.get("name") == "stderr"]
-    assert sum("image/png" in output.get("data", {}) for output in outputs) == 2
+    assert sum("image/png" in output.get("data", {}) for output in outputs) == 3
     assert any("<table>" in output.get("data", {}).get("text/html", "") for output in outputs)

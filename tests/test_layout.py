@@ -16,7 +16,7 @@ from coopmab_env.authoring import FormulaAgent, Seat
 
 PACKAGE = Path(coopmab_env.__file__).parent
 LAYERS = """
-    version basics graphs arms problem dynamics network tensors
+    startup version basics graphs arms problem dynamics network tensors
     tracing codegen kernels isolation policies
     environments results reports evaluation integrations training learning benchmarl_task paper
     __init__ authoring cli __main__

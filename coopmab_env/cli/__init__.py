@@ -9,6 +9,7 @@ from typing import Any
 
 import typer
 
+from coopmab_env import startup
 from coopmab_env.basics.stopping import sigterm_as_ctrl_c
 from coopmab_env.cli import (
     benchmark,
@@ -25,7 +26,10 @@ from coopmab_env.cli.output import note
 from coopmab_env.version import __version__
 
 app = typer.Typer(
-    help=f"The cooperative multi-armed bandit, version {__version__}. Start with: coopmab compare",
+    help=(
+        f"The cooperative multi-armed bandit, version {__version__}. Agents on a graph learn "
+        "together which arms pay best. To start, run: coopmab train --scenario channel-access"
+    ),
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -49,8 +53,11 @@ def main() -> None:
 
     warnings.showwarning = show_warning
     try:
+        startup.started()
         with sigterm_as_ctrl_c():
             app(prog_name="coopmab")
+    except KeyboardInterrupt:
+        sys.exit(130)
     except Exception as error:
         if os.environ.get("COOPMAB_DEBUG"):
             raise

@@ -26,8 +26,6 @@ def command(
     json: options.Json = False,
 ) -> None:
     """Play every scenario of a suite, against the baselines, for one score."""
-    if suite is None:
-        note("Playing suite v1. The suite to report is v2; add --suite v2 to play it.")
     with (
         output_folder(out, "benchmark", ["leaderboard.*", "suite"], overwrite, resume) as folder,
         options.connect(scheduler) as client,
@@ -45,3 +43,5 @@ def command(
         )
         table = to_json(board.records()) if json else board
         show_then_save(table, lambda: board.save(folder, overwrite=overwrite or resume))
+    if suite is None:
+        note("That was suite v1. The suite to report is v2; add --suite v2 to play it.")

@@ -22,7 +22,12 @@ def command(
     agents: options.Agents = None,
     runs: options.Runs = 2000,
     seed: options.Seed = 0,
-    engine: Annotated[str, Option(help="auto, step, batched or compiled.")] = "auto",
+    engine: Annotated[
+        str,
+        Option(
+            help="How to play: compiled, batched (NumPy), step (PettingZoo), or auto."
+        ),
+    ] = "auto",
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     out: options.Out = None,

@@ -18,37 +18,65 @@ from coopmab_env.problem.fields import declarations
 from coopmab_env.problem.scenario import Scenario
 from coopmab_env.problem.scenario_files import load_scenario
 
-AGENT_FORMS = "NAME, NAME:key=value,key=value, file.py:name or module:name."
+AGENT_FORMS = (
+    "An agent's name, a policy file, or file.py:name. Settings may follow, as in "
+    "coop-ucb2:gamma=0.3."
+)
 
-Source = Annotated[str, Option("--scenario", metavar="NAME|FILE", help="See: coopmab list.")]
+Source = Annotated[
+    str,
+    Option(
+        "--scenario",
+        metavar="NAME|FILE",
+        help="The game to play: a name from coopmab list, or a TOML file.",
+    ),
+]
 Graph = Annotated[
-    str | None, Option(metavar="NAME|FILE", help="A graph such as ring:8, or a file.")
+    str | None,
+    Option(metavar="NAME|FILE", help="Who can talk to whom: a name such as ring:8, or a file."),
 ]
 Arms = Annotated[
     str | None,
-    Option(help="A count (5), fixed means (1,0.8,0.5), or either after a family (bernoulli:5)."),
+    Option(
+        help="How many arms (5), or their means (1,0.8,0.5). A family may come first (bernoulli:5)."
+    ),
 ]
-Sigma = Annotated[float | None, Option(help="The Gaussian arms' standard deviation.")]
-Horizon = Annotated[int | None, Option(help="Rounds in an episode.")]
-RewardModel = Annotated[str | None, Option(help="unconstrained, constrained or split.")]
-Channel = Annotated[str | None, Option(help="consensus or none.")]
+Sigma = Annotated[float | None, Option(help="The standard deviation of a Gaussian arm's samples.")]
+Horizon = Annotated[int | None, Option(help="The number of rounds in an episode.")]
+RewardModel = Annotated[
+    str | None,
+    Option(
+        help="What agents on the same arm get: unconstrained (all of it), constrained (0) or split."
+    ),
+]
+Channel = Annotated[
+    str | None,
+    Option(help="consensus, where neighbours average their estimates in each round, or none."),
+]
 Settings = Annotated[
     list[str] | None,
-    Option("--set", metavar="KEY=VALUE", help="Any other field, such as link_failure=0.3."),
+    Option(
+        "--set",
+        metavar="FIELD=VALUE",
+        help="Set any other field, such as link_failure=0.3. Repeatable.",
+    ),
 ]
 Agents = Annotated[list[str] | None, Option("--agent", help=f"{AGENT_FORMS} Repeatable.")]
-Runs = Annotated[int, Option(help="Episodes for each agent.")]
-Seed = Annotated[int, Option(help="Different seeds share no episode.")]
+Runs = Annotated[int, Option(help="The number of episodes that each agent plays.")]
+Seed = Annotated[int, Option(help="Chooses the episodes. Different seeds share none.")]
 Out = Annotated[
-    Path | None, Option(help="The folder to write to; by default a new one in results/.")
+    Path | None, Option(help="The folder to write to. By default it is a new one in results/.")
 ]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace earlier results in --out.")]
 Resume = Annotated[bool, Option("--resume", help="Go on with a run that was stopped.")]
 Json = Annotated[bool, Option("--json", help="Print JSON in place of the table.")]
 Workers = Annotated[
-    int | None, Option(help="Threads; by default all cores for compiled agents, and else one.")
+    int | None,
+    Option(help="The number of threads. By default compiled agents use all cores, and others one."),
 ]
-Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Play on this Dask scheduler.")]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Play on the Dask cluster with this scheduler.")
+]
 
 
 def with_scenario_flags(command: Callable[..., None]) -> Callable[..., None]:

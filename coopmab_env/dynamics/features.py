@@ -33,7 +33,9 @@ class SeatFeatures(NamedTuple):
     sample: Any
 
 
-ARM_FEATURES, SHARED_FEATURES = len(ArmFeatures._fields), len(SeatFeatures._fields)
+ARM_FEATURES = len(ArmFeatures._fields)
+"""The number of features for each arm, which is 8."""
+SHARED_FEATURES = len(SeatFeatures._fields)
 FAR = 1e4  # sigmas from 0
 
 

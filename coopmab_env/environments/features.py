@@ -33,7 +33,8 @@ def features(observations: ArrayLike, rules: Rules) -> Floats:
 
     Then come the share of the horizon done, its logarithmic form, the rank, whether the last pull
     collided and the last sample. Last, where the scenario has them, come the messages, each arm's
-    unsent pulls over its count, the inbox and `heard`.
+    unsent pulls over its count, the inbox and `heard`. A message's entry x is squashed like the
+    rest, to x / (1 + |x|), so read raw observations if you need it as it was sent.
     """
     array, fill = as_array(observations), _compiled(rules)
     if fill is None or array.shape[-1:] != (rules.layout.size,) or _needs_float64(array, rules):

@@ -38,7 +38,7 @@ def benchmark(
         entries: By label, or as a list. Each is whatever `compare` takes for a row, or a mapping to
             that from scenario names ("suite/priced-v2" or "priced", and "others"). In a text,
             "{scenario}" stands for the short name.
-        suite: "v1" or "v2".
+        suite: "v2", which is the one to report, or "v1".
 
     The other arguments are those of `evaluate`.
     """

@@ -95,3 +95,15 @@ def test_the_leaderboard(brief, coopmab):
     assert ("selective-learning", "score") not in ratios
     assert len({load_result(path).seed for path in Path("o/suite").rglob("*.npz")}) == len(SUITE)
     assert Path("o/leaderboard.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.slow
+def test_the_command_points_to_v2_and_overwriting_leaves_no_other_suites_folders(brief, coopmab):
+    assert "suite to report is v2" in coopmab("benchmark", "--runs=2", "--out=o").err
+    Path("o/suite/paw-v1/mine.txt").touch()
+    assert (
+        "to report"
+        not in coopmab("benchmark", "--runs=2", "--out=o", "--suite=v2", "--overwrite").err
+    )
+    assert [path.name for path in Path("o/suite").glob("*-v1/*")] == ["mine.txt"]
+    assert len(list(Path("o/suite").iterdir())) == 8 + 1

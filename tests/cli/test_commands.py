@@ -1,4 +1,5 @@
 import json
+import subprocess
 import sys
 from pathlib import Path
 
@@ -8,7 +9,8 @@ from PIL import Image
 from coopmab_env import Bernoulli, Gaussian, Scenario, evaluate, load_result
 from coopmab_env.cli.output import UNFINISHED, output_folder
 from coopmab_env.evaluation.tuning import TUNING_SEEDS
-from tests.commands import regret_in
+from tests.commands import COOPMAB, regret_in
+from tests.evaluation.test_workers import heed_ctrl_c
 
 QUICK = ["--runs=8", "--horizon=20"]
 MINE = """
@@ -245,6 +247,17 @@ def test_rollout_gives_an_agent_the_form_that_it_needs(coopmab):
 
 def test_train_without_the_extra_says_what_to_install(coopmab, monkeypatch):
     monkeypatch.setitem(sys.modules, "stable_baselines3", None)
-    done = coopmab("train")
+    done = coopmab("train", "--method=ppo")
     assert done.code == 1 and "pip install '.[train]'" in done.err
     assert not list(Path().glob("results/*"))
+
+
+def test_ctrl_c_during_start_up_prints_no_traceback(tmp_path):
+    (tmp_path / "pettingzoo.py").write_text("import signal; signal.raise_signal(signal.SIGINT)")
+    how = {"cwd": tmp_path, "capture_output": True, "text": True, "preexec_fn": heed_ctrl_c}
+    done = subprocess.run([*COOPMAB, "list"], **how)
+    assert (done.returncode, done.stderr) == (130, "")
+    assert (
+        "KeyboardInterrupt"
+        in subprocess.run([COOPMAB[0], "-c", "import coopmab_env"], **how).stderr
+    )

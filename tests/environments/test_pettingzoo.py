@@ -127,7 +127,7 @@ def test_only_the_state_holds_the_true_means():
         env.state(), np.concatenate([env.arm_means, *observations.values()])
     )
     known = "n_agents n_arms horizon sigma reward_model channel layout sensing collision_flag talk"
-    known += " talk_price inbox max_degree"
+    known += " talk_price inbox max_degree delay switch_rate activity mix_every private_means"
     assert [field.name for field in dataclasses.fields(env.rules)] == known.split()
 
 

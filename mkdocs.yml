@@ -1,0 +1,56 @@
+site_name: coopmab-env
+site_description: A benchmark for learning to cooperate under uncertainty
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.sections, navigation.footer]
+hooks: [scripts/site_examples.py]
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [., agents]
+          options:
+            docstring_options: {warn_unknown_params: false, warn_missing_types: false}
+            filters: ["!^_"]
+            heading_level: 3
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            docstring_section_style: list
+markdown_extensions: [tables, pymdownx.highlight, pymdownx.superfences, {toc: {permalink: true, toc_depth: 3}}]
+validation: {omitted_files: warn, anchors: warn, unrecognized_links: warn}
+not_in_nav: /examples/*
+nav:
+  - Home: index.md
+  - Tutorial: tutorial.md
+  - How-to guides:
+      - Train a policy: training.md
+      - Train with your own library: trainers.md
+      - Learn to communicate: learning-to-communicate.md
+      - Use graph networks and critics: graph-networks.md
+      - Write an agent: writing-agents.md
+      - Compare policies: comparing.md
+      - Sweep, tune and record: experiments.md
+      - Enter the benchmark: benchmark.md
+      - Run on many cores: clusters.md
+  - Reference:
+      - The environment: environment.md
+      - Agents: agents.md
+      - Files and limits: files.md
+      - Graph indices and bounds: analysis.md
+      - Glossary: glossary.md
+      - API: api.md
+  - Background:
+      - The game: game.md
+      - What talk is worth: communication.md
+      - Delay, change and sleep: delay-change-sleep.md
+      - How training works: evolution.md
+      - Speed: speed.md
+      - The paper's results: paper/report.md
+      - Departures from the paper: departures.md
+      - Architecture: architecture.md
