@@ -24,9 +24,7 @@ def command(
     seed: options.Seed = 0,
     engine: Annotated[
         str,
-        Option(
-            help="How to play: compiled, batched (NumPy), step (PettingZoo), or auto."
-        ),
+        Option(help="How to play: compiled, batched (NumPy), step (PettingZoo), or auto."),
     ] = "auto",
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,

@@ -20,9 +20,7 @@ def command(
     graphs: Annotated[list[str], Argument(help="Names such as house or ring:8, or files.")],
     kappa: Annotated[
         float | None,
-        Option(
-            help="The consensus step size. By default d/(d+1), for the largest degree d."
-        ),
+        Option(help="The consensus step size. By default d/(d+1), for the largest degree d."),
     ] = None,
     out: Annotated[
         Path | None, Option(help="A folder or .png file; by default a new folder in results/.")

@@ -27,8 +27,9 @@ from coopmab_env.policies.formula import FormulaAgent, formula_of
 from coopmab_env.policies.index import IndexAgent
 from coopmab_env.policies.team import PolicyError, Team
 from coopmab_env.problem.scenario import Scenario
+from coopmab_env.tracing.choosing import trace
+from coopmab_env.tracing.draws import HashedDraws
 from coopmab_env.tracing.program import Program
-from coopmab_env.tracing.seats import HashedDraws, trace
 from coopmab_env.tracing.symbols import Declined
 
 _SEEDS, _MOST_TRACES = 128, 24

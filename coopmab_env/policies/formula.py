@@ -11,7 +11,7 @@ from coopmab_env.basics.arrays import Floats
 from coopmab_env.dynamics.seat import NO_ARM, Seat
 from coopmab_env.policies.needs import require_needs
 from coopmab_env.problem.rules import Rules
-from coopmab_env.tracing.seats import Formula
+from coopmab_env.tracing.choosing import Formula
 from coopmab_env.tracing.symbols import Declined
 
 

@@ -22,7 +22,8 @@ from coopmab_env.policies.formula import FormulaAgent, formula_of
 from coopmab_env.policies.network_policy import writers_needs
 from coopmab_env.policies.team import Team
 from coopmab_env.problem.scenario import Scenario
-from coopmab_env.tracing.seats import HashedDraws, lane_weight, trace
+from coopmab_env.tracing.choosing import lane_weight, trace
+from coopmab_env.tracing.draws import HashedDraws
 
 N_WEIGHTS = sum(int(np.prod(shape)) for shape in SHAPES.values())
 
