@@ -23,7 +23,7 @@ HIDDEN = {
 }
 # For each file: its named scenarios, the fields of its random ones, and its steps.
 KINDS = {
-    "unconstrained": (["paper/example1"] * 6 + ["suite/karate-v2"], {}, 5e9),
+    "unconstrained": (["paper/example1"] * 16, {}, 4e9),
     "priced": (["priced-talk"], {"talk": "chosen", "talk_price": 0.005}, 1e9),
     "messages": (["private-means", "switching-arms"], {"agent_bias": 0.5}, 1e9),
     "constrained": (

@@ -19,10 +19,7 @@ from coopmab_env.problem.rules import Rules
 from coopmab_env.training.population import N_WEIGHTS, Population
 
 TRAINING_SEEDS = 2**66  # training with seed s plays seed TRAINING_SEEDS + s
-NUDGE = 0.05  # the standard deviation of a nudge, in each weight's own unit
-STEP = 0.02  # at most; see `Plan`
-_CLIP = 8  # standard deviations. Ranking the differences instead would hide the rare disasters
-_STEP_PER_PAIR = 0.001
+_STEP, _STEP_PER_PAIR = 0.02, 0.0004
 _PAIRS_PER_GROUP, _LEAST_PAIRS, _UPDATES = 8, 48, 250
 
 
@@ -40,22 +37,27 @@ class Plan(NamedTuple):
     updates: int
     pairs: int  # in each update, for each scenario
     pulls: int  # in each update
-    step: float  # in each weight's own unit
+    nudge: float  # its standard deviation, in each weight's own unit
+    step: float  # in the same unit
+    clip: float  # of a pair's difference in regret, in standard deviations
 
     @classmethod
     def of(cls, populations: Sequence[Population], steps: int) -> "Plan":
         """Aim at `_UPDATES`, but make fewer if each would then be too noisy.
 
-        Without collisions the start is already good, and noise could only lead away from it. So
-        there the step is as small as the evidence behind it.
+        Without collisions the start is already good, and rare disasters decide the regret. So there
+        nudges are wide, to show through the noise; a step is as small as the evidence behind it;
+        and no difference is clipped, which would make too little exploring look safe.
         """
         costs = [2 * each.scenario.n_agents * each.scenario.horizon for each in populations]
         affordable = steps / sum(costs)
         wanted = max(affordable / _UPDATES, min(_LEAST_PAIRS / len(costs), math.sqrt(affordable)))
         pairs = _PAIRS_PER_GROUP * max(1, round(wanted / _PAIRS_PER_GROUP))
-        step = min(STEP, _STEP_PER_PAIR * math.sqrt(pairs * len(costs)))
-        step = STEP if populations[0].scenario.rules.collisions else step
-        return cls(max(1, round(affordable / pairs)), pairs, pairs * sum(costs), step)
+        budget = max(1, round(affordable / pairs)), pairs, pairs * sum(costs)
+        if populations[0].scenario.rules.collisions:
+            return cls(*budget, nudge=0.05, step=_STEP, clip=8)
+        step = min(_STEP, _STEP_PER_PAIR * math.sqrt(pairs * len(costs)))
+        return cls(*budget, nudge=0.1, step=step, clip=math.inf)
 
 
 def starting_point(rules: Rules, seed: int) -> tuple[Floats, Floats]:
@@ -107,18 +109,25 @@ class Search:
         seed: int,
         play: Callable[[list[Job]], list[Floats]],
     ) -> "Search":
-        """Return the search after one more update. Each scenario has an equal say in it."""
+        """Return the search after one more update."""
         rng, jobs, nudges = np.random.default_rng([seed, 1, self.done]), [], []
         pairs = plan.pairs
         for index, population in enumerate(populations):
             nudges.append(rng.standard_normal((pairs, N_WEIGHTS)) * population.used)
-            both = self.weights + NUDGE * unit * np.stack([nudges[-1], -nudges[-1]], axis=1)
+            both = self.weights + plan.nudge * unit * np.stack([nudges[-1], -nudges[-1]], axis=1)
             first = (self.done * len(populations) + index) * pairs
             jobs.append(Job(population, both, Episodes(TRAINING_SEEDS + seed, first, pairs)))
-        harms = np.array([regret[:, 0] - regret[:, 1] for regret in play(jobs)])
+        regrets = np.array(play(jobs))
+        harms = regrets[..., 0] - regrets[..., 1]
         # Scale by earlier updates' spread. By its own, an update with a disaster would count less.
         spreads = self.spreads if self.done else (harms**2).mean(axis=1)
-        scaled = (harms / np.sqrt(np.where(spreads > 0, spreads, 1))[:, None]).clip(-_CLIP, _CLIP)
+        scaled = (harms / np.sqrt(np.where(spreads > 0, spreads, 1))[:, None]).clip(
+            -plan.clip, plan.clip
+        )
+        if len(populations) > 1 and plan.clip == math.inf:
+            # Weigh a scenario by the share of its regret at stake, or the least noisy would rule.
+            stakes = np.sqrt(spreads) / np.maximum(abs(regrets.mean(axis=(1, 2))), 1e-300)
+            scaled *= stakes[:, None] / (stakes.mean() or 1)
         gradient = (scaled[..., None] * nudges).mean(axis=(0, 1))
         spreads = 0.9 * spreads + 0.1 * (harms**2).mean(axis=1)
 
