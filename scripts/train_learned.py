@@ -11,6 +11,9 @@ from pathlib import Path
 import numpy as np
 
 from coopmab_env import Bernoulli, Gaussian, Scenario, load_scenario
+from coopmab_env.policies.corrected_index import Outputs, Parameters, SeatInputs
+from coopmab_env.training.evolution import starting_point
+from coopmab_env.training.population import as_parameters
 from coopmab_env.training.run import Request
 from coopmab_env.training.session import evolve
 
@@ -23,7 +26,7 @@ HIDDEN = {
 }
 # For each file: its named scenarios, the fields of its random ones, and its steps.
 KINDS = {
-    "unconstrained": (["paper/example1"] * 16, {}, 4e9),
+    "unconstrained": (["paper/example1"] * 16, {}, 1e9),
     "priced": (["priced-talk"], {"talk": "chosen", "talk_price": 0.005}, 1e9),
     "messages": (["private-means", "switching-arms"], {"agent_bias": 0.5}, 1e9),
     "constrained": (
@@ -54,6 +57,21 @@ def random_scenario(rng, fields):
     return Scenario(f"{shape}:{n_agents}", arms, horizon, link_failure=failures, **fields)
 
 
+def plain_start():
+    """Wire two hidden units by hand, so that a small team explores more when no arm stands out.
+
+    Their constants come from a scan on Example 1. The gain is 2%, too faint for evolution to find.
+    The usual nudges would blur it, and favour weights that withstand them, so these are smaller.
+    """
+    first, unit = starting_point(Scenario().rules, 0)
+    at = Parameters(*map(np.array, as_parameters(range(len(first)))))
+    first[at.arm[:2]] = first[at.shared[:2]] = 0
+    one, team, spread = map(SeatInputs._fields.index, ("one", "team", "spread"))
+    first[at.shared[0, [team, spread]]], first[at.shared[1, [team, one]]] = (2, 1), (2, -0.55)
+    first[at.output[Outputs._fields.index("correction"), :2]] = 3, -3
+    return first, unit * np.where(unit < 1, 0.1, 0.3)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("kinds", nargs="*", default=list(KINDS), help=", ".join(KINDS))
@@ -61,7 +79,8 @@ if __name__ == "__main__":
         named, fields, steps = KINDS[kind]
         rng = np.random.default_rng(list(KINDS).index(kind))
         scenarios = [*map(load_scenario, named), *(random_scenario(rng, fields) for _ in range(4))]
-        run = evolve(scenarios, Request("evolution", int(steps), 0, None, None, False, None, None))
+        request = Request("evolution", int(steps), 0, None, None, False, None, None)
+        run = evolve(scenarios, request, plain_start() if kind == "unconstrained" else None)
         about = {
             key: run.policy.weights.about[key] for key in ("method", "seed", "steps", "version")
         }

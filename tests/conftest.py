@@ -15,6 +15,7 @@ def coopmab(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", sys.path.copy())
     monkeypatch.setattr(logging.getLogger("coopmab"), "handlers", [])
+    monkeypatch.setattr(logging.getLogger("coopmab"), "propagate", True)  # so that it is put back
 
     def run(*arguments):
         monkeypatch.setattr(sys, "argv", ["coopmab", *map(str, arguments)])

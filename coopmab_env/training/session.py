@@ -39,12 +39,19 @@ _CURVE_SHARE = 0.01  # of the training's pulls, for each point
 _SECONDS_BETWEEN_SAVES = 2
 
 
-def evolve(scenarios: Sequence[Scenario], request: Request) -> Training:
-    """Train one policy on all these scenarios, until the steps are spent or Ctrl-C is pressed."""
+def evolve(
+    scenarios: Sequence[Scenario], request: Request, start: tuple[Floats, Floats] | None = None
+) -> Training:
+    """Train one policy on all these scenarios, until the steps are spent or Ctrl-C is pressed.
+
+    `start` replaces the usual `starting_point`, in a run that is not resumed.
+    """
     with contextlib.ExitStack() as stack:
         session = _Session(
             scenarios, request, *stack.enter_context(pool(request.workers, request.executor))
         )
+        if start is not None:
+            (session.first, session.unit), session.search = start, Search.starting_at(start[0])
         stack.callback(session.stop.fill, 1)
         try:
             session.run(stack)

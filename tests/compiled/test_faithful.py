@@ -103,7 +103,6 @@ def swallowing(count, mean, step, rules):
 @pytest.mark.filterwarnings("ignore:policy")
 def test_a_formula_that_would_compile_wrongly_plays_in_numpy_and_says_why(make, reason, caplog):
     caplog.set_level(logging.INFO, "coopmab")
-    logging.getLogger("coopmab").propagate = True
     auto, batched = (evaluate(make(), small(), 20, engine=e) for e in ("auto", "batched"))
     assert auto.engine == "batched" and "plays in NumPy" in caplog.text
     assert_identical(auto, batched)
