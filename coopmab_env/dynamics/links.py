@@ -1,7 +1,7 @@
 """One exchange between neighbours, over links that may fail, add noise or stay silent."""
 
+import dataclasses
 import functools
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -31,7 +31,8 @@ def numbers_per_link(scenario: Scenario) -> int:
     return consensus + (0 if scenario.inbox else scenario.message_size)
 
 
-class Exchange(NamedTuple):
+@dataclasses.dataclass(slots=True)
+class Exchange:
     """The links of one round, for B episodes. None stands for all episodes, agents or links."""
 
     clock: Ints | int  # the rounds done, for all episodes or for each

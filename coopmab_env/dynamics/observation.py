@@ -17,6 +17,8 @@ class Observer:
         self._blank[..., rules.layout.places["rank"]] = np.arange(rules.n_agents)
         self._at_last_arm = row_starts(self._blank) + 2 * rules.n_arms
         self._quotients = np.empty((rules.n_agents, n_envs, rules.n_arms)).swapaxes(0, 1)
+        # Averaging cannot lower the least count, but a delay or a negative weight can.
+        self._least_never_falls = not scenario.delay and scenario.mixing.diagonal().min() >= 0
 
     def __call__(self, state: State, outcome: Outcome) -> Floats:
         """Return new observations `[B, M, D]`."""
@@ -24,13 +26,14 @@ class Observer:
         at = rules.layout.places  # for one episode, `unpack` would cost as much as writing
         by_episode = state.estimates.transpose(1, 2, 0, 3)
         counts, totals = by_episode[0], by_episode[1]
-        if counts.item(0) > LEAST_COUNT and np.minimum.reduce(counts, None) > LEAST_COUNT:
+        if state.all_counted:
             observations[..., at["counts"]] = counts
             observations[..., at["means"]] = np.divide(totals, counts, out=self._quotients)
         else:
             counted = counts > LEAST_COUNT
             observations[..., at["counts"]] = np.where(counted, counts, 0)
             observations[..., at["means"]] = totals / np.where(counted, counts, np.inf)
+            state.all_counted = self._least_never_falls and bool(counts.min() > 2 * LEAST_COUNT)
         observations.ravel()[self._at_last_arm + outcome.arms] = (
             1 if outcome.awake is None else outcome.awake
         )

@@ -29,6 +29,7 @@ class State:
     regret: Floats  # [B, M] cumulative; replaced by each round, and never written to
     messages_sent: Ints  # [B, M] one for each link that an agent sent anything on
     numbers_sent: Ints  # [B, M] in those messages
+    all_counted: bool = False  # known to have no zero count from now on, which spares a test
 
     @classmethod
     def first(cls, rules: Rules, draws: Draws) -> "State":
@@ -64,6 +65,7 @@ class State:
         for messages, inbox, heard in (self.messages, self.inbox, self.heard), *self.in_flight:
             messages[:, :, games] = inbox[games] = heard[games] = 0
         self.unsent[games] = self.step[games] = 0
+        self.all_counted = False
         self.regret[games] = self.messages_sent[games] = self.numbers_sent[games] = 0
 
 

@@ -45,7 +45,7 @@ def learning_curve(
     axes.set_xlim(left=-0.02 * millions[-1])
     axes.set_title(scenario_line(scenario), fontsize=10, wrap=True)
     plain_log_ticks(axes.yaxis, (1, 2, 3, 5, 7))
-    axes.legend(loc="upper right", edgecolor="none")
+    axes.legend(edgecolor="none")
     return figure
 
 
