@@ -28,6 +28,7 @@ def snippets_by_marker():
                 continue
             code = [code for needs, code in found if needs in ("", marker)]
             marks = [getattr(pytest.mark, marker)] if marker else []
+            marks += [pytest.mark.slow] if page.name == "tutorial.md" else []
             yield pytest.param(page, code, marks=marks, id=f"{page.name}-{marker}")
 
 

@@ -11,6 +11,8 @@ from tests.playing import MESSAGE_OPTIONS, NETWORK_OPTIONS, assert_identical, sm
 
 DECENTRALISED = sorted(set(registered_agents()) - {"fusion-centre"})
 RANDOMISED = {
+    "ranked-selfish",
+    "settlers",
     "random",
     "coop-thompson",
     "mctopm",
@@ -173,8 +175,9 @@ def test_a_choice_depends_on_the_agents_own_observation_alone(name):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", sorted(registered_agents()))
 def test_every_agent_stays_finite_under_every_network_option(name):
+    relays = name in ("dducb", "gossip-ucb", "discounted-ucb")  # noise, up to a message's limit
     extremes = [
-        {"message_noise": 1e9 if name in ("dducb", "gossip-ucb") else 1e12, "graph": "line:6"},
+        {"message_noise": 1e9 if relays else 1e12, "graph": "line:6"},
         {"graph": "line:1", "arms": Gaussian([1], 0)},
     ]
     for options in [*NETWORK_OPTIONS[:4], *NETWORK_OPTIONS[7:], *MESSAGE_OPTIONS[2:], *extremes]:

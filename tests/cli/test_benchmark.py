@@ -42,6 +42,7 @@ def test_a_suite_scenario_never_changes_under_its_name():
     assert {name: digest(name) for name in SUITE | SUITE_V2} == FROZEN
 
 
+@pytest.mark.slow
 def test_suite_v2_takes_a_policy_for_each_scenario_and_several_seeds(brief, tmp_path):
     def first(seen):
         return np.zeros(seen.shape[:-1], int)

@@ -64,6 +64,7 @@ def test_an_edit_elsewhere_or_a_damaged_file_rebuilds_the_kernel(run, tmp_path):
     assert len(list(tmp_path.glob("__pycache__/*.nbc"))) == 1
 
 
+@pytest.mark.slow
 def test_a_read_only_install_uses_the_users_cache_or_else_none(run, tmp_path):
     # Permissions do not bind root, so a file stands wherever Numba would make a cache folder.
     (tmp_path / "__pycache__").touch()

@@ -96,7 +96,7 @@ def swallowing(count, mean, step, rules):
         (RarelyBold, "depends on what reset draws"),
         (Smooth, r"changes agent\.q"),
         (AsksWhatItIs, "in round 37 it chose otherwise"),
-        (Overflows, "chose otherwise"),
+        (Overflows, "too large a number"),
         (lambda: IndexAgent(swallowing), "takes a number out of a value"),
     ],
 )
@@ -190,6 +190,7 @@ def random_formula(seed):
     return Chooses(formula)
 
 
+@pytest.mark.slow
 def test_random_formulas_play_alike_on_both_engines():
     engines, options = [], NETWORK_OPTIONS + TALK_OPTIONS
     for seed in range(32):
