@@ -53,6 +53,12 @@ def test_the_files_of_format_2_open_and_their_seed_still_means_the_same():
     assert_identical(stored, evaluate("dpe2", scenario, stored.runs, stored.seed))
 
 
+def test_a_scenario_of_format_3_opens():
+    scenario = load_scenario(DATA / "format3.toml")
+    assert (scenario.n_agents, scenario.delay, scenario.switch_rate) == (4, 2, 0.1)
+    assert list(scenario.activity) == [1, 0.5, 0.25, 1]
+
+
 def test_round_trip_without_pickle(tmp_path):
     result = evaluate("coop-ucb2:gamma=2", small(), 5, seed=2**70, per_agent=True)
     result.save(tmp_path / "any.name")
