@@ -25,6 +25,8 @@ plugins:
 markdown_extensions: [tables, pymdownx.highlight, pymdownx.superfences, {toc: {permalink: true, toc_depth: 3}}]
 validation: {omitted_files: warn, anchors: warn, unrecognized_links: warn}
 not_in_nav: /examples/*
+extra_css: [tables.css]
+
 nav:
   - Home: index.md
   - Tutorial: tutorial.md
