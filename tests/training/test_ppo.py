@@ -1,4 +1,5 @@
 import json
+import re
 import signal
 import subprocess
 from pathlib import Path
@@ -53,7 +54,8 @@ def test_ctrl_c_keeps_the_policy_so_far(tmp_path):
     command = [*COOPMAB, "train", "--method=ppo", "--horizon=20", "--steps=1e9", "--out=o"]
     how = {"cwd": tmp_path, "stderr": subprocess.PIPE, "text": True, "preexec_fn": heed_ctrl_c}
     with subprocess.Popen(command, **how) as process:
-        assert any(" left" in line for line in process.stderr)
+        done = (re.search(r"([\d,]+) of [\d,]+ steps", line) for line in process.stderr)
+        assert any(int(steps[1].replace(",", "")) > 150_000 for steps in done if steps)
         process.send_signal(signal.SIGINT)
         said = process.stderr.read()
     assert process.returncode == 130 and "Stopped after" in said and "Traceback" not in said
