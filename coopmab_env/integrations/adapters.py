@@ -67,13 +67,16 @@ class _Adapter:
         return rows
 
 
+@dataclasses.dataclass(kw_only=True)
 class _ScoringAdapter(_Adapter):
     """Plays a model that maps inputs to flat actions."""
 
-    features: bool
-    recurrent: bool
-    sample: bool
-    hops: int
+    features: bool = True
+    recurrent: bool = False
+    sample: bool = False
+    preprocess: Preprocess | None = None
+    needs: Needs = None
+    hops: int = 0
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -124,13 +127,6 @@ class TorchPolicy(_ScoringAdapter):
     """
 
     module: Any
-    _: dataclasses.KW_ONLY
-    features: bool = True
-    recurrent: bool = False
-    sample: bool = False
-    preprocess: Preprocess | None = None
-    needs: Needs = None
-    hops: int = 0
 
     def _call(self, inputs: list[Any], state: list[Any]) -> Any:
         import torch
@@ -157,13 +153,6 @@ class JaxPolicy(_ScoringAdapter):
     """
 
     function: Callable[..., Any]
-    _: dataclasses.KW_ONLY
-    features: bool = True
-    recurrent: bool = False
-    sample: bool = False
-    preprocess: Preprocess | None = None
-    needs: Needs = None
-    hops: int = 0
 
     def __post_init__(self) -> None:
         required("jax", "JaxPolicy", "jax")
