@@ -79,9 +79,11 @@ def record(
                 Game(scenario, draw_episodes(scenario, *episodes)),
                 slice(first, first + episodes.size),
             )
-            rounds = _acted(isolated.seeded(episodes.policy_seed), game, episodes)
+            rounds: Iterator[Moves]
             if isinstance(player, CompiledPlayer):
                 rounds = (moves for moves, _ in replay(team, player, game, episodes, rules.horizon))
+            else:
+                rounds = _acted(isolated.seeded(episodes.policy_seed), game, episodes)
             arrays["observations"][block, 0] = game.observe()
             for step, moves in enumerate(rounds):
                 game.play(*moves)
