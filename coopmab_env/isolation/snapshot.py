@@ -1,7 +1,6 @@
 """Noticing and undoing what a trial does to a user's objects, which a copy may still share."""
 
 import collections
-import copy
 import types
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
@@ -96,10 +95,13 @@ def _entries(held: Any) -> Any:
 
 def _refill(held: Any, then: Any) -> None:
     held.clear()
-    for key in then if isinstance(held, dict) else ():
-        held[key] = then[key]
-    if not isinstance(held, dict):
-        (held.update if isinstance(held, set) else held.extend)(copy.copy(then))
+    if isinstance(held, dict):
+        for key, value in then.items():
+            held[key] = value
+    elif isinstance(held, set):
+        held.update(then)
+    else:
+        held.extend(then)
 
 
 def _changed(then: Any, now: Any) -> list[str]:
