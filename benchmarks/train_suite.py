@@ -4,10 +4,10 @@ import argparse
 from pathlib import Path
 
 from coopmab_env import benchmark
+from coopmab_env.evaluation.reports.leaderboard import short_name
+from coopmab_env.evaluation.results.statistics import ratio_estimate
+from coopmab_env.game.problem.catalog import SUITE_V2
 from coopmab_env.learning import train
-from coopmab_env.problem.catalog import SUITE_V2
-from coopmab_env.reports.leaderboard import short_name
-from coopmab_env.results.statistics import ratio_estimate
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("folder", type=Path)

@@ -4,29 +4,29 @@ The public names are those in the `__all__` of this module, `coopmab_env.learnin
 `coopmab_env.authoring`, `coopmab_env.network`, `coopmab_env.benchmarl_task` and `coopmab_agents`.
 """
 
-from coopmab_env import startup as startup  # isort: skip (it must precede the slow imports)
+from coopmab_env.basics import startup as startup  # isort: skip (it must precede the slow imports)
 
 import gymnasium
 import pettingzoo
 
-from coopmab_env.arms.families import ArmFamily, Bernoulli, Gaussian, Uniform
+from coopmab_env.basics.version import __version__
 from coopmab_env.environments.batched import batched_env
 from coopmab_env.environments.parallel import env, parallel_env
 from coopmab_env.evaluation.benchmark import benchmark
 from coopmab_env.evaluation.compare import compare
 from coopmab_env.evaluation.evaluate import evaluate
 from coopmab_env.evaluation.recording import record
+from coopmab_env.evaluation.reports.leaderboard import Leaderboard
+from coopmab_env.evaluation.reports.report import Report
+from coopmab_env.evaluation.results.result import Result, load_result
 from coopmab_env.evaluation.sweep import sweep
 from coopmab_env.evaluation.tuning import tune
+from coopmab_env.game.arms.families import ArmFamily, Bernoulli, Gaussian, Uniform
+from coopmab_env.game.problem.rules import Rules
+from coopmab_env.game.problem.scenario import Scenario
+from coopmab_env.game.problem.scenario_files import load_scenario
 from coopmab_env.policies.agent import Agent
 from coopmab_env.policies.index import IndexAgent
-from coopmab_env.problem.rules import Rules
-from coopmab_env.problem.scenario import Scenario
-from coopmab_env.problem.scenario_files import load_scenario
-from coopmab_env.reports.leaderboard import Leaderboard
-from coopmab_env.reports.report import Report
-from coopmab_env.results.result import Result, load_result
-from coopmab_env.version import __version__
 
 __all__ = [
     "Agent",

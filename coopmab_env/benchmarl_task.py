@@ -7,8 +7,8 @@ from typing import Any
 from benchmarl.environments.pettingzoo.common import PettingZooClass
 from torchrl.data import Composite
 
+from coopmab_env.game.problem.scenario_files import ScenarioLike, load_scenario
 from coopmab_env.integrations.torchrl import torchrl_env
-from coopmab_env.problem.scenario_files import ScenarioLike, load_scenario
 
 __all__ = ["BanditTask"]
 

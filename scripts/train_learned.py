@@ -11,11 +11,11 @@ from pathlib import Path
 import numpy as np
 
 from coopmab_env import Bernoulli, Gaussian, Scenario, load_scenario
+from coopmab_env.learning.training.evolution import starting_point
+from coopmab_env.learning.training.population import as_parameters
+from coopmab_env.learning.training.run import Request
+from coopmab_env.learning.training.session import evolve
 from coopmab_env.policies.corrected_index import Outputs, Parameters, SeatInputs
-from coopmab_env.training.evolution import starting_point
-from coopmab_env.training.population import as_parameters
-from coopmab_env.training.run import Request
-from coopmab_env.training.session import evolve
 
 FOLDER = Path(__file__).parents[1] / "agents/coopmab_agents/weights"
 HIDDEN = {

@@ -8,7 +8,7 @@ import warnings
 
 from coopmab_env import evaluate, load_scenario
 from coopmab_env.evaluation.tuning import TUNING_SEEDS
-from coopmab_env.problem.catalog import SUITE_V2
+from coopmab_env.game.problem.catalog import SUITE_V2
 
 GAMMAS = (0, 0.01, 0.03, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 1.1)
 

@@ -11,8 +11,8 @@ import runpy
 import pytest
 
 from coopmab_env import Scenario, __version__
+from coopmab_env.game.problem.fields import declarations
 from coopmab_env.policies.registry import registered_agents
-from coopmab_env.problem.fields import declarations
 from tests.commands import ROOT
 from tests.test_layout import PUBLIC
 

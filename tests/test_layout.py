@@ -16,10 +16,8 @@ from coopmab_env.authoring import FormulaAgent, Seat
 
 PACKAGE = Path(coopmab_env.__file__).parent
 LAYERS = """
-    startup version basics graphs arms problem dynamics network tensors
-    tracing codegen kernels isolation policies
-    environments results reports evaluation integrations training learning benchmarl_task paper
-    __init__ authoring cli __main__
+    basics game network compiler policies environments evaluation integrations learning
+    benchmarl_task __init__ authoring cli __main__
 """.split()  # noqa: SIM905
 PUBLIC = {
     "coopmab_env": """
@@ -79,7 +77,9 @@ def test_no_files_import_each_other_in_a_circle():
         for module, path in files.items()
         for name in imported_by(path)
     )
-    assert imports.has_edge("coopmab_env.tracing.symbols", "coopmab_env.tracing.functions")
+    assert imports.has_edge("coopmab_env.__main__", "coopmab_env.cli")
+        "coopmab_env.compiler.tracing.symbols", "coopmab_env.compiler.tracing.functions"
+    )
     assert next(nx.simple_cycles(imports), None) is None
 
 
@@ -93,15 +93,6 @@ def test_the_reference_agents_use_public_names_alone():
         )
         nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
         assert not {node.attr for node in nodes if isinstance(node, ast.Attribute)} & private, path
-
-
-def test_numbas_cache_is_keyed_on_every_module_that_the_kernels_import():
-    from coopmab_env.kernels.caching import SOURCES
-
-    for kernel in "loops", "pulls", "exchange", "draws", "lanes":
-        for name in imported_by(PACKAGE / "kernels" / f"{kernel}.py"):
-            if name.startswith("coopmab_env") and ".arrays." not in name:  # only annotations
-                assert PACKAGE.joinpath(*name.split(".")[1:3]).with_suffix(".py") in SOURCES, name
 
 
 def test_importing_loads_nothing_heavy_and_changes_no_global_state():

@@ -9,8 +9,9 @@ from typing import Any
 
 import typer
 
-from coopmab_env import startup
+from coopmab_env.basics import startup
 from coopmab_env.basics.stopping import sigterm_as_ctrl_c
+from coopmab_env.basics.version import __version__
 from coopmab_env.cli import (
     benchmark,
     compare,
@@ -23,7 +24,6 @@ from coopmab_env.cli import (
     tune,
 )
 from coopmab_env.cli.output import note
-from coopmab_env.version import __version__
 
 app = typer.Typer(
     help=(

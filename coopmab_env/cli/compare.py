@@ -8,10 +8,10 @@ from coopmab_env.basics.stopping import UNFINISHED
 from coopmab_env.cli import options
 from coopmab_env.cli.output import output_folder, show_then_save
 from coopmab_env.evaluation.compare import compare
+from coopmab_env.evaluation.reports.report import FILES
+from coopmab_env.game.problem.rules import Rules
+from coopmab_env.game.problem.scenario import Scenario
 from coopmab_env.policies.registry import paper_agent
-from coopmab_env.problem.rules import Rules
-from coopmab_env.problem.scenario import Scenario
-from coopmab_env.reports.report import FILES
 
 _WRITES = [*FILES, "[0-9]*-*.npz"]
 

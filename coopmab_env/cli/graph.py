@@ -13,7 +13,7 @@ from coopmab_env.basics.labels import printable
 from coopmab_env.basics.tables import aligned, to_json
 from coopmab_env.cli import options
 from coopmab_env.cli.output import output_folder
-from coopmab_env.problem.scenario import Scenario
+from coopmab_env.game.problem.scenario import Scenario
 
 
 def command(
@@ -30,7 +30,7 @@ def command(
 ) -> None:
     """Show what the theory predicts for a graph, and draw it. Several graphs are ranked."""
     from coopmab_env.basics import drawing
-    from coopmab_env.reports.graph_plot import indices_figure
+    from coopmab_env.evaluation.reports.graph_plot import indices_figure
 
     scenarios = {graph: Scenario(graph=graph, kappa=kappa) for graph in graphs}
     analyses = sorted(itertools.starmap(_analyse, scenarios.items()), key=lambda a: a["eps_n"])

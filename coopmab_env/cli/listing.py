@@ -3,9 +3,9 @@
 import inspect
 
 from coopmab_env.basics.tables import aligned
-from coopmab_env.graphs.names import FORMS
+from coopmab_env.game.graphs.names import FORMS
+from coopmab_env.game.problem.catalog import SCENARIOS
 from coopmab_env.policies.registry import registered_agents
-from coopmab_env.problem.catalog import SCENARIOS
 
 
 def command() -> None:

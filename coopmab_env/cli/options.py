@@ -10,13 +10,13 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from coopmab_env.arms.families import ArmFamily
-from coopmab_env.arms.settings import arms_from_settings, arms_to_settings
 from coopmab_env.basics.checks import choice, warn
+from coopmab_env.game.arms.families import ArmFamily
+from coopmab_env.game.arms.settings import arms_from_settings, arms_to_settings
+from coopmab_env.game.problem.fields import declarations
+from coopmab_env.game.problem.scenario import Scenario
+from coopmab_env.game.problem.scenario_files import load_scenario
 from coopmab_env.policies.registry import last_of_each, setting_pairs
-from coopmab_env.problem.fields import declarations
-from coopmab_env.problem.scenario import Scenario
-from coopmab_env.problem.scenario_files import load_scenario
 
 AGENT_FORMS = (
     "An agent's name, a policy file, or file.py:name. Settings may follow, as in "

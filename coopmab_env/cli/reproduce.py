@@ -32,9 +32,9 @@ def command(
     resume: options.Resume = False,
 ) -> None:
     """Rebuild the paper's tables and figures, with a verdict on each claim."""
+    from coopmab_env.cli.paper.lab import Lab
+    from coopmab_env.cli.paper.reproduce import DEFAULT_RUNS, EXPERIMENTS, PAPER_RUNS, write_report
     from coopmab_env.evaluation.journal import Journal
-    from coopmab_env.paper.lab import Lab
-    from coopmab_env.paper.reproduce import DEFAULT_RUNS, EXPERIMENTS, PAPER_RUNS, write_report
 
     if full and runs is not None:
         raise ValueError("--full sets the number of runs; give it or --runs, not both")

@@ -16,9 +16,9 @@ from coopmab_env.cli import options
 from coopmab_env.cli.output import note
 from coopmab_env.environments.parallel import BanditEnv, parallel_env
 from coopmab_env.evaluation.engines import played_form, step_through
+from coopmab_env.game.problem.scenario import Scenario
 from coopmab_env.policies.registry import paper_agent
 from coopmab_env.policies.team import Team
-from coopmab_env.problem.scenario import Scenario
 
 _FRAME_SECONDS = 0.15
 

@@ -8,11 +8,11 @@ from coopmab_env.basics.stopping import UNFINISHED
 from coopmab_env.basics.tables import to_json
 from coopmab_env.cli import options
 from coopmab_env.cli.output import output_folder, show_then_save
+from coopmab_env.evaluation.reports.sweep import FILES
 from coopmab_env.evaluation.sweep import sweep
+from coopmab_env.game.problem.scenario import Scenario
 from coopmab_env.policies.registry import as_value
 from coopmab_env.policies.rivals import hand_made_rivals
-from coopmab_env.problem.scenario import Scenario
-from coopmab_env.reports.sweep import FILES
 
 
 @options.with_scenario_flags

@@ -11,10 +11,10 @@ from coopmab_env.basics.limits import MAX_RUNS
 from coopmab_env.cli import options
 from coopmab_env.cli.output import note, output_folder
 from coopmab_env.evaluation.compare import compare
+from coopmab_env.game.problem.scenario import Scenario
+from coopmab_env.learning.training.run import PICTURE_FILE, POLICY_FILE, WRITES, Request
+from coopmab_env.learning.training.train import carry_out, checked
 from coopmab_env.policies.rivals import hand_made_rivals
-from coopmab_env.problem.scenario import Scenario
-from coopmab_env.training.run import PICTURE_FILE, POLICY_FILE, WRITES, Request
-from coopmab_env.training.train import carry_out, checked
 
 
 @options.with_scenario_flags

@@ -9,7 +9,7 @@ from coopmab_env.basics.labels import printable
 from coopmab_env.basics.tables import to_json
 from coopmab_env.cli import options
 from coopmab_env.evaluation import tuning
-from coopmab_env.problem.scenario import Scenario
+from coopmab_env.game.problem.scenario import Scenario
 
 
 @options.with_scenario_flags

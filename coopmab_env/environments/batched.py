@@ -6,15 +6,15 @@ import numpy as np
 
 from coopmab_env.basics.arrays import Array, Bools, Floats
 from coopmab_env.basics.checks import choice, whole
-from coopmab_env.dynamics.actions import Moves, agent_names, read_batch
-from coopmab_env.dynamics.draws import draw_episodes
-from coopmab_env.dynamics.game import Game, check_batch
-from coopmab_env.dynamics.signals import SIGNALS
 from coopmab_env.environments.features import global_state
 from coopmab_env.environments.seeds import Seeds
-from coopmab_env.problem.rules import Rules
-from coopmab_env.problem.scenario import Scenario
-from coopmab_env.problem.scenario_files import ScenarioLike, load_scenario
+from coopmab_env.game.dynamics.actions import Moves, agent_names, read_batch
+from coopmab_env.game.dynamics.draws import draw_episodes
+from coopmab_env.game.dynamics.game import Game, check_batch
+from coopmab_env.game.dynamics.signals import SIGNALS
+from coopmab_env.game.problem.rules import Rules
+from coopmab_env.game.problem.scenario import Scenario
+from coopmab_env.game.problem.scenario_files import ScenarioLike, load_scenario
 
 
 class BatchedEnv:

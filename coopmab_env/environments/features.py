@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coopmab_env.basics.arrays import Floats, as_array
-from coopmab_env.dynamics import features as formulas
-from coopmab_env.dynamics.seat import Seat
-from coopmab_env.kernels import arguments
-from coopmab_env.kernels.fallback import try_compiled
-from coopmab_env.problem.rules import Rules
-from coopmab_env.tracing.seats import ObservedSeat
+from coopmab_env.compiler.kernels import arguments
+from coopmab_env.compiler.kernels.fallback import try_compiled
+from coopmab_env.compiler.tracing.seats import ObservedSeat
+from coopmab_env.game.dynamics import features as formulas
+from coopmab_env.game.dynamics.seat import Seat
+from coopmab_env.game.problem.rules import Rules
 
 
 def features(observations: ArrayLike, rules: Rules) -> Floats:
@@ -74,7 +74,7 @@ def _core_size(rules: Rules) -> int:
 @functools.lru_cache(maxsize=16)
 def _compiled(rules: Rules) -> Callable[[Floats, Floats], None] | None:
     def make() -> Callable[[Floats, Floats], None]:
-        from coopmab_env.kernels.loops import map_rows
+        from coopmab_env.compiler.kernels.loops import map_rows
 
         seat, in_use = ObservedSeat(rules, "float32"), threading.Lock()
         program = seat.outputs(formulas.core_features(seat), "float32")

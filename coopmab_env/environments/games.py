@@ -7,15 +7,15 @@ import numpy as np
 
 from coopmab_env.basics.arrays import Array, Bools, Floats, Ints
 from coopmab_env.basics.checks import choice, flag, whole
-from coopmab_env.dynamics.actions import Moves
-from coopmab_env.dynamics.draws import Draws, draw_episodes
-from coopmab_env.dynamics.game import Game, check_batch
-from coopmab_env.dynamics.signals import SIGNALS
+from coopmab_env.compiler.kernels.fallback import try_compiled
+from coopmab_env.compiler.kernels.games import CompiledGames
 from coopmab_env.environments.features import features, numpy_features
 from coopmab_env.environments.seeds import Seeds
-from coopmab_env.kernels.fallback import try_compiled
-from coopmab_env.kernels.games import CompiledGames
-from coopmab_env.problem.scenario import Scenario
+from coopmab_env.game.dynamics.actions import Moves
+from coopmab_env.game.dynamics.draws import Draws, draw_episodes
+from coopmab_env.game.dynamics.game import Game, check_batch
+from coopmab_env.game.dynamics.signals import SIGNALS
+from coopmab_env.game.problem.scenario import Scenario
 
 _NO_GAMES = np.zeros(0, np.intp)
 

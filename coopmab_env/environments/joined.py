@@ -10,8 +10,8 @@ from gymnasium.vector.utils import batch_space
 
 from coopmab_env.basics.arrays import Array, Bools, Floats, as_array
 from coopmab_env.basics.chance import SEED_STRIDE
-from coopmab_env.dynamics.actions import Moves
 from coopmab_env.environments.vector import BanditVectorEnv, infos_of
+from coopmab_env.game.dynamics.actions import Moves
 
 
 class JoinedVectorEnv(VectorEnv[Floats, Any, Array]):

@@ -9,14 +9,14 @@ from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils.conversions import parallel_to_aec
 
 from coopmab_env.basics.arrays import Array, Bools, Floats
-from coopmab_env.dynamics.actions import agent_names, read_dict, read_flat_dict
 from coopmab_env.environments import spaces
 from coopmab_env.environments.batched import BatchedEnv
 from coopmab_env.environments.features import features, global_state
 from coopmab_env.environments.viewer import RENDERING, Viewer
-from coopmab_env.problem.rules import Rules
-from coopmab_env.problem.scenario import Scenario
-from coopmab_env.problem.scenario_files import ScenarioLike, load_scenario
+from coopmab_env.game.dynamics.actions import agent_names, read_dict, read_flat_dict
+from coopmab_env.game.problem.rules import Rules
+from coopmab_env.game.problem.scenario import Scenario
+from coopmab_env.game.problem.scenario_files import ScenarioLike, load_scenario
 
 Infos = dict[str, dict[str, Any]]
 

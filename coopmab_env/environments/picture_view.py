@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from coopmab_env.basics.arrays import Array
-from coopmab_env.dynamics.game import Game
 from coopmab_env.environments.text_view import asleep, headline, rounds_done
-from coopmab_env.graphs.drawing import MOST_LABELS, draw_graph
-from coopmab_env.problem.scenario import Scenario
+from coopmab_env.game.dynamics.game import Game
+from coopmab_env.game.graphs.drawing import MOST_LABELS, draw_graph
+from coopmab_env.game.problem.scenario import Scenario
 
 
 class Picture:

@@ -7,10 +7,10 @@ from gymnasium import spaces
 
 from coopmab_env.basics.arrays import Floats
 from coopmab_env.basics.checks import flag
-from coopmab_env.dynamics.actions import action_keys, flat_size
-from coopmab_env.dynamics.features import feature_size
-from coopmab_env.problem.rules import Rules
-from coopmab_env.problem.scenario import Scenario
+from coopmab_env.game.dynamics.actions import action_keys, flat_size
+from coopmab_env.game.dynamics.features import feature_size
+from coopmab_env.game.problem.rules import Rules
+from coopmab_env.game.problem.scenario import Scenario
 
 
 def observation_space(scenario: Scenario, features: bool = False) -> spaces.Space[Any]:

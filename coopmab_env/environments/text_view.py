@@ -6,7 +6,7 @@ from coopmab_env.basics.arrays import Bools
 from coopmab_env.basics.checks import listing
 from coopmab_env.basics.labels import printable
 from coopmab_env.basics.tables import aligned
-from coopmab_env.dynamics.game import Game
+from coopmab_env.game.dynamics.game import Game
 
 _MOST_AGENTS, _MOST_ARMS = 16, 12
 

@@ -8,11 +8,11 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from coopmab_env.basics.arrays import Array, Bools, Floats, as_array
-from coopmab_env.dynamics.actions import Moves, agent_names, from_scores, read_batch
 from coopmab_env.environments import spaces
 from coopmab_env.environments.features import global_state
 from coopmab_env.environments.games import Games, NumpyGames
 from coopmab_env.environments.viewer import RENDERING, Viewer
+from coopmab_env.game.dynamics.actions import Moves, agent_names, from_scores, read_batch
 
 _INFO_KEYS = [(name, f"_{name}") for name in ("regret", "messages_sent", "last_episode_regret")]
 

@@ -7,7 +7,7 @@ from coopmab_env.environments.games import Games
 from coopmab_env.environments.joined import JoinedVectorEnv
 from coopmab_env.environments.vector import BanditVectorEnv
 from coopmab_env.environments.viewer import Viewer
-from coopmab_env.problem.scenario_files import ScenarioLike, load_scenarios
+from coopmab_env.game.problem.scenario_files import ScenarioLike, load_scenarios
 
 
 def vector_env(

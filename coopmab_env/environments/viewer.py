@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 from coopmab_env.basics.arrays import Array
 from coopmab_env.basics.checks import choice, warn
-from coopmab_env.dynamics.game import Game
 from coopmab_env.environments.text_view import draw_text
+from coopmab_env.game.dynamics.game import Game
 
 if TYPE_CHECKING:
     from coopmab_env.environments.picture_view import Picture

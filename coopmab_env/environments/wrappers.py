@@ -13,11 +13,11 @@ from pettingzoo import ParallelEnv
 from pettingzoo.utils.wrappers.base_parallel import BaseParallelWrapper
 
 from coopmab_env.basics.arrays import Floats
-from coopmab_env.dynamics.actions import flat_size, from_scores, read_flat_dict
-from coopmab_env.dynamics.features import feature_size
 from coopmab_env.environments.features import features, global_state
 from coopmab_env.environments.spaces import unit_box
-from coopmab_env.problem.rules import Rules
+from coopmab_env.game.dynamics.actions import flat_size, from_scores, read_flat_dict
+from coopmab_env.game.dynamics.features import feature_size
+from coopmab_env.game.problem.rules import Rules
 
 
 def with_features(env: Any) -> Any:

@@ -9,13 +9,13 @@ from coopmab_env.basics.files import PathLike, as_path
 from coopmab_env.environments.batched import BatchedEnv
 from coopmab_env.evaluation.compare import compare, entrant_teams, labelled
 from coopmab_env.evaluation.engines import played_form
+from coopmab_env.evaluation.reports.leaderboard import Leaderboard, short_name
 from coopmab_env.evaluation.suites import SUITES
+from coopmab_env.game.problem.scenario import Scenario
+from coopmab_env.game.problem.scenario_files import load_scenario
 from coopmab_env.policies.policy_files import MissingPolicy
 from coopmab_env.policies.registry import load_policy
 from coopmab_env.policies.team import PolicyError
-from coopmab_env.problem.scenario import Scenario
-from coopmab_env.problem.scenario_files import load_scenario
-from coopmab_env.reports.leaderboard import Leaderboard, short_name
 
 
 def benchmark(

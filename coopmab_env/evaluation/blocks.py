@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from coopmab_env.basics.arrays import Array, Floats, Ints
-from coopmab_env.dynamics.game import episode_bytes
-from coopmab_env.dynamics.record import Episodes
 from coopmab_env.evaluation.engines import Player
-from coopmab_env.problem.scenario import Scenario
+from coopmab_env.game.dynamics.game import episode_bytes
+from coopmab_env.game.dynamics.record import Episodes
+from coopmab_env.game.problem.scenario import Scenario
 
 Summary = dict[str, Array]
 

@@ -8,13 +8,13 @@ from coopmab_env.basics.checks import choice
 from coopmab_env.basics.files import PathLike, as_path
 from coopmab_env.evaluation.evaluate import Evaluation
 from coopmab_env.evaluation.journal import Journal
+from coopmab_env.evaluation.reports.report import Report
+from coopmab_env.evaluation.results.rows import make_row
+from coopmab_env.game.problem.scenario import Scenario
+from coopmab_env.game.problem.scenario_files import ScenarioLike, load_scenario
 from coopmab_env.policies.agent import same_agent
 from coopmab_env.policies.registry import load_policy, paper_agent, reference_agent
 from coopmab_env.policies.team import Policy, Team
-from coopmab_env.problem.scenario import Scenario
-from coopmab_env.problem.scenario_files import ScenarioLike, load_scenario
-from coopmab_env.reports.report import Report
-from coopmab_env.results.rows import make_row
 
 Entrant = Policy | list[Policy] | tuple[Policy, ...]
 

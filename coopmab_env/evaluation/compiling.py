@@ -13,24 +13,24 @@ import numpy as np
 
 from coopmab_env.basics.arrays import Array
 from coopmab_env.basics.chance import Stream
-from coopmab_env.dynamics.actions import Moves
-from coopmab_env.dynamics.draws import draw_episodes
-from coopmab_env.dynamics.game import Game
-from coopmab_env.dynamics.record import Episodes
-from coopmab_env.dynamics.seat import NO_ARM
-from coopmab_env.isolation import Isolated
-from coopmab_env.isolation.reach import reachable, users_own
-from coopmab_env.isolation.snapshot import Snapshot
-from coopmab_env.kernels.arguments import check_covered
-from coopmab_env.kernels.player import CompiledPlayer
+from coopmab_env.compiler.kernels.arguments import check_covered
+from coopmab_env.compiler.kernels.player import CompiledPlayer
+from coopmab_env.compiler.tracing.choosing import trace
+from coopmab_env.compiler.tracing.draws import HashedDraws
+from coopmab_env.compiler.tracing.program import Program
+from coopmab_env.compiler.tracing.symbols import Declined
+from coopmab_env.game.dynamics.actions import Moves
+from coopmab_env.game.dynamics.draws import draw_episodes
+from coopmab_env.game.dynamics.game import Game
+from coopmab_env.game.dynamics.record import Episodes
+from coopmab_env.game.dynamics.seat import NO_ARM
+from coopmab_env.game.problem.scenario import Scenario
 from coopmab_env.policies.formula import FormulaAgent, formula_of
 from coopmab_env.policies.index import IndexAgent
+from coopmab_env.policies.isolation import Isolated
+from coopmab_env.policies.isolation.reach import reachable, users_own
+from coopmab_env.policies.isolation.snapshot import Snapshot
 from coopmab_env.policies.team import PolicyError, Team
-from coopmab_env.problem.scenario import Scenario
-from coopmab_env.tracing.choosing import trace
-from coopmab_env.tracing.draws import HashedDraws
-from coopmab_env.tracing.program import Program
-from coopmab_env.tracing.symbols import Declined
 
 _SEEDS, _MOST_TRACES = 128, 24
 _MOST_ROUNDS = 10_000  # of an episode that is checked

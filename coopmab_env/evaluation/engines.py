@@ -7,16 +7,16 @@ import numpy as np
 
 from coopmab_env.basics.arrays import Array, Ints
 from coopmab_env.basics.checks import choice
-from coopmab_env.dynamics.draws import draw_episodes
-from coopmab_env.dynamics.game import Game
-from coopmab_env.dynamics.record import Episodes, Record
+from coopmab_env.compiler.kernels.fallback import try_compiled
 from coopmab_env.environments.parallel import BanditEnv, parallel_env
 from coopmab_env.evaluation.compiling import compiled_player, has_users_code
-from coopmab_env.isolation import Isolated
-from coopmab_env.kernels.fallback import try_compiled
+from coopmab_env.game.dynamics.draws import draw_episodes
+from coopmab_env.game.dynamics.game import Game
+from coopmab_env.game.dynamics.record import Episodes, Record
+from coopmab_env.game.problem.scenario import Scenario
 from coopmab_env.policies.formula import FormulaAgent
+from coopmab_env.policies.isolation import Isolated
 from coopmab_env.policies.team import PolicyError, Team, per_agent
-from coopmab_env.problem.scenario import Scenario
 
 # A player takes the episodes, the checkpoints, and a flag `stop[0]` on which it may leave early.
 Player = Callable[[Episodes, Ints, Array], Record]

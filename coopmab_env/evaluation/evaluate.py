@@ -10,19 +10,19 @@ from coopmab_env.basics.checks import whole
 from coopmab_env.basics.files import PathLike
 from coopmab_env.basics.limits import MAX_RUNS, check_memory
 from coopmab_env.basics.progress import shown_progress
-from coopmab_env.dynamics.game import check_batch
-from coopmab_env.dynamics.record import Episodes
+from coopmab_env.basics.version import __version__
 from coopmab_env.evaluation.blocks import Task, Totals, block_size, checkpoints_of
 from coopmab_env.evaluation.engines import choose_engine, played_form
 from coopmab_env.evaluation.journal import Journal
 from coopmab_env.evaluation.probe import probe
+from coopmab_env.evaluation.results.result import CENTRALISED, Result
 from coopmab_env.evaluation.workers import summaries
-from coopmab_env.isolation import Isolated
+from coopmab_env.game.dynamics.game import check_batch
+from coopmab_env.game.dynamics.record import Episodes
+from coopmab_env.game.problem.scenario import Scenario
+from coopmab_env.game.problem.scenario_files import ScenarioLike, load_scenario
+from coopmab_env.policies.isolation import Isolated
 from coopmab_env.policies.team import Policy, Team
-from coopmab_env.problem.scenario import Scenario
-from coopmab_env.problem.scenario_files import ScenarioLike, load_scenario
-from coopmab_env.results.result import CENTRALISED, Result
-from coopmab_env.version import __version__
 
 
 def evaluate(

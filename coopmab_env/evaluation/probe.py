@@ -19,13 +19,13 @@ import numpy as np
 
 from coopmab_env.basics.arrays import Array, Bools, Floats
 from coopmab_env.basics.checks import warn
-from coopmab_env.dynamics.draws import draw_episodes
-from coopmab_env.dynamics.game import Game, episode_bytes
-from coopmab_env.isolation import Isolated
+from coopmab_env.evaluation.results.result import READS_OTHERS, SHARED_DRAWS
+from coopmab_env.evaluation.results.statistics import differ_in_law
+from coopmab_env.game.dynamics.draws import draw_episodes
+from coopmab_env.game.dynamics.game import Game, episode_bytes
+from coopmab_env.game.problem.scenario import Scenario
+from coopmab_env.policies.isolation import Isolated
 from coopmab_env.policies.team import Team
-from coopmab_env.problem.scenario import Scenario
-from coopmab_env.results.result import READS_OTHERS, SHARED_DRAWS
-from coopmab_env.results.statistics import differ_in_law
 
 _REPEATS, _MOST_REPEATS, _ROUNDS_AFTER_OPENING, _SEEDS, _MOST_SPLITS = 32, 256, 40, 4, 4
 _MOST_READERS = 12

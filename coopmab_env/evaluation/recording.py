@@ -7,18 +7,18 @@ import numpy as np
 from coopmab_env.basics.arrays import Array
 from coopmab_env.basics.checks import choice, whole
 from coopmab_env.basics.limits import MAX_RUNS, check_memory
-from coopmab_env.dynamics.actions import Moves
-from coopmab_env.dynamics.draws import draw_episodes
-from coopmab_env.dynamics.game import Game
-from coopmab_env.dynamics.record import Episodes
-from coopmab_env.dynamics.signals import SIGNALS
+from coopmab_env.compiler.kernels.player import CompiledPlayer
 from coopmab_env.evaluation.blocks import block_size
 from coopmab_env.evaluation.compiling import replay
 from coopmab_env.evaluation.engines import choose_engine, played_form
-from coopmab_env.isolation import Isolated
-from coopmab_env.kernels.player import CompiledPlayer
+from coopmab_env.game.dynamics.actions import Moves
+from coopmab_env.game.dynamics.draws import draw_episodes
+from coopmab_env.game.dynamics.game import Game
+from coopmab_env.game.dynamics.record import Episodes
+from coopmab_env.game.dynamics.signals import SIGNALS
+from coopmab_env.game.problem.scenario_files import ScenarioLike, load_scenario
+from coopmab_env.policies.isolation import Isolated
 from coopmab_env.policies.team import Policy, Team
-from coopmab_env.problem.scenario_files import ScenarioLike, load_scenario
 
 
 def record(

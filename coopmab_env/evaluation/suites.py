@@ -3,9 +3,9 @@
 from collections.abc import Callable, Collection
 from typing import NamedTuple
 
+from coopmab_env.game.problem.catalog import SUITE, SUITE_V2
+from coopmab_env.game.problem.rules import Rules
 from coopmab_env.policies.registry import paper_agent
-from coopmab_env.problem.catalog import SUITE, SUITE_V2
-from coopmab_env.problem.rules import Rules
 
 PAPER, REFERENCE, CENTRE = "paper", "reference", "centre"
 

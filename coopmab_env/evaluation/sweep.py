@@ -9,11 +9,11 @@ from coopmab_env.basics.files import PathLike, as_path
 from coopmab_env.basics.plain import plain
 from coopmab_env.evaluation.compare import Comparison, Entrant, labelled
 from coopmab_env.evaluation.journal import Journal
+from coopmab_env.evaluation.reports.sweep import Sweep, point_text
+from coopmab_env.game.problem.fields import declarations
+from coopmab_env.game.problem.scenario import Scenario
+from coopmab_env.game.problem.scenario_files import ScenarioLike, load_scenario
 from coopmab_env.policies.team import Policy
-from coopmab_env.problem.fields import declarations
-from coopmab_env.problem.scenario import Scenario
-from coopmab_env.problem.scenario_files import ScenarioLike, load_scenario
-from coopmab_env.reports.sweep import Sweep, point_text
 
 
 def sweep(

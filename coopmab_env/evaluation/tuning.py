@@ -9,10 +9,10 @@ from coopmab_env.basics.checks import warn, whole
 from coopmab_env.basics.labels import printable
 from coopmab_env.basics.tables import aligned
 from coopmab_env.evaluation.compare import compare
+from coopmab_env.evaluation.reports.report import Report
+from coopmab_env.game.problem.scenario_files import ScenarioLike, load_scenario
 from coopmab_env.policies.agent import describe
 from coopmab_env.policies.registry import as_value, paper_agent, split_settings, with_settings
-from coopmab_env.problem.scenario_files import ScenarioLike, load_scenario
-from coopmab_env.reports.report import Report
 
 TUNING_SEEDS = 2**64  # tuning with seed s plays seed TUNING_SEEDS + s
 GAMMAS = (0, 0.01, 0.02, 0.03, 0.05, 0.07, 0.1, 0.15, 0.2, 0.3, 0.5, 0.7, 1.1, 1.5, 2, 3)

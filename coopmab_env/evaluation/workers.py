@@ -14,10 +14,10 @@ import numpy as np
 
 from coopmab_env.basics.arrays import Array
 from coopmab_env.basics.checks import whole
-from coopmab_env.dynamics.record import Episodes
 from coopmab_env.evaluation.blocks import Summary, Task
 from coopmab_env.evaluation.engines import NumpyPlayer
-from coopmab_env.isolation.packing import copied, packed
+from coopmab_env.game.dynamics.record import Episodes
+from coopmab_env.policies.isolation.packing import copied, packed
 
 _ASSUMED_REMOTE_WORKERS = 16
 _MOST_BLOCKS_PER_JOB = 32

@@ -8,12 +8,12 @@ import numpy as np
 
 from coopmab_env.basics.arrays import Array, Floats, as_array
 from coopmab_env.basics.checks import required, whole
-from coopmab_env.dynamics.actions import from_scores
 from coopmab_env.environments.features import features
+from coopmab_env.game.dynamics.actions import from_scores
+from coopmab_env.game.problem.rules import Fields, Rules
 from coopmab_env.integrations.sb3_models import SB3Model
-from coopmab_env.isolation.generators import GLOBAL_TORCH
+from coopmab_env.policies.isolation.generators import GLOBAL_TORCH
 from coopmab_env.policies.needs import FixedNeeds, require_needs
-from coopmab_env.problem.rules import Fields, Rules
 
 # Maps inputs [B, F], ranks [B] and its own memory (None in a first round) to inputs and memory.
 Preprocess = Callable[[Floats, Array, Any], tuple[Any, Any]]

@@ -7,7 +7,12 @@ import torch
 from torch import Tensor, nn
 
 from coopmab_env.basics.checks import whole
-from coopmab_env.dynamics.features import ARM_FEATURES, SHARED_FEATURES, ArmFeatures, SeatFeatures
+from coopmab_env.game.dynamics.features import (
+    ARM_FEATURES,
+    SHARED_FEATURES,
+    ArmFeatures,
+    SeatFeatures,
+)
 from coopmab_env.policies.network_policy import NetworkPolicy
 from coopmab_env.policies.policy_files import ARM_INPUTS, SHARED_INPUTS, Weights
 from coopmab_env.policies.softmax_network import network_inputs

@@ -8,12 +8,12 @@ import jax
 import jax.numpy as jnp
 
 from coopmab_env.basics.checks import flag
-from coopmab_env.dynamics.actions import agent_names, flat_size
-from coopmab_env.dynamics.features import feature_size
+from coopmab_env.game.dynamics.actions import agent_names, flat_size
+from coopmab_env.game.dynamics.features import feature_size
+from coopmab_env.game.problem.scenario_files import ScenarioLike, load_scenario
+from coopmab_env.game.tensors.game import TensorGame, tensor_game
+from coopmab_env.game.tensors.state import TensorState
 from coopmab_env.integrations.recipes import recipe_for
-from coopmab_env.problem.scenario_files import ScenarioLike, load_scenario
-from coopmab_env.tensors.game import TensorGame, tensor_game
-from coopmab_env.tensors.state import TensorState
 
 ByAgent = dict[str, Any]
 Step = tuple[ByAgent, TensorState, ByAgent, ByAgent, dict[str, Any]]

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from coopmab_env.environments.vector_env import vector_env
-from coopmab_env.problem.rules import Rules
-from coopmab_env.problem.scenario_files import ScenarioLike, load_scenarios
+from coopmab_env.game.problem.rules import Rules
+from coopmab_env.game.problem.scenario_files import ScenarioLike, load_scenarios
 
 ROWS = 1024  # agents in all games together, if `n_envs` is left out
 

@@ -10,8 +10,8 @@ import numpy as np
 from coopmab_env.basics.arrays import Array
 from coopmab_env.basics.checks import warn
 from coopmab_env.basics.files import as_path
-from coopmab_env.dynamics.features import ARM_FEATURES, feature_size
-from coopmab_env.problem.rules import Rules
+from coopmab_env.game.dynamics.features import ARM_FEATURES, feature_size
+from coopmab_env.game.problem.rules import Rules
 
 
 @dataclasses.dataclass

@@ -8,7 +8,7 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.torch_layers import FlattenExtractor
 
 from coopmab_env.basics.checks import warn
-from coopmab_env.dynamics.features import ARM_FEATURES, SHARED_FEATURES
+from coopmab_env.game.dynamics.features import ARM_FEATURES, SHARED_FEATURES
 from coopmab_env.integrations.arm_network import ArmNetwork
 
 

@@ -7,12 +7,12 @@ from stable_baselines3.common.callbacks import BaseCallback
 
 from coopmab_env.basics.checks import whole
 from coopmab_env.evaluation.evaluate import evaluate
+from coopmab_env.evaluation.results.statistics import Estimate, Point, ratio_estimate
 from coopmab_env.evaluation.tuning import TUNING_SEEDS
+from coopmab_env.game.problem.scenario_files import ScenarioLike, load_scenario
 from coopmab_env.integrations.adapters import SB3Policy
 from coopmab_env.integrations.sb3_policy import SB3ArmPolicy
 from coopmab_env.policies.registry import reference_agent
-from coopmab_env.problem.scenario_files import ScenarioLike, load_scenario
-from coopmab_env.results.statistics import Estimate, Point, ratio_estimate
 
 
 class RatioCallback(BaseCallback):  # type: ignore[misc]

@@ -8,13 +8,13 @@ from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecEnv
 
 from coopmab_env.basics.arrays import Array
-from coopmab_env.dynamics.actions import Moves
 from coopmab_env.environments.games import Games
 from coopmab_env.environments.joined import JoinedVectorEnv
 from coopmab_env.environments.vector import BanditVectorEnv
+from coopmab_env.game.dynamics.actions import Moves
+from coopmab_env.game.problem.fields import declarations
+from coopmab_env.game.problem.scenario_files import ScenarioLike
 from coopmab_env.integrations.recipes import training_env
-from coopmab_env.problem.fields import declarations
-from coopmab_env.problem.scenario_files import ScenarioLike
 
 
 class BanditVecEnv(VecEnv):  # type: ignore[misc]

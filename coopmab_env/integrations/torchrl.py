@@ -9,11 +9,11 @@ from torchrl.data import Bounded, Categorical, Composite, Unbounded
 from torchrl.envs import EnvBase
 
 from coopmab_env.basics.arrays import Array, as_array
-from coopmab_env.dynamics.actions import agent_names
 from coopmab_env.environments.features import global_state
 from coopmab_env.environments.vector import BanditVectorEnv
+from coopmab_env.game.dynamics.actions import agent_names
+from coopmab_env.game.problem.scenario_files import ScenarioLike
 from coopmab_env.integrations.recipes import training_env
-from coopmab_env.problem.scenario_files import ScenarioLike
 
 GROUP = "agent"  # as TorchRL's PettingZoo wrapper names it
 _INFO = ("regret", "messages_sent", "last_episode_regret")

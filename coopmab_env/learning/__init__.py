@@ -6,15 +6,15 @@ Importing this needs neither PyTorch nor JAX. The names that do are imported whe
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from coopmab_env.dynamics.features import ARM_FEATURES
 from coopmab_env.environments.features import features
 from coopmab_env.environments.single_seat import SingleSeatEnv
 from coopmab_env.environments.vector_env import vector_env
 from coopmab_env.environments.wrappers import with_features, with_flat_actions
+from coopmab_env.game.dynamics.features import ARM_FEATURES
+from coopmab_env.game.tensors.game import tensor_game
 from coopmab_env.integrations.adapters import JaxPolicy, SB3Policy, TorchPolicy
+from coopmab_env.learning.training.train import train
 from coopmab_env.policies.network_policy import NetworkPolicy
-from coopmab_env.tensors.game import tensor_game
-from coopmab_env.training.train import train
 
 if TYPE_CHECKING:
     from coopmab_env.integrations.arm_network import ArmNetwork as ArmNetwork

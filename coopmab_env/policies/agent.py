@@ -8,9 +8,9 @@ from typing import Any, Protocol, runtime_checkable
 
 from coopmab_env.basics.arrays import Floats
 from coopmab_env.basics.plain import plain
+from coopmab_env.game.problem.rules import Rules
 from coopmab_env.policies.formula import FormulaAgent
 from coopmab_env.policies.index import IndexAgent
-from coopmab_env.problem.rules import Rules
 
 
 @runtime_checkable

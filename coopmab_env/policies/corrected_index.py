@@ -19,9 +19,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from coopmab_env.dynamics.features import squash
-from coopmab_env.dynamics.seat import Seat
-from coopmab_env.problem.rules import Rules
+from coopmab_env.game.dynamics.features import squash
+from coopmab_env.game.dynamics.seat import Seat
+from coopmab_env.game.problem.rules import Rules
 
 HIDDEN_UNITS = 8
 

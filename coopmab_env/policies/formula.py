@@ -8,11 +8,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from coopmab_env.basics.arrays import Floats
-from coopmab_env.dynamics.seat import NO_ARM, Seat
+from coopmab_env.compiler.tracing.choosing import Formula
+from coopmab_env.compiler.tracing.symbols import Declined
+from coopmab_env.game.dynamics.seat import NO_ARM, Seat
+from coopmab_env.game.problem.rules import Rules
 from coopmab_env.policies.needs import require_needs
-from coopmab_env.problem.rules import Rules
-from coopmab_env.tracing.choosing import Formula
-from coopmab_env.tracing.symbols import Declined
 
 
 class FormulaAgent:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from coopmab_env.basics.checks import choice
-from coopmab_env.dynamics.seat import Seat
+from coopmab_env.game.dynamics.seat import Seat
 from coopmab_env.policies.formula import FormulaAgent
 
 

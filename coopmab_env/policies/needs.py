@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from coopmab_env.basics.checks import choice
-from coopmab_env.problem.rules import Rules
+from coopmab_env.game.problem.rules import Rules
 
 
 def communication(rules: Rules) -> dict[str, Any]:

@@ -17,9 +17,9 @@ from typing import Any
 
 from coopmab_env.basics.checks import choice, suggestion, warn
 from coopmab_env.basics.files import as_path
+from coopmab_env.game.problem.rules import Rules
 from coopmab_env.policies.index import IndexAgent
 from coopmab_env.policies.network_policy import NetworkPolicy
-from coopmab_env.problem.rules import Rules
 
 
 @functools.cache

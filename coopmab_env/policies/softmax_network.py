@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from coopmab_env.dynamics.features import (
+from coopmab_env.game.dynamics.features import (
     ArmFeatures,
     SeatFeatures,
     named_features,
     squash,
     unsent_feature,
 )
-from coopmab_env.dynamics.seat import Seat
+from coopmab_env.game.dynamics.seat import Seat
 from coopmab_env.policies.policy_files import Weights
 
 

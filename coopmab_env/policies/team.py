@@ -10,12 +10,12 @@ import numpy as np
 
 from coopmab_env.basics.arrays import Floats, Ints
 from coopmab_env.basics.checks import choice, listing, warn
-from coopmab_env.dynamics.actions import Moves, agent_names, read_batch
-from coopmab_env.isolation.sharing import claimed, unshared
+from coopmab_env.game.dynamics.actions import Moves, agent_names, read_batch
+from coopmab_env.game.problem.rules import Rules
 from coopmab_env.policies.agent import Agent, FunctionAgent, describe, same_agent
+from coopmab_env.policies.isolation.sharing import claimed, unshared
 from coopmab_env.policies.needs import communication, needs_of
 from coopmab_env.policies.registry import load_policy
-from coopmab_env.problem.rules import Rules
 
 Policy: TypeAlias = (
     Agent | str | os.PathLike[str] | Callable[[Floats], Any] | Mapping[str, "Policy"]

@@ -3,8 +3,8 @@ import pytest
 from scipy import special, stats
 
 from coopmab_env import Bernoulli, Gaussian, Uniform, batched_env
-from coopmab_env.arms.families import episode_means
 from coopmab_env.basics import chance
+from coopmab_env.game.arms.families import episode_means
 from tests.playing import random_rounds
 
 

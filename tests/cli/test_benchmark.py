@@ -9,8 +9,8 @@ from scipy import stats
 
 from coopmab_env import benchmark, load_result, load_scenario
 from coopmab_env.evaluation.suites import FROZEN_V2
+from coopmab_env.game.problem.catalog import SUITE, SUITE_V2
 from coopmab_env.learning import NetworkPolicy
-from coopmab_env.problem.catalog import SUITE, SUITE_V2
 from tests.policies.test_policy_files import POLICY
 
 FROZEN = {

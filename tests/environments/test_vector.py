@@ -10,8 +10,8 @@ from gymnasium.utils.env_checker import data_equivalence
 from numpy.testing import assert_allclose, assert_array_equal
 
 from coopmab_env import batched_env, parallel_env
-from coopmab_env.dynamics.signals import SIGNALS
 from coopmab_env.environments.features import numpy_features
+from coopmab_env.game.dynamics.signals import SIGNALS
 from coopmab_env.learning import SingleSeatEnv, features, vector_env, with_features
 from tests.playing import MESSAGE_OPTIONS, NETWORK_OPTIONS, TALK_OPTIONS, small
 

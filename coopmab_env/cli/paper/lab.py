@@ -1,0 +1,83 @@
+"""How the experiments run their evaluations, and draw their curves."""
+
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from coopmab_env.basics import drawing
+from coopmab_env.basics.arrays import Floats
+from coopmab_env.basics.chance import SEED_STRIDE
+from coopmab_env.evaluation.evaluate import Evaluation
+from coopmab_env.evaluation.results.result import Result
+from coopmab_env.evaluation.results.statistics import t_quantile
+from coopmab_env.game.problem.scenario import Scenario
+from coopmab_env.policies.registry import paper_agent
+from coopmab_env.policies.team import Team
+
+
+@dataclasses.dataclass
+class Lab:
+    """Plays every experiment on the episodes of one seed, so that all runs are paired.
+
+    Attributes:
+        runs: Runs for Examples 1 to 3. The other experiments scale with it.
+    """
+
+    runs: int
+    seed: int = 0
+    workers: int | None = None
+    executor: Any = None
+    resume: Path | None = None
+    progress: bool = False
+    _count: int = dataclasses.field(default=0, init=False)
+
+    def share(self, divisor: int) -> int:
+        """Return `runs / divisor`, but enough for an interval."""
+        return max(2, self.runs // divisor)
+
+    def play(
+        self,
+        label: str,
+        scenario: Scenario,
+        runs: int,
+        *,
+        agent: str | None = None,
+        per_agent: bool = False,
+        stream: int = 0,
+    ) -> Result:
+        """Evaluate `agent`, or the paper's. Another `stream` gives independent episodes."""
+        team = Team(agent or paper_agent(scenario.rules), range(scenario.n_agents), label)
+        evaluation = Evaluation(
+            team, scenario, runs, self.seed + stream * SEED_STRIDE, "auto", per_agent
+        )
+        self._count += 1
+        resume = self.resume and self.resume / str(self._count)
+        return evaluation.run(self.workers, self.executor, resume, self.progress)
+
+
+def draw_curve(axes: Axes, result: Result, label: str, agent: int | None = None) -> None:
+    """Draw one agent's regret, or the mean over agents, with its 95% band."""
+    mean, stderr = curve_of(result, agent)
+    margin = t_quantile(result.runs - 1) * stderr
+    drawing.band(axes, np.r_[0, result.checkpoints], np.r_[0, mean], np.r_[0, margin], label)
+    axes.set(xlabel="round", ylabel="regret per agent")
+    axes.legend(frameon=False)
+
+
+def curve_of(result: Result, agent: int | None = None) -> tuple[Floats, Floats]:
+    """Return one agent's curve, or the mean over agents, and its standard error."""
+    if agent is None:
+        n_agents = len(result.agent_regret)
+        return result.curve / n_agents, result.curve_stderr / n_agents
+    return result.agent_curves[:, agent], result.agent_curves_stderr[:, agent]
+
+
+def draw_excess(axes: Axes, rounds: Any, curves: dict[str, Floats]) -> None:
+    """Draw each curve less the first, which shows gaps too small to see on the curves."""
+    name, base = next(iter(curves.items()))
+    for curve in curves.values():
+        axes.plot(np.r_[0, rounds], np.r_[0, curve - base])
+    axes.set(xlabel="round", ylabel=f"regret less that of {name}")

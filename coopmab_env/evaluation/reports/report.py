@@ -1,0 +1,197 @@
+"""A comparison, and the ways to show and save it."""
+
+import dataclasses
+import json
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from coopmab_env.basics import tables
+from coopmab_env.basics.files import PathLike, as_path, check_free, write_atomically
+from coopmab_env.basics.tables import to_csv, to_json
+from coopmab_env.evaluation.reports import report_text
+from coopmab_env.evaluation.results.result import Result
+from coopmab_env.evaluation.results.rows import Row
+from coopmab_env.evaluation.results.statistics import Estimate
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FILES = ("report.json", "summary.csv", "agents.csv", "curves.csv", "regret.png")
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Report:
+    """What `compare` found. Print it for the table; `report[label]` is one policy's row."""
+
+    rows: dict[str, Row]
+    reference: str
+
+    def __getitem__(self, label: str) -> Row:
+        return self.rows[label]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.rows)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __repr__(self) -> str:
+        return report_text.report_text(self.rows, self.reference)
+
+    def _repr_html_(self) -> str:
+        shown = [
+            (report_text.outcome_table(self.rows, self.reference), 1),
+            *report_text.detail_tables(self.rows),
+        ]
+        above, below = report_text.caption(self.rows, self.reference), report_text.notes(self.rows)
+        return tables.html_page(above, [tables.html(*table) for table in shown], below)
+
+    def records(self) -> list[dict[str, Any]]:
+        """Return a record for each policy, with the ends of each interval."""
+        return [self._summary(label) for label in self.rows]
+
+    def to_pandas(self) -> Any:
+        """Return the table as a `DataFrame` by policy, with the ends of each interval."""
+        return tables.frame(self.records()).set_index("policy")
+
+    def to_latex(self) -> str:
+        """Return the main table as a tabular, for the booktabs package."""
+        table = report_text.outcome_table(self.rows, self.reference)
+        caption = report_text.caption(self.rows, self.reference)
+        return tables.latex(table, caption, report_text.notes(self.rows))
+
+    def plot(self, axes: Any = None) -> "Figure":
+        """Draw the regret curves with their 95% bands on these axes, or else as `figure` does."""
+        from coopmab_env.basics import drawing
+        from coopmab_env.evaluation.reports import plots
+
+        if axes is None:
+            return self.figure()
+        plots.draw_rows(axes, self.rows)
+        axes.legend(frameon=False)
+        return drawing.own_or_given(axes)[0]
+
+    def figure(self) -> "Figure":
+        """Return the regret curves with their 95% bands."""
+        from coopmab_env.evaluation.reports import plots
+
+        return plots.comparison(self.rows)
+
+    def to_json(self) -> str:
+        """Return the table as JSON, with the scenario, the seed and each policy's settings."""
+        policies = [
+            {
+                **self._summary(label),
+                "engine": row.results[0].engine,
+                "agents": [result.policy for result in row.results],
+                "needs": row.results[0].needs,
+                "agent_regret": row.agent_regret,
+                "parts": [
+                    {"label": part.label, "seats": part.seats, **_columns("regret", part.regret)}
+                    for part in row.parts
+                ],
+            }
+            for label, row in self.rows.items()
+        ]
+        first = self._first
+        about = {"version": first.version, "scenario": first.scenario_settings, "seed": first.seed}
+        return to_json(
+            {**about, "runs": first.runs, "reference": self.reference, "policies": policies}
+        )
+
+    def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
+        """Write the `FILES` and each result. With `overwrite`, an earlier report's results go."""
+        from coopmab_env.basics import drawing
+
+        results = [result for row in self.rows.values() for result in row.results]
+        archives = dict(zip(_archive_names([r.label for r in results]), results, strict=True))
+        records = (
+            self.records(),
+            self._agent_records(),
+            self._curve_records(),
+        )
+        made: list[str | bytes] = [
+            self.to_json(),
+            *map(to_csv, records),
+            drawing.png(self.figure()),
+        ]
+        files = dict(zip(FILES, made, strict=True))
+        for name in [*archives, *files]:
+            check_free(as_path(folder, name), overwrite)
+        stale = set(_earlier_archives(as_path(folder))) - archives.keys()
+        for name, result in archives.items():
+            result.save(as_path(folder, name), overwrite=overwrite)
+        for name, contents in files.items():
+            write_atomically(as_path(folder, name), contents, overwrite=overwrite)
+        for name in stale:
+            as_path(folder, name).unlink(missing_ok=True)
+
+    @staticmethod
+    def remove_others(parent: Path, keep: set[str]) -> None:
+        """Remove the earlier reports in a folder's subfolders. Files that are not ours stay."""
+        for folder in [path.parent for path in parent.glob(f"*/{FILES[0]}")]:
+            if folder.name not in keep:
+                for name in [*_earlier_archives(folder), *FILES]:
+                    (folder / name).unlink(missing_ok=True)
+                if not any(folder.iterdir()):
+                    folder.rmdir()
+
+    @property
+    def _first(self) -> Result:
+        return self.rows[self.reference].results[0]
+
+    def _summary(self, label: str) -> dict[str, Any]:
+        row = self.rows[label]
+        return {
+            "policy": label,
+            "training_seeds": len(row.results),
+            **_columns("regret", row.regret),
+            **_columns("difference", row.difference),
+            **_columns("ratio", row.ratio),
+            "win_share": row.win_share,
+            "optimal_share": row.optimal_share,
+            "collision_share": row.collision_share,
+            "messages": row.messages,
+            "numbers_sent": row.numbers_sent,
+            "worst_agent_regret": row.worst_agent_regret,
+            "marks": ", ".join(row.marks),
+            "played_with": ", ".join(f"{k}={v}" for k, v in row.results[0].needs.items()),
+            "notes": "; ".join(row.notes),
+        }
+
+    def _agent_records(self) -> list[dict[str, Any]]:
+        nodes = [n if isinstance(n, int | float) else str(n) for n in self._first.scenario.nodes]
+        return [
+            {"policy": label, "agent": f"agent_{agent}", "node": nodes[agent], "regret": regret}
+            for label, row in self.rows.items()
+            for agent, regret in enumerate(row.agent_regret.tolist())
+        ]
+
+    def _curve_records(self) -> list[dict[str, Any]]:
+        return [
+            {"policy": label, "round": int(step), **_columns("regret", Estimate(mean, margin))}
+            for label, row in self.rows.items()
+            for step, mean, margin in zip(
+                self._first.checkpoints, row.curve.tolist(), row.curve_margin.tolist(), strict=True
+            )
+        ]
+
+
+def _archive_names(labels: list[str]) -> list[str]:
+    safe = (re.sub(r"[^A-Za-z0-9.-]+", "_", label)[-60:] for label in labels)
+    return [f"{number}-{label}.npz" for number, label in enumerate(safe, 1)]
+
+
+def _earlier_archives(folder: Path) -> list[str]:
+    """Return the results that the folder's report lists. Other files are not ours to remove."""
+    try:
+        rows = json.loads((folder / FILES[0]).read_bytes())["policies"]
+        return _archive_names([row["policy"] for row in rows for _ in row["agents"]])
+    except (OSError, ValueError, KeyError, TypeError):
+        return []
+
+
+def _columns(name: str, estimate: Estimate) -> dict[str, float]:
+    return {name: estimate.value, f"{name}_low": estimate.low, f"{name}_high": estimate.high}

@@ -1,0 +1,134 @@
+"""A comparison's cells and notes, and all of them as plain text."""
+
+from collections.abc import Container, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from coopmab_env.basics.checks import listing
+from coopmab_env.basics.tables import fitted, wrapped
+from coopmab_env.evaluation.results.result import CENTRALISED, READS_OTHERS, SHARED_DRAWS
+from coopmab_env.evaluation.results.rows import Row
+from coopmab_env.game.problem.fields import changed_fields
+from coopmab_env.game.problem.scenario import Scenario
+
+_MOST_AGENTS = 5
+# The fields that a scenario's line gives in its own words, or leaves out.
+_USUAL = ("graph", "arms", "horizon", "reward_model", "kappa", "weights", "dtype", "message_size")
+_MARKS = {
+    CENTRALISED: ("*", "Centralised: it sees the whole team, so it is no rival to the others."),
+    READS_OTHERS: ("!", "It reads other rows of its batch, so it is not decentralised."),
+    SHARED_DRAWS: ("~", "Its episodes share random draws, so its intervals are too narrow."),
+}
+
+
+def scenario_line(scenario: Scenario, without: Container[str] = ()) -> str:
+    """Return a scenario's size and reward model, and whatever is unusual about its network."""
+    graph = f" on {scenario.graph}" if isinstance(scenario.graph, str) else ""
+    parts = {
+        "graph": f"{scenario.n_agents} agents{graph}",
+        "arms": f"{scenario.n_arms} {type(scenario.arms).__name__} arms",
+        "horizon": f"{scenario.horizon:,} rounds",
+        "reward_model": f"{scenario.reward_model} rewards",
+    } | {
+        name: f"{name} {'by table' if isinstance(value, tuple) else value}"
+        for name, value in changed_fields(scenario).items()
+        if name not in _USUAL
+    }
+    return ", ".join(text for name, text in parts.items() if name not in without)
+
+
+def marked(label: str, row: Row, *, words: bool = False) -> str:
+    """Return a label with its training seeds and its marks, as signs or in words."""
+    extras = [f"{len(row.results)} seeds"] * (len(row.results) > 1) + row.marks * words
+    signs = "" if words else "".join(_MARKS[mark][0] for mark in row.marks)
+    return label + (f" ({', '.join(extras)})" if extras else "") + (signs and f" {signs}")
+
+
+def mark_notes(rows: Iterable[Row]) -> list[str]:
+    """Return a line for each sign that these rows carry."""
+    used = {mark for row in rows for mark in row.marks}
+    return [" ".join(sign_and_note) for mark, sign_and_note in _MARKS.items() if mark in used]
+
+
+def caption(rows: Mapping[str, Row], reference: str) -> list[str]:
+    """Return the lines that stand above the table."""
+    first = rows[reference].results[0]
+    return [
+        scenario_line(first.scenario),
+        f"{first.runs:,} paired runs of seed {first.seed}, against {reference}; "
+        "± is a 95% interval",
+    ]
+
+
+def notes(rows: Mapping[str, Row]) -> list[str]:
+    """Return the lines that stand below it: the signs, and who played another form of the game."""
+    forms = [
+        f"{label} plays the same episodes with " + ", ".join(f"{k}={v}" for k, v in needs.items())
+        for label, row in rows.items()
+        for needs in {repr(r.needs): r.needs for r in row.results if r.needs}.values()
+    ]
+    own = [f"{label} {note}" for label, row in rows.items() for note in row.notes]
+    return mark_notes(rows.values()) + forms + own
+
+
+def outcome_table(rows: Mapping[str, Row], reference: str) -> list[list[str]]:
+    """Return the main table's cells, with its header."""
+    table = [["policy", "group regret", "difference", "ratio", "wins", "worst agent", "numbers"]]
+    for (label, row), worst in zip(
+        rows.items(), _regrets([[r.worst_agent_regret] for r in rows.values()]), strict=True
+    ):
+        versus = [str(row.difference), str(row.ratio), f"{row.win_share:.0%}"]
+        versus = ["reference", "1", "-"] if label == reference else versus
+        table.append(
+            [marked(label, row), str(row.regret), *versus, *worst, _count(row.numbers_sent)]
+        )
+    return table
+
+
+def detail_tables(rows: Mapping[str, Row]) -> list[tuple[list[list[str]], int]]:
+    """Return the details and any mixed teams, each with its number of text columns."""
+    regrets = np.array([row.agent_regret for row in rows.values()])
+    names = [f"agent_{agent}" for agent in range(regrets.shape[1])]
+    if len(names) > _MOST_AGENTS:
+        names = ["best agent", "median agent"]
+        regrets = np.quantile(regrets, [0, 0.5], axis=1).T
+    details = [["policy", "optimal", "collided", "messages", *names]] + [
+        [
+            label,
+            f"{row.optimal_share:.1%}",
+            f"{row.collision_share:.1%}",
+            _count(row.messages),
+            *own,
+        ]
+        for (label, row), own in zip(rows.items(), _regrets(regrets), strict=True)
+    ]
+    parts = [
+        [label, part.label, listing((f"agent_{seat}" for seat in part.seats), 4), str(part.regret)]
+        for label, row in rows.items()
+        for part in row.parts
+    ]
+    mixed = (
+        [([["mixed team", "played by", "seats", "regret per agent"], *parts], 3)] if parts else []
+    )
+    return [(details, 1), *mixed]
+
+
+def report_text(rows: Mapping[str, Row], reference: str) -> str:
+    """Return all the tables, within `WIDTH` columns."""
+    blocks = [
+        wrapped(caption(rows, reference)),
+        fitted(outcome_table(rows, reference)),
+        *(fitted(table, left) for table, left in detail_tables(rows)),
+        wrapped(notes(rows)),
+    ]
+    return "\n\n".join(filter(None, blocks))
+
+
+def _regrets(regrets: Any) -> list[list[str]]:
+    decimals = 0 if np.abs(regrets).max(axis=1).min() >= 100 else 2
+    return [[f"{regret:,.{decimals}f}" for regret in row] for row in regrets]
+
+
+def _count(count: float) -> str:
+    return f"{count:,.0f}" if count < 1e6 else f"{count / 1e6:,.1f}M"

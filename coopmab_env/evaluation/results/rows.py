@@ -1,0 +1,101 @@
+"""One policy's line in a comparison, from its results and the reference's."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from coopmab_env.basics.arrays import Floats
+from coopmab_env.basics.checks import listing
+from coopmab_env.evaluation.results import statistics
+from coopmab_env.evaluation.results.result import Result
+from coopmab_env.evaluation.results.statistics import Estimate
+
+
+class Part(NamedTuple):
+    """The seats that one kind of agent plays in a mixed team, and their regret per agent."""
+
+    label: str
+    seats: list[int]
+    regret: Estimate
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Row:
+    """Means over episodes and training seeds. Estimates have 95% intervals.
+
+    Attributes:
+        results: One for each training seed.
+        regret: The group's final regret.
+        difference: That regret less the reference's, paired by episode.
+        ratio: That regret over the reference's.
+        win_share: Of episodes, those with less regret than the reference. A tie is no win.
+        agent_regret: Each agent's final regret, `[M]`.
+        parts: Newcomers and teammates apart; empty unless the team is mixed.
+        curve: The group's regret at the checkpoints.
+        curve_margin: The half-width of its 95% band.
+        numbers_sent: Per episode, in all messages.
+    """
+
+    results: list[Result] = dataclasses.field(repr=False)
+    regret: Estimate
+    difference: Estimate
+    ratio: Estimate
+    win_share: float
+    optimal_share: float
+    collision_share: float
+    messages: float
+    agent_regret: Floats
+    parts: list[Part]
+    curve: Floats = dataclasses.field(repr=False)
+    curve_margin: Floats = dataclasses.field(repr=False)
+    numbers_sent: float
+
+    @property
+    def worst_agent_regret(self) -> float:
+        """The highest of the agents' mean final regrets."""
+        return float(self.agent_regret.max())
+
+    @property
+    def marks(self) -> list[str]:
+        """Those of any training seed's `Result`."""
+        return list(dict.fromkeys(mark for result in self.results for mark in result.marks))
+
+    @property
+    def notes(self) -> list[str]:
+        """Those of any training seed's `Result`."""
+        return list(dict.fromkeys(note for result in self.results for note in result.notes))
+
+
+def make_row(results: Sequence[Result], reference: Result) -> Row:
+    """Summarise one method's results on the reference's episodes."""
+
+    def stacked(name: str) -> Floats:
+        return np.array([getattr(result, name) for result in results])
+
+    finals, curves = stacked("final_regret"), stacked("curve")
+    margin = statistics.margin(curves, stacked("curve_stderr"), reference.runs)
+    by_part = stacked("part_regret")
+    return Row(
+        results=list(results),
+        regret=statistics.mean_estimate(finals),
+        difference=statistics.difference_estimate(finals, reference.final_regret),
+        ratio=statistics.ratio_estimate(finals, reference.final_regret),
+        win_share=float(np.mean(finals < reference.final_regret)),
+        optimal_share=float(stacked("optimal_share").mean()),
+        collision_share=float(stacked("collision_share").mean()),
+        messages=float(stacked("messages").mean()),
+        agent_regret=stacked("agent_regret").mean(axis=0),
+        parts=[
+            Part(
+                listing(dict.fromkeys(r.parts[index]["label"] for r in results), 3),
+                part["seats"],
+                statistics.mean_estimate(by_part[..., index]),
+            )
+            for index, part in enumerate(results[0].parts)
+        ],
+        curve=curves.mean(axis=0),
+        curve_margin=margin,
+        numbers_sent=float(stacked("numbers_sent").mean()),
+    )

@@ -1,0 +1,190 @@
+"""Checking actions before they are played, with errors that name the agent."""
+
+import reprlib
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from coopmab_env.basics.arrays import Bools, Floats, Ints, as_array
+from coopmab_env.basics.checks import listing
+from coopmab_env.basics.limits import MAX_MAGNITUDE
+from coopmab_env.game.problem.rules import Rules
+
+_PLAIN_INTEGERS = (int, np.int64)
+
+
+class Moves(NamedTuple):
+    """Checked actions. Without `messages` all send zeros, and without `talk` all talk."""
+
+    arms: Ints
+    messages: Floats | None = None
+    talk: Bools | None = None
+    writers: Bools | None = None  # [M] who writes, and so pays for, a message; None for all
+
+
+def agent_names(n_agents: int) -> list[str]:
+    """Return agent_0, agent_1, ..."""
+    return [f"agent_{index}" for index in range(n_agents)]
+
+
+def action_keys(rules: Rules) -> list[str]:
+    """Return the parts of an action."""
+    return [
+        "arm",
+        *["message"] * bool(rules.layout.message_size),
+        *["talk"] * (rules.talk == "chosen"),
+    ]
+
+
+def flat_size(rules: Rules) -> int:
+    """Return the length of a flat action: arm scores, any message, and any choice to talk."""
+    return rules.n_arms + rules.layout.message_size + (rules.talk == "chosen")
+
+
+def read_batch(actions: Any, shape: tuple[int, ...], rules: Rules, names: Sequence[str]) -> Moves:
+    """Check an array of arms, or a dict of `action_keys`. `names` label the last axis."""
+    arms, messages, talk = _parts(actions, rules, "the actions")
+    arms = as_array(arms)
+    if arms.shape != shape:
+        raise ValueError(f"the arms must have shape {shape}, one per observation, got {arms.shape}")
+    if arms.dtype.kind not in "iu":
+        raise ValueError(f"the arms must be integers, got {arms.dtype} for {listing(names, 3)}")
+    checked = arms.astype(np.intp, order="C")
+    if (
+        np.maximum.reduce(checked.view(np.uintp), None) >= rules.n_arms
+    ):  # a negative arm wraps round
+        where = tuple(np.argwhere((arms < 0) | (arms >= rules.n_arms))[0])
+        raise _bad_arm(names[where[-1]], int(arms[where]), rules)
+    if messages is not None:
+        messages = _checked_messages(messages, (*shape, rules.layout.message_size), names)
+    return Moves(checked, messages, None if talk is None else _checked_talk(talk, shape, names))
+
+
+def read_dict(actions: Any, rules: Rules, names: Sequence[str]) -> Moves:
+    """Check one action for each of `names`, and return them as a batch of one episode."""
+    if not isinstance(actions, (dict, Mapping)):  # dict first, as that test is quick
+        raise ValueError(f"actions must map agent names to actions, got {reprlib.repr(actions)}")
+    n_arms, size = rules.n_arms, rules.layout.message_size
+    arms: list[int] = []
+    messages = np.zeros((1, len(names), size)) if size else None
+    talk = np.ones((1, len(names)), bool) if rules.talk == "chosen" else None
+    writers = np.ones(len(names), bool) if size else None
+    for name in names:
+        arm = actions.get(name)
+        if type(arm) not in _PLAIN_INTEGERS:
+            if name not in actions:
+                raise ValueError(f"{name} has no action; every agent acts in every round")
+            if writers is not None and isinstance(arm, Mapping):
+                writers[len(arms)] = arm.get("message", 0) is not None
+            arm, message, talks = _parts(arm, rules, f"{name}'s action")
+            if messages is not None and message is not None:
+                messages[0, len(arms)] = _checked_messages(message, (size,), [name])
+            if talk is not None and talks is not None:
+                talk[0, len(arms)] = _checked_talk(as_array(talks).squeeze(), (), [name])
+            arm = _one_integer(arm, name, rules)
+        if arm is None or not 0 <= arm < n_arms:
+            raise _bad_arm(name, arm, rules)
+        arms.append(arm)
+    if len(actions) > len(names):
+        strangers = listing(map(repr, actions.keys() - set(names)))
+        raise ValueError(f"no agent is named {strangers}; the agents are {listing(names)}")
+    return Moves(np.array([arms], np.intp), messages, talk, writers)
+
+
+def from_scores(flat: Any, rules: Rules, who: str, owner: Any = None) -> Any:
+    """Turn flat actions `[..., flat_size]` into actions. A last entry above 0 talks.
+
+    Trainers clip scores to [-1, 1], which makes them tie there. The `np_random` of an `owner`
+    breaks such ties, so that clipping favours no arm. Other ties go to the lower arm.
+    """
+    flat, size, n_arms = as_array(flat), flat_size(rules), rules.n_arms
+    if flat.shape[-1:] != (size,):
+        rest = "any message" + (", then whether to talk" if rules.talk == "chosen" else "")
+        raise ValueError(
+            f"{who} must have shape [..., {size}] ({n_arms} arm scores, then {rest}), "
+            f"got {flat.shape}"
+        )
+    if np.isnan(flat).any():
+        raise ValueError(f"{who} holds NaN")
+    scores = flat[..., :n_arms]
+    if owner is not None and (abs(scores) == 1).any():
+        tied = (abs(scores) == 1) & (scores == scores.max(axis=-1, keepdims=True))
+        if tied.sum(axis=-1).max() > 1:
+            scores = scores + tied * (1 + owner.np_random.random(scores.shape))
+    parts = {
+        "arm": scores.argmax(axis=-1),
+        "message": flat[..., n_arms : n_arms + rules.layout.message_size],
+        "talk": flat[..., -1] > 0,
+    }
+    return {key: parts[key] for key in action_keys(rules)} if size > n_arms else parts["arm"]
+
+
+def read_flat_dict(actions: Any, rules: Rules, owner: Any) -> Any:
+    """Apply `from_scores` to each agent's flat action."""
+    if not isinstance(actions, Mapping):
+        return actions  # for `read_dict` to refuse
+    return {
+        name: from_scores(flat, rules, f"{name}'s action", owner) for name, flat in actions.items()
+    }
+
+
+def _parts(action: Any, rules: Rules, who: str) -> tuple[Any, Any, Any]:
+    """Split an action into arm, message and talk. What is left out is None."""
+    if type(action) is np.ndarray or not isinstance(action, Mapping):  # the first test is quick
+        return action, None, None
+    keys = action_keys(rules)
+    if len(keys) == 1:
+        raise ValueError(
+            f"{who} cannot be a dict: this scenario's message_size is 0, and its talk is 'always'"
+        )
+    if "arm" not in action or len(action) < 2 or action.keys() - set(keys):
+        raise ValueError(
+            f"{who} must have the keys {' and '.join(map(repr, keys))}, got {list(action)}"
+        )
+    return action["arm"], action.get("message"), action.get("talk")
+
+
+def _checked_talk(talk: Any, shape: tuple[int, ...], names: Sequence[str]) -> Bools:
+    array = as_array(talk)
+    if array.shape != shape or array.dtype.kind not in "biu" or ((array != 0) & (array != 1)).any():
+        raise ValueError(
+            f"the talk of {listing(names, 3)} must be 0 or 1 (or false or true) in shape {shape}, "
+            f"got {reprlib.repr(array.tolist())}"
+        )
+    return array.astype(bool)
+
+
+def _one_integer(arm: object, name: str, rules: Rules) -> int:
+    try:
+        array = as_array(arm)
+    except ValueError:
+        raise _bad_arm(name, arm, rules) from None
+    if array.size != 1 or array.dtype.kind not in "iu":
+        raise _bad_arm(name, arm, rules)
+    return int(array.item())
+
+
+def _bad_arm(name: str, arm: object, rules: Rules) -> ValueError:
+    return ValueError(
+        f"{name} chose arm {reprlib.repr(arm)}; an arm is an integer from 0 to {rules.n_arms - 1}"
+    )
+
+
+def _checked_messages(messages: Any, shape: tuple[int, ...], names: Sequence[str]) -> Floats:
+    try:
+        array = as_array(messages, np.float64)
+    except (TypeError, ValueError):
+        raise ValueError(f"the message of {listing(names, 3)} is not an array of numbers") from None
+    if array.shape != shape:
+        raise ValueError(
+            f"the message of {listing(names, 3)} must have shape {shape}, got {array.shape}"
+        )
+    sound = np.abs(array) <= MAX_MAGNITUDE
+    if not sound.all():
+        where = tuple(np.argwhere(~sound)[0])
+        raise ValueError(
+            f"the message of {names[where[-2] if array.ndim > 1 else 0]} holds {array[where]:g}; "
+            f"its entries must be finite (not NaN), and at most {MAX_MAGNITUDE:g} in size"
+        )
+    return array

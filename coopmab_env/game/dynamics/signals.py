@@ -1,0 +1,44 @@
+"""The rewards that a trainer may ask for. None of them changes observations or regret."""
+
+from typing import NamedTuple
+
+from coopmab_env.basics.arrays import Floats
+from coopmab_env.game.dynamics import payoffs
+from coopmab_env.game.dynamics.state import Outcome
+from coopmab_env.game.problem.scenario import Scenario
+
+
+class Signal(NamedTuple):
+    """How a reward is made."""
+
+    source: str  # the field of `Outcome` that it starts from
+    marginal: bool = False  # what the pull adds to the team's reward, and not what it is paid
+    averaged: bool = False  # over the team
+    relative: bool = False  # less an agent's share of the optimum, and in units of sigma
+
+
+SIGNALS = {
+    "sample": Signal("drawn"),
+    "team": Signal("drawn", averaged=True),
+    "expected": Signal("own_means"),
+    "team-regret": Signal("means", averaged=True, relative=True),
+    "contribution": Signal("means", marginal=True, relative=True),
+}
+
+
+def rewards(signal: Signal, scenario: Scenario, outcome: Outcome) -> Floats:
+    """Return a round's rewards `[B, M]`, net of the price of talk. Do not write to them."""
+    values: Floats = getattr(outcome, signal.source)
+    if scenario.reward_model != "unconstrained":
+        share = payoffs.added if signal.marginal else payoffs.paid
+        values = share(values, outcome.crowd, scenario.reward_model)
+    if scenario.talk_price and outcome.exchange:
+        values = values - scenario.talk_price * outcome.exchange.numbers
+    if signal.averaged:
+        values = values.mean(axis=1, keepdims=True).repeat(scenario.n_agents, axis=1)
+    if signal.relative:
+        best = outcome.optimum.mean(axis=1, keepdims=True)
+        if (awake := outcome.awake) is not None:
+            best = best * (awake.mean(axis=1, keepdims=True) if signal.averaged else awake)
+        values = (values - best) / (scenario.rules.sigma or 1)
+    return values

@@ -1,0 +1,98 @@
+"""Graphs given as values: a matrix, edges, a pandas frame, or a scenario file's lists."""
+
+import contextlib
+from collections.abc import Mapping
+from typing import Any
+
+import networkx as nx
+import numpy as np
+from scipy import sparse
+
+from coopmab_env.basics.arrays import as_array
+from coopmab_env.basics.checks import choice, listing
+from coopmab_env.game.graphs.readers.headers import node_columns
+from coopmab_env.game.graphs.topology import Topology, from_matrix, from_networkx, plain_label
+
+
+def from_lists(lists: Mapping[str, Any]) -> Topology:
+    """Read a scenario file's own form: `edges` as pairs of labels, and optionally `nodes`."""
+    lists = {choice("key for graph", key, ["nodes", "edges"]): v for key, v in lists.items()}
+    nodes, edges = plain_label(lists.get("nodes", [])), plain_label(lists.get("edges", []))
+    if not isinstance(nodes, tuple) or not isinstance(edges, tuple):
+        raise ValueError("the graph's nodes and edges must be lists")
+    graph = nx.empty_graph(nodes)
+    for edge in edges:
+        if not isinstance(edge, tuple) or len(edge) != 2:
+            raise ValueError(f"each of the graph's edges must be a pair of labels, got {edge!r}")
+        graph.add_edge(*edge)
+    return from_networkx(graph)
+
+
+def from_rows(rows: Any) -> Topology:
+    """Rows of two labels are edges, and anything else is a matrix.
+
+    Two such rows could be either. They are edges if that makes a path of three nodes.
+    """
+    if sparse.issparse(rows):
+        return from_matrix(rows)
+    if not isinstance(rows, list | tuple):
+        rows = as_array(rows)
+        if rows.ndim != 2 or rows.shape[1] != 2:
+            return from_matrix(rows)
+    with contextlib.suppress(TypeError):
+        if len(rows) and all(len(row) == 2 and not isinstance(row, str) for row in rows):
+            listed = rows.tolist() if isinstance(rows, np.ndarray) else rows
+            edges = [
+                [_whole(end if isinstance(end, float) else plain_label(end)) for end in row]
+                for row in listed
+            ]
+            labels = {end for edge in edges for end in edge}
+            is_path = len(labels) == 3 and all(a != b for a, b in edges)
+            numbers = all(isinstance(label, int) for label in labels)
+            if not any(isinstance(label, float) for label in labels) and (
+                len(rows) != 2 or is_path or not numbers
+            ):
+                return from_lists({"edges": edges})
+    return from_matrix(rows)
+
+
+def from_frame(frame: Any) -> Topology:
+    """Read a pandas frame: an adjacency matrix with its labels, or a table of edges."""
+    index, columns = list(frame.index), list(frame.columns)
+    column_of = {str(label): column for column, label in enumerate(columns)}
+    counted = [labels == list(range(len(labels))) for labels in (index, columns)]
+    if len(index) == len(columns) and {*map(str, index)} == column_of.keys():
+        matrix = frame.iloc[:, [column_of[str(label)] for label in index]].to_numpy()
+        return from_rows(matrix) if all(counted) else from_matrix(matrix, index)
+    ends = node_columns([*map(str, columns)])
+    may_be_edges = (ends is not None or len(columns) == 2) and not _is_matrix(frame)
+    if len(index) == len(columns) and any(counted) and not may_be_edges:
+        return from_matrix(frame.to_numpy(), index if counted[1] else columns)
+    if ends is None and len(columns) != 2:
+        raise ValueError(
+            f"a frame must have the same labels on its rows ({listing(index, 4)}) and columns "
+            f"({listing(columns, 4)}), or be edges in two columns, or in columns source and target"
+        )
+    edges = frame.iloc[:, list(ends or (0, 1))]
+    if edges.isna().to_numpy().any():
+        raise ValueError("the frame lacks a node in some row; drop those rows with dropna()")
+    weights = frame["weight"] if "weight" in columns else [1] * len(edges)
+    graph = nx.Graph()
+    graph.add_weighted_edges_from(
+        (_whole(a), _whole(b), weight)
+        for (a, b), weight in zip(edges.itertuples(index=False), weights, strict=True)
+    )
+    return from_networkx(graph)
+
+
+def _is_matrix(frame: Any) -> bool:
+    values = frame.to_numpy()
+    return bool(
+        values.dtype.kind in "biuf"
+        and np.array_equal(values, values.T)
+        and not values.diagonal().any()
+    )
+
+
+def _whole(label: Any) -> Any:
+    return int(label) if isinstance(label, float) and label.is_integer() else label

@@ -1,0 +1,133 @@
+"""The named scenarios. A name never changes its meaning: a revision gets a new version."""
+
+from typing import Any, NamedTuple
+
+import networkx as nx
+
+from coopmab_env.game.arms.families import Bernoulli, Gaussian
+
+
+class Entry(NamedTuple):
+    """What a scenario is for, and the fields in which it differs from `Scenario()`."""
+
+    about: str
+    changes: dict[str, Any]
+
+
+# The five graphs of the paper's Table 3, in its order, with their largest degrees.
+FIVE_GRAPHS = {"complete:5": 4, "ring:5": 2, "house": 3, "line:5": 2, "star:5": 4}
+
+_TWO_ARMS = Gaussian(n_arms=2, prior=(0, 10), sigma=30)
+_CHANNEL_ACCESS = {
+    "graph": "house",
+    "reward_model": "constrained",
+    "arms": Gaussian(n_arms=10, prior=(75, 25), sigma=30),
+}
+
+
+def _example3(graph: str) -> Entry:
+    kappa = 0.02 * FIVE_GRAPHS[graph] / (FIVE_GRAPHS[graph] + 1)
+    changes = {"graph": graph, "arms": _TWO_ARMS, "horizon": 500, "kappa": kappa}
+    return Entry(f"Example 3 on {graph}: 2 arms, slow consensus", changes)
+
+
+# All have 10 arms, so that one network of a fixed size can play them all.
+SUITE = {
+    "suite/paw-v1": Entry("the paper's Example 1", {}),
+    "suite/line-v1": Entry("topology: 12 agents on a line", {"graph": "line:12", "horizon": 500}),
+    "suite/close-gaps-v1": Entry(
+        "close gaps: the means' sd is a tenth of sigma",
+        {"graph": "house", "arms": Gaussian(n_arms=10, prior=(0, 0.1), sigma=1), "horizon": 1500},
+    ),
+    "suite/bernoulli-v1": Entry("Bernoulli arms", {"graph": "house", "arms": Bernoulli(n_arms=10)}),
+    "suite/lossy-links-v1": Entry(
+        "lossy links: each is down 90% of the time", {"graph": "ring:6", "link_failure": 0.9}
+    ),
+    "suite/rare-exchange-v1": Entry(
+        "rare exchange: every 50th round", {"graph": "ring:6", "mix_every": 50}
+    ),
+    "suite/hundred-agents-v1": Entry(
+        "100 agents on a grid",
+        {
+            "graph": "grid:10x10",
+            "arms": Gaussian(n_arms=10, prior=(0, 5), sigma=30),
+            "horizon": 100,
+        },
+    ),
+    "suite/collisions-v1": Entry("collisions, with sensing", _CHANNEL_ACCESS),
+    "suite/no-sensing-v1": Entry(
+        "collisions that reveal no sample", {**_CHANNEL_ACCESS, "sensing": False}
+    ),
+}
+
+_PRICED_TALK = {"graph": "ring:8", "talk": "chosen", "talk_price": 0.15}
+_PRIVATE_MEANS = {"graph": "ring:8", "agent_bias": 30}
+
+# Fixed means are shuffled, or a learner could win by memorising their places.
+SUITE_V2 = {
+    "suite/example1-v2": Entry("the paper's Example 1", {}),
+    "suite/long-ring-v2": Entry(
+        "DDUCB's ring of 20: one good arm among 17",
+        {"graph": "ring:20", "arms": Gaussian([1] + [0.8] * 16, 1, shuffle=True), "horizon": 2000},
+    ),
+    "suite/karate-v2": Entry(
+        "Zachary's karate club: 34 agents, and 10 close Bernoulli arms",
+        {
+            "graph": {"edges": list(nx.karate_club_graph().edges)},
+            "arms": Bernoulli([percent / 100 for percent in range(41, 60, 2)], shuffle=True),
+            "horizon": 300,
+        },
+    ),
+    "suite/priced-v2": Entry("priced-talk", _PRICED_TALK),
+    "suite/private-v2": Entry("private-means", _PRIVATE_MEANS),
+    "suite/channel-v2": Entry("channel-access", _CHANNEL_ACCESS),
+    "suite/rare-v2": Entry(
+        "collisions, and an exchange every 50th round", {**_CHANNEL_ACCESS, "mix_every": 50}
+    ),
+    "suite/hidden-v2": Entry(
+        "hidden collisions: 6 agents, 9 Bernoulli arms, no channel",
+        {
+            "graph": "ring:6",
+            "arms": Bernoulli([tenths / 10 for tenths in range(1, 10)], shuffle=True),
+            "horizon": 5000,
+            "reward_model": "constrained",
+            "channel": "none",
+            "sensing": False,
+            "collision_flag": False,
+        },
+    ),
+}
+
+SCENARIOS = {
+    "paper/example1": Entry("Example 1: 4 agents on the paw, 10 arms", {}),
+    "paper/example2": Entry(
+        "Example 2: 5 agents on the house, closer means",
+        {"graph": "house", "arms": Gaussian(n_arms=10, prior=(0, 5), sigma=30)},
+    ),
+    "paper/example3": _example3("house"),
+    **{f"paper/example3-{graph.partition(':')[0]}": _example3(graph) for graph in FIVE_GRAPHS},
+    "paper/example4": Entry(
+        "Example 4: 100 agents on a random graph, 2 arms",
+        {"graph": "erdos-renyi:100:0.1", "arms": _TWO_ARMS, "horizon": 300},
+    ),
+    "channel-access": Entry("5 agents on the house, 10 arms, a collision pays 0", _CHANNEL_ACCESS),
+    "priced-talk": Entry("8 agents on a ring choose when to talk, at 0.15 a number", _PRICED_TALK),
+    "private-means": Entry("8 agents on a ring, each with means of its own", _PRIVATE_MEANS),
+    "learned-messages": Entry(
+        "12 agents on a ring write 20 numbers a round, in place of the consensus",
+        {"graph": "ring:12", "horizon": 200, "channel": "none", "message_size": 20},
+    ),
+    "delayed-ring": Entry(
+        "8 agents on a ring, where each hop takes 11 rounds", {"graph": "ring:8", "delay": 10}
+    ),
+    "switching-arms": Entry(
+        "8 agents on a ring, whose arms are drawn afresh about every 250 rounds",
+        {"graph": "ring:8", "switch_rate": 0.004, "horizon": 2000},
+    ),
+    "sleepy-agents": Entry(
+        "8 agents on a ring, each awake in a quarter of the rounds",
+        {"graph": "ring:8", "activity": 0.25},
+    ),
+    **SUITE,
+    **SUITE_V2,
+}

@@ -1,0 +1,283 @@
+"""The scenario: everything that defines the problem, checked when it is made."""
+
+import dataclasses
+import functools
+from typing import Any
+
+import numpy as np
+import tomli_w
+from scipy import sparse
+
+from coopmab_env.basics import limits
+from coopmab_env.basics.arrays import Floats, Ints
+from coopmab_env.basics.checks import choice, flag, real, whole
+from coopmab_env.basics.files import PathLike, write_atomically
+from coopmab_env.basics.plain import plain
+from coopmab_env.game.arms.bias import checked_bias
+from coopmab_env.game.arms.families import ArmFamily, Bernoulli, Gaussian, Uniform
+from coopmab_env.game.arms.settings import arms_to_settings, checked_arms
+from coopmab_env.game.graphs import mixing
+from coopmab_env.game.graphs.names import graph_name
+from coopmab_env.game.graphs.sources import as_topology
+from coopmab_env.game.graphs.topology import Label, Topology
+from coopmab_env.game.problem.fields import by, changed_fields, declarations, declared, one_of
+from coopmab_env.game.problem.pitfalls import warn_of_pitfalls
+from coopmab_env.game.problem.rules import Layout, Rules
+
+SCENARIO_FORMAT = 3
+PAPER_ARMS = Gaussian(n_arms=10, prior=(0, 10), sigma=30)
+_ENGINES = {"compiled": True, "tensors": True}
+_BUT_UPPER_BOUNDS = _ENGINES | {"lower_bound": True}
+_ANYWHERE = _BUT_UPPER_BOUNDS | {"upper_bounds": True}
+
+
+def _is_built_in(arms: ArmFamily) -> bool:
+    return type(arms) in (Gaussian, Uniform, Bernoulli)
+
+
+def _checked_activity(name: str, activity: Any, scenario: "Scenario") -> float | tuple[float, ...]:
+    if not isinstance(activity, list | tuple) and getattr(activity, "ndim", 0) == 0:
+        return real(name, activity, 0, 1)
+    if len(activity) != scenario.n_agents:
+        raise ValueError(
+            f"activity must be one number, or one for each of the {scenario.n_agents} agents, "
+            f"got {len(activity)}"
+        )
+    each = tuple(real(f"activity[{k}]", chance, 0, 1) for k, chance in enumerate(activity))
+    return each if len(set(each)) > 1 else each[0]
+
+
+def _checked_graph(name: str, graph: Any, scenario: "Scenario") -> str | Topology:
+    return (graph_name(graph) if isinstance(graph, str) else None) or as_topology(graph)
+
+
+def _graph_to_file(graph: str | Topology) -> Any:
+    if isinstance(graph, str):
+        return graph
+    edges = [(graph.nodes[a], graph.nodes[b]) for a, b in graph.edges.tolist()]
+    return {"nodes": graph.nodes, "edges": edges}
+
+
+def _checked_kappa(name: str, kappa: Any, scenario: "Scenario") -> float | None:
+    if kappa is None:
+        return None
+    if mixing.checked_weights(scenario.topology, scenario.weights) != "laplacian":
+        raise ValueError("kappa sets the 'laplacian' weights; leave it out with any others")
+    return mixing.checked_kappa(scenario.topology, kappa)
+
+
+@dataclasses.dataclass(frozen=True)
+class Scenario:
+    """A cooperative bandit problem. The defaults are the paper's Example 1.
+
+    Attributes:
+        graph: A name such as "ring:8", a file, a networkx graph or an adjacency matrix. Anything
+            but a name is copied, so the scenario does not depend on it afterwards.
+        arms: `Gaussian`, `Bernoulli`, `Uniform` or your own `ArmFamily`.
+        horizon: Rounds in an episode, T.
+        reward_model: "unconstrained", "constrained" (a collision pays 0) or "split".
+        channel: "consensus" (the running consensus) or "none" (own samples only).
+        kappa: The step in P = I - kappa / d_max * L. None means d_max / (d_max + 1).
+        message_size: Above 0, agents also write messages of this length.
+        dtype: Of observations, "float32" or "float64".
+        link_failure: The chance that an edge is down, for each edge and round.
+        mix_every: Agents exchange after every this many rounds.
+        message_noise: The sd of Gaussian noise on the totals and messages that an agent sends.
+        weights: "laplacian", "metropolis", or a symmetric, doubly stochastic matrix in agent order.
+        sensing: Whether a collided pull still reveals its sample.
+        talk: "always", or "chosen": a link is then live only if one of its ends talks.
+        talk_price: What each number sent over a link costs its sender, in reward.
+        inbox: Whether written messages arrive one by one, and are not averaged.
+        agent_bias: How far each agent's own means lie from the team's: a standard deviation, or
+            a table `[M, N]`.
+        collision_flag: Whether agents are told that they collided.
+        delay: Each hop from an agent to its neighbours takes `delay + 1` rounds.
+        switch_rate: After each round, the chance that the arms' means are drawn afresh.
+        activity: The chance that an agent is awake in a round: one number, or one for each agent.
+    """
+
+    graph: Any = declared("paw", _checked_graph, 1, _graph_to_file, **_ANYWHERE)
+    arms: ArmFamily = declared(
+        PAPER_ARMS,
+        lambda name, arms, scenario: checked_arms(arms),
+        1,
+        arms_to_settings,
+        **_ANYWHERE | dict.fromkeys(_ENGINES, _is_built_in),
+    )
+    horizon: int = declared(1000, by(whole, 1, limits.MAX_HORIZON), 1, **_ANYWHERE)
+    reward_model: str = declared(
+        "unconstrained",
+        one_of("unconstrained", "constrained", "split"),
+        1,
+        **dict.fromkeys(_ANYWHERE, ("constrained", "split")),
+    )
+    channel: str = declared(
+        "consensus", one_of("consensus", "none"), 1, **dict.fromkeys(_BUT_UPPER_BOUNDS, ("none",))
+    )
+    kappa: float | None = declared(None, _checked_kappa, 1, **_ANYWHERE)
+    message_size: int = declared(0, by(whole, 0, limits.MAX_MESSAGE_SIZE), 1, **_ANYWHERE)
+    dtype: str = declared("float32", one_of("float32", "float64"), 1, **_ANYWHERE)
+    link_failure: float = declared(0.0, by(real, 0, 1), 1, **_BUT_UPPER_BOUNDS)
+    mix_every: int = declared(1, by(whole, 1, limits.MAX_HORIZON), 1, **_BUT_UPPER_BOUNDS)
+    message_noise: float = declared(0.0, by(real, 0), 1, **_BUT_UPPER_BOUNDS)
+    weights: Any = declared(
+        "laplacian",
+        lambda name, weights, scenario: mixing.checked_weights(scenario.topology, weights),
+        1,
+        lambda weights: weights if isinstance(weights, str) else {"edges": weights},
+        **_ANYWHERE,
+    )
+    sensing: bool = declared(True, by(flag), 1, **_ANYWHERE)
+    talk: str = declared(
+        "always", one_of("always", "chosen"), 2, **dict.fromkeys(_BUT_UPPER_BOUNDS, ("chosen",))
+    )
+    talk_price: float = declared(0.0, by(real, 0), 2, **_ENGINES)
+    inbox: bool = declared(False, by(flag), 2, **_ANYWHERE | {"compiled": False})
+    agent_bias: Any = declared(
+        0.0, lambda name, bias, s: checked_bias(bias, s.arms, s.n_agents), 2, **_ENGINES
+    )
+    collision_flag: bool = declared(True, by(flag), 2, **_ANYWHERE)
+    delay: int = declared(0, by(whole, 0, limits.MAX_DELAY), 3, **_ENGINES)
+    switch_rate: float = declared(0.0, by(real, 0, 1), 3, **_ENGINES)
+    activity: Any = declared(1.0, _checked_activity, 3, **_ENGINES)
+
+    def __post_init__(self) -> None:
+        for name, field in declarations(self).items():
+            object.__setattr__(self, name, field.check(name, getattr(self, name), self))
+        self._check_combinations()
+        warn_of_pitfalls(self.arms, self.rules, self.dtype)
+
+    @functools.cached_property
+    def topology(self) -> Topology:
+        """The graph, in agent order."""
+        return as_topology(self.graph)
+
+    @functools.cached_property
+    def edge_weights(self) -> Floats:
+        """P's entry on each of `topology.edges`."""
+        return mixing.edge_weights(self.topology, self.weights, self.kappa)
+
+    @functools.cached_property
+    def mixing(self) -> sparse.csr_array:
+        """The consensus matrix P, `[M, M]`, as a SciPy sparse array. Do not write to it."""
+        return mixing.mixing_matrix(self.topology, self.edge_weights)
+
+    @property
+    def edge_index(self) -> Ints:
+        """The links in both directions, as PyTorch Geometric takes them: integers `[2, 2 E]`.
+
+        Row 0 holds the senders. Column E + e is column e reversed.
+        """
+        edges = self.topology.edges.T
+        return np.concatenate([edges, edges[::-1]], axis=1).astype(np.int64, order="C")
+
+    @functools.cached_property
+    def rules(self) -> Rules:
+        """What the agents may know."""
+        max_degree = int(self.topology.degrees.max())
+        chosen = self.talk == "chosen"
+        return Rules(
+            n_agents=self.n_agents,
+            n_arms=self.n_arms,
+            horizon=self.horizon,
+            sigma=float(self.arms.sigma),
+            reward_model=self.reward_model,
+            channel=self.channel,
+            layout=Layout(self.n_arms, self.message_size, chosen, max_degree * self.inbox),
+            sensing=self.sensing,
+            collision_flag=self.collision_flag,
+            talk=self.talk,
+            talk_price=self.talk_price,
+            inbox=self.inbox,
+            max_degree=max_degree,
+            _find_gap=functools.partial(mixing.spectral_gap, self.mixing),
+            delay=self.delay,
+            switch_rate=self.switch_rate,
+            activity=self.activity,
+            mix_every=self.mix_every,
+            private_means=bool(self.agent_bias),
+            _edge_index=self.edge_index,
+        )
+
+    @property
+    def nodes(self) -> list[Label]:
+        """The nodes' labels: `agent_i` sits at `nodes[i]`."""
+        return list(self.topology.nodes)
+
+    @property
+    def n_agents(self) -> int:
+        """M."""
+        return len(self.topology.nodes)
+
+    @property
+    def n_arms(self) -> int:
+        """N."""
+        return int(self.arms.n_arms)
+
+    def replace(self, **changes: Any) -> "Scenario":
+        """Return a copy with some fields changed, checked like a new scenario."""
+        names = declarations(self)
+        changes = {choice("scenario key", key, names): value for key, value in changes.items()}
+        if (
+            isinstance(self.weights, mixing.EdgeWeights)
+            and "graph" in changes
+            and "weights" not in changes
+        ):
+            raise ValueError("this scenario's weights belong to its graph; replace them together")
+        return dataclasses.replace(self, **changes) if changes else self
+
+    def settings(self) -> dict[str, Any]:
+        """Return plain data, free of other files, from which `Scenario(**settings)` is this one."""
+        changed = changed_fields(self)
+        return {
+            name: plain(field.to_file(value))
+            for name, field in declarations(self).items()
+            if (value := getattr(self, name)) is not None
+            and (name in changed or field.file_format == 1)
+        }
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write the scenario as TOML, for `load_scenario`."""
+        settings, fields = self.settings(), declarations(self)
+        formats = [fields[name].file_format or SCENARIO_FORMAT for name in settings]
+        version = max(
+            *formats, 2 if "shuffle" in settings["arms"] else 1
+        )  # the oldest that will do
+        text = tomli_w.dumps({"format": version, **settings}, indent=2)
+        write_atomically(path, text, overwrite=overwrite)
+
+    def _check_combinations(self) -> None:
+        if self.inbox and not self.message_size:
+            raise ValueError("an inbox holds written messages, so it needs a message_size above 0")
+        if self.talk == "chosen" and self.channel == "none" and not self.message_size:
+            raise ValueError(
+                "talk is 'chosen', but without a channel or written messages there is nothing to "
+                "send; set talk to 'always', or give a message_size"
+            )
+        if self.agent_bias and self.rules.collisions:
+            raise ValueError(
+                "agent_bias is for unconstrained rewards: under collisions the best assignment "
+                "would depend on each agent's own means, and not on the team's"
+            )
+        if self.delay and (self.talk == "chosen" or self.mix_every > 1):
+            raise ValueError(
+                "delay needs an exchange in every round, or some rounds' pulls would never be "
+                "mixed; set talk to 'always' and mix_every to 1, or leave the delay out"
+            )
+        fixed = getattr(self.arms, "means", None) is not None
+        if self.switch_rate and fixed and not getattr(self.arms, "shuffle", True):
+            raise ValueError(
+                "switch_rate draws the means afresh, which changes nothing if they are fixed; give "
+                "the arms shuffle=True, or n_arms in place of means"
+            )
+        if self.activity != 1 and self.rules.collisions:
+            raise ValueError(
+                "activity is for unconstrained rewards: under collisions the best assignment "
+                "would depend on who is awake, which no agent knows when it chooses"
+            )
+        rows = self.rules.layout.inbox_rows
+        limits.check_memory(
+            f"an inbox of {rows:,} rows for each of {self.n_agents:,} agents",
+            32 * self.n_agents * rows * (self.message_size + 1) * (self.delay + 1),
+            "Use a graph whose largest degree is lower, or averaged messages",
+        )

@@ -1,0 +1,1 @@
+"""The paper's indices and bounds, behind `coopmab_env.network`."""

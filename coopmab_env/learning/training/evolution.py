@@ -1,0 +1,140 @@
+"""Evolution strategies on whole episodes (after Salimans and others, 2017).
+
+Each update nudges the weights in many random directions, plays every nudge and its opposite on one
+episode, and steps towards whichever had less regret. Whole episodes count the rare, costly mistakes
+that a policy gradient hardly sees, and treat talk, messages and memory like any other output.
+"""
+
+import dataclasses
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from coopmab_env.basics.arrays import Floats
+from coopmab_env.game.dynamics.record import Episodes
+from coopmab_env.game.problem.rules import Rules
+from coopmab_env.learning.training.population import N_WEIGHTS, Population
+from coopmab_env.policies.corrected_index import SHAPES, ArmInputs, Constants, Outputs, takes_ranks
+
+TRAINING_SEEDS = 2**66  # training with seed s plays seed TRAINING_SEEDS + s
+_STEP, _STEP_PER_PAIR = 0.02, 0.0004
+_PAIRS_PER_GROUP, _LEAST_PAIRS, _UPDATES = 8, 48, 250
+
+
+class Job(NamedTuple):
+    """Some pairs of variants, and the episodes that they play."""
+
+    population: Population
+    weights: Floats  # [episodes, 2, N_WEIGHTS]
+    episodes: Episodes
+
+
+class Plan(NamedTuple):
+    """How a budget of pulls is spent."""
+
+    updates: int
+    pairs: int  # in each update, for each scenario
+    pulls: int  # in each update
+    nudge: float  # its standard deviation, in each weight's own unit
+    step: float  # in the same unit
+    clip: float  # of a pair's difference in regret, in standard deviations
+
+    @classmethod
+    def of(cls, populations: Sequence[Population], steps: int) -> "Plan":
+        """Aim at `_UPDATES`, but make fewer if each would then be too noisy.
+
+        Without collisions the start is already good, and rare disasters decide the regret. So there
+        nudges are wide, to show through the noise; a step is as small as the evidence behind it;
+        and no difference is clipped, which would make too little exploring look safe.
+        """
+        costs = [2 * each.scenario.n_agents * each.scenario.horizon for each in populations]
+        affordable = steps / sum(costs)
+        wanted = max(affordable / _UPDATES, min(_LEAST_PAIRS / len(costs), math.sqrt(affordable)))
+        pairs = _PAIRS_PER_GROUP * max(1, round(wanted / _PAIRS_PER_GROUP))
+        budget = max(1, round(affordable / pairs)), pairs, pairs * sum(costs)
+        if populations[0].scenario.rules.collisions:
+            return cls(*budget, nudge=0.05, step=_STEP, clip=8)
+        step = min(_STEP, _STEP_PER_PAIR * math.sqrt(pairs * len(costs)))
+        return cls(*budget, nudge=0.1, step=step, clip=math.inf)
+
+
+def starting_point(rules: Rules, seed: int) -> tuple[Floats, Floats]:
+    """Return the first weights, which play a plain index, and the unit in which each one moves.
+
+    Where agents must share out the arms, they start with a liking for their rank's arm and for
+    the one they hold, and a dislike of a collision. Elsewhere a small preference does much.
+    """
+    rng = np.random.default_rng([seed, 0])
+    start = {name: np.zeros(shape) for name, shape in SHAPES.items()}
+    unit = {name: np.full(shape, 2.0) for name, shape in SHAPES.items()}
+    start["arm"], start["shared"] = (rng.normal(0, 0.5, SHAPES[name]) for name in ("arm", "shared"))
+    preference = 1.0 if takes_ranks(rules) else 0.2 if rules.collisions else 0.1
+    unit["score"][:] = preference
+    unit["output"][:] = np.array(Outputs(2, preference, gate=4, content=3, news=2))[:, None]
+    constants = Constants(jitter=0.2 if takes_ranks(rules) else 0.02)
+    units = Constants(*[2.0] * len(constants))._replace(
+        bonus=3, prospect=2, jitter=2 * preference, gate=8, cell_surprise=8, alarm=20
+    )
+    start["constants"], unit["constants"] = np.array(constants), np.array(units)
+    if takes_ranks(rules):
+        for name, weight in {"is_target": 0.5, "is_last": 0.5, "clash": -1}.items():
+            start["score"][ArmInputs._fields.index(name)] = weight
+    first, units_of_all = (np.concatenate([*map(np.ravel, x.values())]) for x in (start, unit))
+    return first, units_of_all
+
+
+@dataclasses.dataclass
+class Search:
+    """All that a run carries from update to update, and so all that resuming needs."""
+
+    done: int
+    weights: Floats
+    average: Floats  # of recent weights, which is the policy
+    momentum: Floats
+    power: float  # the running mean square of the gradient
+    spreads: Floats  # the same of a pair's difference in regret, for each scenario
+
+    @classmethod
+    def starting_at(cls, weights: Floats) -> "Search":
+        """Return a search before its first update."""
+        return cls(0, weights, weights, np.zeros(N_WEIGHTS), 0.0, np.zeros(0))
+
+    def updated(
+        self,
+        populations: Sequence[Population],
+        plan: Plan,
+        unit: Floats,
+        seed: int,
+        play: Callable[[list[Job]], list[Floats]],
+    ) -> "Search":
+        """Return the search after one more update."""
+        rng, jobs, nudges = np.random.default_rng([seed, 1, self.done]), [], []
+        pairs = plan.pairs
+        for index, population in enumerate(populations):
+            nudges.append(rng.standard_normal((pairs, N_WEIGHTS)) * population.used)
+            both = self.weights + plan.nudge * unit * np.stack([nudges[-1], -nudges[-1]], axis=1)
+            first = (self.done * len(populations) + index) * pairs
+            jobs.append(Job(population, both, Episodes(TRAINING_SEEDS + seed, first, pairs)))
+        regrets = np.array(play(jobs))
+        harms = regrets[..., 0] - regrets[..., 1]
+        # Scale by earlier updates' spread. By its own, an update with a disaster would count less.
+        spreads = self.spreads if self.done else (harms**2).mean(axis=1)
+        scaled = (harms / np.sqrt(np.where(spreads > 0, spreads, 1))[:, None]).clip(
+            -plan.clip, plan.clip
+        )
+        if len(populations) > 1 and plan.clip == math.inf:
+            # Weigh a scenario by the share of its regret at stake, or the least noisy would rule.
+            stakes = np.sqrt(spreads) / np.maximum(abs(regrets.mean(axis=(1, 2))), 1e-300)
+            scaled *= stakes[:, None] / (stakes.mean() or 1)
+        gradient = (scaled[..., None] * nudges).mean(axis=(0, 1))
+        spreads = 0.9 * spreads + 0.1 * (harms**2).mean(axis=1)
+
+        done, used = self.done + 1, np.any([each.used for each in populations], axis=0)
+        momentum = 0.8 * self.momentum + 0.2 * gradient
+        power = 0.95 * self.power + 0.05 * float(np.mean(gradient[used] ** 2))
+        step = plan.step * min(1, 2 * (1 - self.done / plan.updates))
+        weights = self.weights - step * unit * momentum / (math.sqrt(power / (1 - 0.95**done)) or 1)
+        average = self.average + (weights - self.average) * max(0.1, 1 / done)
+        return Search(done, weights, average, momentum, power, spreads)

@@ -1,0 +1,229 @@
+"""The tensor game against the NumPy reference, on both libraries."""
+
+import dataclasses
+import sys
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from coopmab_env import ArmFamily, Gaussian, Scenario, batched_env, evaluate, learning
+from coopmab_env.basics.chance import Stream, normal_quantile
+from coopmab_env.game.dynamics.changes import uniform
+from coopmab_env.game.dynamics.signals import SIGNALS
+from coopmab_env.game.problem.fields import changed_fields
+from coopmab_env.game.tensors.state import Noise
+from coopmab_env.learning import features, tensor_game
+from tests.playing import random_scenario, small
+
+SEEDS = range(30)
+
+
+@pytest.fixture(
+    params=[
+        pytest.param("jax", marks=pytest.mark.jax),
+        pytest.param("torch", marks=pytest.mark.trainers),
+    ]
+)
+def backend(request):
+    return request.param
+
+
+def key_of(backend, seed):
+    if backend == "jax":
+        import jax
+
+        return jax.random.key(seed)
+    import torch
+
+    return torch.Generator().manual_seed(seed)
+
+
+def jitted(backend, function):
+    return __import__("jax").jit(function) if backend == "jax" else function
+
+
+def references_noise(scenario, keys, step):
+    n_agents, n_arms, size = scenario.n_agents, scenario.n_arms, scenario.message_size
+
+    def normal(stream, width):
+        draws = normal_quantile(uniform(keys, stream, step, n_agents * width))
+        return draws.reshape(len(keys), n_agents, width)
+
+    samples = uniform(keys, Stream.SAMPLES, step, n_agents)
+    return Noise(
+        normal_quantile(samples) if isinstance(scenario.arms, Gaussian) else samples,
+        uniform(keys, Stream.AWAKE, step, n_agents),
+        uniform(keys, Stream.LINKS, step, len(scenario.topology.edges)),
+        normal(Stream.TOTALS_NOISE, n_arms),
+        normal(Stream.MESSAGE_NOISE, size),
+        uniform(keys, Stream.SWITCHES, step, 1)[:, 0],
+        scenario.arms.draw_means(uniform(keys, Stream.NEW_MEANS, step, n_arms)),
+    )
+
+
+def test_the_random_scenarios_cover_every_field():
+    covered = {name for seed in SEEDS for name in changed_fields(random_scenario(seed))}
+    assert covered == {field.name for field in dataclasses.fields(Scenario)}
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_fed_the_references_draws_it_plays_the_same_rounds(backend, seed):
+    scenario, signal = random_scenario(seed), list(SIGNALS)[seed % 5]
+    env, game = (
+        batched_env(scenario, 3, signal=signal),
+        tensor_game(scenario, backend, signal=signal),
+    )
+    env.reset(seed)
+    tensor, draws, rng = game._backend.constant, env.game.state.draws, np.random.default_rng(seed)
+    state = game.reset(key_of(backend, 0), 3)._replace(means=tensor(draws.means))
+    state = state._replace(bias=tensor(draws.bias)) if scenario.agent_bias else state
+    play, observe, scale = (jitted(backend, f) for f in (game.round, game.observe, game.features))
+    shape = 3, scenario.n_agents
+    for step in range(scenario.horizon):
+        moves = {
+            "arm": rng.integers(scenario.n_arms, size=shape),
+            "message": rng.normal(size=(*shape, scenario.message_size)),
+            "talk": rng.random(shape) < (0.4 if scenario.talk == "chosen" else 1),
+        }
+        noise = Noise(*map(tensor, references_noise(scenario, draws.keys, step)))
+        state, rewards = play(state, noise, *map(tensor, moves.values()))
+        env.game.play(*moves.values())
+        seen = np.asarray(observe(state))
+        for ours, theirs in [
+            (seen, env.game.observe()),
+            (rewards, env.game.signal(signal)),
+            (state.regret, env.game.state.regret),
+            (state.means, env.arm_means),
+            (state.messages_sent, env.game.state.messages_sent),
+            (state.numbers_sent, env.game.state.numbers_sent),
+            (scale(state), features(seen, scenario.rules)),
+        ]:
+            assert_allclose(ours, theirs, 2e-4, 2e-4)
+
+
+def ucb(seen):
+    counts, means = seen[..., :6], seen[..., 6:12]
+    return (means + 2 / (counts + 1e-6) ** 0.5).argmax(-1)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"link_failure": 0.8, "message_noise": 0.5, "agent_bias": 2, "talk_price": 0.01},
+        {"arms": {"family": "bernoulli", "n_arms": 6}, "reward_model": "split"},
+        {"arms": Gaussian([1, 2, 3, 4, 5, 9], shuffle=True), "switch_rate": 0.1, "activity": 0.5},
+        {"arms": {"family": "uniform", "means": [1, 2, 3, 4, 5, 6], "width": 9}, "delay": 2},
+    ],
+)
+def test_with_its_own_draws_regret_agrees_within_monte_carlo_error(backend, changes):
+    game = tensor_game(small(**changes), backend)
+    play = jitted(backend, lambda key, state: game.step(key, state, ucb(game.observe(state)))[0])
+    state = game.reset(key_of(backend, 0), 2000)
+    for step in range(40):
+        state = play(key_of(backend, step + 1), state)
+    ours = np.asarray(state.regret).sum(1)
+    theirs = evaluate(ucb, game.scenario, 2000).final_regret
+    assert abs(ours.mean() - theirs.mean()) < 4 * np.hypot(ours.std(), theirs.std()) / 2000**0.5
+    assert ours.std() == pytest.approx(theirs.std(), rel=0.12)
+
+
+def jacobian(backend, game, field, *, rounds=1, talk=None, show="observe"):
+    """Return d(a field of each agent) / d(each agent's first message), as agents relay it."""
+    tensor, at = game._backend.constant, game.rules.layout.places
+    arms, talk = tensor(np.zeros((1, 5), int)), talk and tensor([talk])
+
+    def heard(sent):
+        state, sent = game.reset(key_of(backend, 0), 1), sent[None, :, None]
+        for step in range(rounds):
+            state, _ = game.step(key_of(backend, step), state, arms, sent, talk)
+            sent = game.observe(state)[..., at["messages"]]
+        return getattr(game, show)(state)[0, :, at.get(field, field)]
+
+    if backend == "jax":
+        return np.asarray(__import__("jax").jacobian(heard)(tensor(np.ones(5))))
+    return __import__("torch").autograd.functional.jacobian(heard, tensor(np.ones(5))).numpy()
+
+
+def test_the_gradient_through_two_hops_is_p_p(backend):
+    game = tensor_game(small(message_size=1), backend)
+    mixing = game.scenario.mixing.toarray()
+    assert_allclose(jacobian(backend, game, "messages", rounds=2)[:, 0], mixing @ mixing, atol=1e-6)
+    assert_allclose(jacobian(backend, game, -1, show="features"), mixing / 4, atol=1e-6)  # squashed
+
+
+def test_gradients_follow_the_live_links_alone(backend):
+    line = small(graph="line:5", message_size=1)
+    failed = tensor_game(line, backend, link_failure=1)
+    assert_allclose(jacobian(backend, failed, "messages")[:, 0], np.eye(5))
+    lossy = jacobian(backend, tensor_game(line, backend, link_failure=0.5), "messages")[:, 0]
+    assert_allclose(lossy, lossy.T, atol=1e-6)
+    assert set(np.round(3 * np.diag(lossy, 1), 4)) == {0, 1} and np.allclose(lossy.sum(0), 1)
+
+    talk, expected = [True, False, False, False, False], np.eye(5)
+    expected[:2, :2] = [[2 / 3, 1 / 3], [1 / 3, 2 / 3]]
+    chosen = tensor_game(line, backend, talk="chosen")
+    assert_allclose(jacobian(backend, chosen, "messages", talk=talk)[:, 0], expected, atol=1e-6)
+    inbox = jacobian(
+        backend, tensor_game(line, backend, talk="chosen", inbox=True), "inbox", talk=talk
+    )
+    assert np.argwhere(inbox).tolist() == [[1, 0, 0]] and inbox.sum() == 1
+
+
+def test_a_step_changes_no_argument_and_restart_replaces_only_the_games_named(backend):
+    game, arms = tensor_game(small(delay=1), backend), np.ones((2, 5), int)
+    first = game.reset(key_of(backend, 0), 2)
+    played, _ = game.step(key_of(backend, 1), first, arms)
+    assert not np.asarray(first.counts).any() and np.asarray(played.counts).any()
+    again = game.restart(key_of(backend, 2), played, np.array([True, False]))
+    for fresh, old, now in zip(game.reset(key_of(backend, 2), 2), played, again, strict=True):
+        assert fresh.dtype == old.dtype == now.dtype
+        np.testing.assert_array_equal(now, [fresh[0], old[1]])
+
+
+def test_mistakes_are_named_and_a_bad_arm_gives_nan(backend):
+    class Mine(ArmFamily):
+        n_arms, sigma = 2, 1
+        draw_means, sample = (lambda self, uniform: uniform), (lambda self, means, noise: means + 0)
+
+    with pytest.raises(ValueError, match="does not cover arms=Mine"):
+        tensor_game(Scenario(arms=Mine()), backend)
+    game, key = tensor_game(small(), backend), key_of(backend, 0)
+    state, arms = game.reset(key, 1), np.array([[0, 6, -1, 5, 1]])
+    assert np.isnan(np.asarray(game.step(key, state, arms)[0].regret)).sum() == 2
+    for moves, message in [
+        ((arms[0],), r"arms must have shape \(1, 5\)"),
+        ((arms / 2,), "must be integers"),
+        ((arms, np.ones((1, 5, 2))), r"messages must have shape \(1, 5, 0\)"),
+        ((arms, None, arms > 0), "talk is 'always'"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            game.step(key, state, *moves)
+
+
+@pytest.mark.trainers
+@pytest.mark.parametrize("seed", range(8))
+def test_it_assumes_no_device_and_reads_no_value(seed):
+    game = tensor_game(random_scenario(seed), "torch", device="meta")  # which holds no values
+    state = game.reset(None, 2)
+    state, rewards = game.step(None, state, game.features(state).argmax(-1))
+    state = game.restart(None, state, state.step > 3)
+    assert {part.device.type for part in (*state, rewards, game.observe(state))} == {"meta"}
+
+
+@pytest.mark.parametrize(
+    ("missing", "use", "extra"),
+    [
+        ("jax", lambda: tensor_game(None, "jax"), "jax"),
+        ("jax", lambda: learning.JaxPolicy(abs), "jax"),
+        ("jax", lambda: learning.jaxmarl_env(), "jax"),
+        ("torch", lambda: tensor_game(None, "torch"), "train"),
+    ],
+)
+def test_a_missing_library_gives_one_line_on_what_to_install(monkeypatch, missing, use, extra):
+    monkeypatch.setitem(sys.modules, missing, None)
+    monkeypatch.delitem(sys.modules, "coopmab_env.integrations.jaxmarl", raising=False)
+    with pytest.raises(
+        ModuleNotFoundError, match=rf"^.*needs {missing}.*pip install '\.\[{extra}\]'.*$"
+    ):
+        use()
