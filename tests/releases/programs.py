@@ -1,0 +1,233 @@
+"""Programs as users wrote them against a release. Each returns rows of numbers.
+
+They use public names alone, so that `scripts/pin_release.py` can run them under that release.
+"""
+
+from pathlib import Path
+
+import gymnasium
+import numpy as np
+
+import coopmab_agents as agents
+import coopmab_env as mab
+from coopmab_env import learning, network
+from tests.playing import MESSAGE_OPTIONS, TALK_OPTIONS, small
+
+DATA = Path(__file__).parents[1] / "data"
+ARMS = mab.Gaussian(n_arms=6, prior=(10, 2), sigma=3)
+SCENARIOS = {
+    "plain": mab.Scenario("house", ARMS, 60),
+    "collisions": mab.Scenario("house", ARMS, 60, "constrained", sensing=False),
+    "lossy": mab.Scenario("ring:4", mab.Bernoulli(n_arms=5), 60, "split", link_failure=0.3),
+    "noisy": mab.Scenario(
+        "star:4", mab.Uniform([1, 2, 3, 2.5], 4), 60, mix_every=2, message_noise=0.1
+    ),
+    "alone": mab.Scenario("paw", ARMS, 60, channel="none", message_size=2, dtype="float64"),
+}
+DETERMINISTIC = [
+    *("coop-ucb2", "coop-ucb2-tuned", "coop-ucb2-no-channel", "coop-moss", "greedy"),
+    *("fusion-centre", "selective-learning", "selective-learning-tuned"),
+    *("selective-learning-no-channel", "sticky-ranks"),
+]
+
+
+def numbers(result):
+    return [*result.final_regret[:3], *result.agent_regret, result.optimal_share, result.messages]
+
+
+def batched_agents():
+    return [
+        numbers(mab.evaluate(name, scenario, 20, 3, engine="batched"))
+        for name in DETERMINISTIC
+        for scenario in SCENARIOS.values()
+    ]
+
+
+def the_papers_agents():
+    played = agents.CoopUCB2(0.5, 1, 2.0, lambda t: t**0.2), agents.SelectiveLearning(f=0)
+    return [
+        numbers(mab.evaluate("coop-ucb2", "paper/example1", 300)),
+        numbers(mab.evaluate("selective-learning", "channel-access", 300, workers=2)),
+        *(numbers(mab.evaluate(a, s, 20)) for a in played for s in SCENARIOS.values()),
+    ]
+
+
+def a_comparison():
+    team = {"agent_0": agents.NoChannel(agents.Greedy()), "others": "coop-ucb2:gamma=0.3"}
+    report = mab.compare({"team": team}, SCENARIOS["plain"], runs=30, seed=1, engine="batched")
+    row = report["team"]
+    return [[*row.regret, *row.difference, *row.ratio, row.win_share, *row.parts[0].regret]]
+
+
+def the_step_api():
+    rows = []
+    for signal in "sample", "team", "expected":
+        env = mab.parallel_env("channel-access", signal=signal, max_cycles=9, message_size=1)
+        env.reset(seed=2, options={"episode": 5})
+        for step in range(9):
+            actions = {
+                name: {"arm": (step + k * k) % 10, "message": [k]}
+                for k, name in enumerate(env.agents)
+            }
+            seen, rewards, _, _, infos = env.step(actions)
+        counts, means, last_arm, sample, collided, step, rank, heard = env.rules.layout.unpack(
+            seen["agent_4"]
+        )
+        info = [infos["agent_4"][key] for key in ("regret", "messages_sent", "last_episode_regret")]
+        rows.append([*counts, *means, *last_arm, sample, collided, step, rank, *heard, *info])
+        rows.append([*rewards.values(), *env.state()[:12]])
+    return rows
+
+
+def the_vector_env():
+    env = learning.vector_env(SCENARIOS["collisions"], 3, horizon=7)
+    env.reset(seed=4)
+    for step in range(12):
+        seen, rewards, _, _, info = env.step((np.arange(15) ** 2 + step) % 6)
+    return [seen[7], rewards, info["regret"], info["last_episode_regret"], info["messages_sent"]]
+
+
+def features():
+    rows = []
+    for scenario in SCENARIOS.values():
+        env = learning.with_features(learning.with_flat_actions(learning.vector_env(scenario, 2)))
+        env.reset(seed=1)
+        for step in range(9):
+            scores = np.sin(step * np.arange(np.prod(env.action_space.shape)) ** 2.0)
+            seen = env.step(scores.reshape(env.action_space.shape))[0]
+        rows.append(seen[-2])
+    seat = learning.with_features(gymnasium.make("coopmab/single-seat-v0", seat=1))
+    seat.reset(seed=0)
+    return [*rows, [seat.step(step % 3)[0] for step in range(15)][-1]]
+
+
+def the_theory():
+    return [
+        [network.graph_index("house"), network.spectral_gap("paw"), *network.nodal_index("paw")]
+    ]
+
+
+def agents_that_talk():
+    names = "talk-on-news", "gossip-ucb", "dducb", "ucb-network:frugal=true", "dpe2"
+    options = {}, {"talk_price": 0.1, "link_failure": 0.3}, {"agent_bias": 2, "mix_every": 2}
+    results = [
+        mab.evaluate(name, small(**changes), 12, 3, engine="batched")
+        for name in names
+        for changes in options
+    ]
+    return [[*numbers(result), result.numbers_sent] for result in results]
+
+
+def an_index_and_a_policy_file():
+    index = mab.IndexAgent(lambda count, mean, step, rules: mean + np.sqrt(step) / count)
+    return [
+        numbers(mab.evaluate(policy, small(**options), 20, engine=engine))
+        for policy in (index, learning.NetworkPolicy(DATA / "policy-format1.npz", 0))
+        for options in TALK_OPTIONS
+        for engine in ("batched", "compiled")
+    ]
+
+
+def staggered_games():
+    rows = []
+    for options in TALK_OPTIONS + MESSAGE_OPTIONS:
+        for signal in "expected", "contribution":
+            scenario = small(horizon=7, **options)
+            env = learning.vector_env(scenario, 3, signal=signal, stagger=True, flat_actions=True)
+            env.reset(seed=4)
+            for step in range(12):
+                scores = (np.arange(np.prod(env.action_space.shape)) * (step + 3)) % 17 / 9 - 0.9
+                seen, rewards, _, _, info = env.step(scores.reshape(env.action_space.shape))
+            rows.append([*seen[7], *rewards, *info["regret"], *info["messages_sent"]])
+    return rows
+
+
+CHANGING = [
+    {"delay": 3},
+    {"switch_rate": 0.05},
+    {"activity": [0.2, 1, 0.5, 0.5, 0.9]},
+    {"delay": 1, "switch_rate": 0.1, "activity": 0.6, "link_failure": 0.2, "dtype": "float32"},
+]
+
+
+def delay_switching_and_sleep():
+    batched = ["greedy", "coop-moss", "discounted-ucb", "ucb-network", "fusion-centre"]
+    played = [("coop-ucb2", "compiled"), *((name, "batched") for name in ["coop-ucb2", *batched])]
+    return [
+        numbers(mab.evaluate(name, small(**options), 6, 3, engine=engine))
+        for name, engine in played
+        for options in CHANGING
+    ]
+
+
+def the_policy_file_of_format_2():
+    """It writes messages. The same weights also play the other kinds of game, without writing."""
+    writer = learning.NetworkPolicy(DATA / "policy-format2.npz")
+    reader = learning.NetworkPolicy(DATA / "policy-format2-reader.npz")
+    hidden = {"reward_model": "constrained", "sensing": False, "collision_flag": False}
+    games = [
+        (writer, {"talk": "chosen", "talk_price": 0.01, "agent_bias": 1, "switch_rate": 0.02}),
+        (writer, {"delay": 2, "switch_rate": 0.05, "dtype": "float32"}),
+        (writer, {"reward_model": "split", "sensing": False}),
+        (reader, {"mix_every": 3}),
+        (reader, {"talk": "chosen", "talk_price": 0.05}),
+        (reader, {"reward_model": "constrained", "dtype": "float32"}),
+        (reader, hidden),
+        (reader, hidden | {"channel": "none"}),
+    ]
+    return [
+        numbers(mab.evaluate(policy, small(**options), 8, engine=engine))
+        for policy, options in games
+        for engine in ("batched", "compiled")
+    ]
+
+
+def recordings():
+    rows = []
+    for name, signal in ("coop-ucb2", "team"), ("gossip-ucb", "sample"), ("dpe2", "contribution"):
+        arrays = mab.record(name, small(horizon=9), 3, 2, signal=signal)
+        kept = ["observations", "arms", "rewards", "messages", "talk"]
+        rows += [arrays[key][2, -1].ravel() for key in kept if key in arrays]
+    return rows
+
+
+def sweeping_and_tuning():
+    swept = mab.sweep(["greedy"], small(), 9, 1, reference="greedy", delay=[0, 2], horizon=20)
+    tuned = mab.tune("coop-ucb2:eta=1", small(), 20, 1, gamma=[0.01, 0.2, 5])
+    return [
+        *([row["regret"], row["ratio"], row["regret_high"]] for row in swept.records()),
+        [tuned.settings["gamma"], *(row["regret"] for row in tuned.tuning.records())],
+        [*tuned.evaluation[tuned.best].ratio],
+    ]
+
+
+def _tensor_rounds(backend, key):
+    """The arms have no noise, because the tensor game's own draws are the library's."""
+    rows = []
+    for options in [{"delay": 2}, {"mix_every": 2, "reward_model": "split"}, MESSAGE_OPTIONS[1]]:
+        scenario = small(arms=mab.Gaussian([4, 1, 3, 2, 6, 5], 0), **{"message_size": 1, **options})
+        game = learning.tensor_game(scenario, backend, signal="contribution")
+        state = game.reset(key, 1)
+        for step in range(7):
+            arms = (np.arange(5)[None] ** 2 + step) % 6
+            state, rewards = game.step(key, state, arms, arms[..., None] / 4)
+        parts = game.observe(state)[0, 2], game.features(state)[0, 2], rewards[0], state.regret[0]
+        rows += [np.asarray(part) for part in parts]
+    return rows
+
+
+def the_tensor_game_in_jax():
+    import jax
+
+    return _tensor_rounds("jax", jax.random.key(0))
+
+
+def the_tensor_game_in_pytorch():
+    return _tensor_rounds("torch", None)
+
+
+def a_saved_sb3_model():
+    from stable_baselines3 import PPO
+
+    policy = learning.SB3Policy(PPO.load(DATA / "sb3-270ff45.zip"), sample=False)
+    return [numbers(mab.evaluate(policy, small(), 6))]

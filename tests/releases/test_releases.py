@@ -1,0 +1,131 @@
+"""Every release as a user met it: its names, arguments, flags and files still give its numbers.
+
+`data/release-NAME.json` holds what `programs.py` returned under each release. Nothing in `data` is
+ever regenerated.
+"""
+
+import importlib
+import inspect
+import json
+import shlex
+
+import numpy as np
+import pytest
+
+import coopmab_env as mab
+from tests.releases import programs
+from tests.releases.programs import DATA
+
+PINNED = {
+    release: json.loads((DATA / f"release-{release}.json").read_text())
+    for release in ("0.1.0", "80c8429", "270ff45")
+}
+PROGRAMS = [  # the release, the program, the tolerance, and the marker of any library that it needs
+    ("0.1.0", programs.batched_agents, 0, None),
+    ("0.1.0", programs.the_papers_agents, 0, None),
+    ("0.1.0", programs.the_step_api, 0, None),
+    ("0.1.0", programs.the_vector_env, 0, None),
+    ("0.1.0", programs.a_comparison, 1e-9, None),
+    ("0.1.0", programs.the_theory, 1e-9, None),
+    ("0.1.0", programs.features, 1e-5, None),
+    ("80c8429", programs.agents_that_talk, 0, None),
+    ("80c8429", programs.an_index_and_a_policy_file, 0, None),
+    ("80c8429", programs.staggered_games, 0, None),
+    ("270ff45", programs.delay_switching_and_sleep, 0, None),
+    ("270ff45", programs.the_policy_file_of_format_2, 0, None),
+    ("270ff45", programs.recordings, 0, None),
+    ("270ff45", programs.sweeping_and_tuning, 1e-9, None),
+    ("270ff45", programs.the_tensor_game_in_jax, 1e-5, "jax"),
+    ("270ff45", programs.the_tensor_game_in_pytorch, 1e-5, "trainers"),
+    ("270ff45", programs.a_saved_sb3_model, 0, "trainers"),
+]
+FILES = [  # the name of a scenario file and a result file, who played, and some of the fields
+    (
+        "format1",
+        {"agent_1": "greedy", "others": "selective-learning:gamma=0.5"},
+        {
+            "graph": {"edges": [["Å", "b 2"], ["b 2", "b 10"]]},
+            "weights": [[0.7, 0.3, 0], [0.3, 0.2, 0.5], [0, 0.5, 0.5]],
+            "arms": mab.Bernoulli([0.9, 0.6, 0.5, 0.1]),
+            "message_noise": 0.1,
+        },
+    ),
+    ("format2", "dpe2", {"agent_bias": 0.5}),
+    ("format3", "coop-ucb2", {"delay": 2, "switch_rate": 0.1, "activity": [1, 0.5, 0.25, 1]}),
+]
+COMMAND = """compare --scenario channel-access --graph ring:4 --arms 5 --sigma 9 --horizon 30
+--reward-model split --channel consensus --set mix_every=2 --agent coop-ucb2:gamma=0.2 --runs 16
+--seed 2 --engine auto --workers 1 --out o --overwrite --json"""
+
+
+def parameters(thing):
+    """Return each argument's name, and whether it may be given by position."""
+    try:
+        found = inspect.signature(thing).parameters.values()
+    except (TypeError, ValueError):
+        return []
+    return [[p.name, p.kind <= p.POSITIONAL_OR_KEYWORD] for p in found]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    ("release", "program", "tolerance"),
+    [pytest.param(*row, marks=[getattr(pytest.mark, m)] if m else []) for *row, m in PROGRAMS],
+)
+def test_a_program_gives_its_releases_numbers(release, program, tolerance):
+    for row, expected in zip(program(), PINNED[release][program.__name__], strict=True):
+        np.testing.assert_allclose(np.array(row, float), expected, 0, tolerance)
+
+
+def test_the_commands_json_holds_all_that_it_did(coopmab):
+    printed, pinned = json.loads(coopmab(*shlex.split(COMMAND)).out), PINNED["0.1.0"]["command"]
+    assert printed["scenario"] == pinned["scenario"]
+    for row, expected in zip(printed["policies"], pinned["policies"], strict=True):
+        for key, value in expected.items():
+            assert row[key] == (value if key == "agents" else pytest.approx(value)), key
+
+
+@pytest.mark.parametrize("release", PINNED)
+def test_every_flag_agent_and_scenario_is_still_there(coopmab, release):
+    pinned = PINNED[release]
+    for command, flags in pinned["flags"].items():
+        assert set(flags) <= set(coopmab(command, "--help").out.replace(",", " ").split())
+    assert set(pinned.get("agents", [])) <= set(coopmab("list").out.split())
+    for name, settings in pinned.get("scenarios", {}).items():
+        assert mab.load_scenario(name).settings() == settings
+
+
+@pytest.mark.parametrize("release", ["80c8429", "270ff45"])
+@pytest.mark.parametrize("needs_torch", [False, pytest.param(True, marks=pytest.mark.trainers)])
+def test_every_name_keeps_its_arguments_and_members(release, needs_torch):
+    for path, pinned in PINNED[release]["names"].items():
+        module, _, name = path.rpartition(".")
+        assert name in importlib.import_module(module).__all__
+        if pinned["needs_torch"] != needs_torch:
+            continue
+        thing = getattr(importlib.import_module(module), name)
+        now, then = parameters(thing), pinned["parameters"]
+        by_position = [each for each in then if each[1]]
+        assert now[: len(by_position)] == by_position, path
+        assert dict(then).keys() <= dict(now).keys(), path
+        assert set(pinned["members"]) <= set(dir(thing)), path
+
+
+@pytest.mark.parametrize(("name", "policy", "fields"), FILES)
+def test_a_stored_scenario_and_result_open_and_the_seed_still_means_the_same(name, policy, fields):
+    scenario = mab.load_scenario(DATA / f"{name}.toml")
+    stored = mab.load_result(DATA / f"{name}.npz")
+    assert stored.scenario == scenario == scenario.replace(**fields)
+    again = mab.evaluate(policy, scenario, stored.runs, stored.seed)
+    for array in "final_regret", "part_regret", "curve_stderr", "agent_curves":
+        np.testing.assert_array_equal(getattr(again, array), getattr(stored, array))
+    for value in "parts", "needs", "marks", "optimal_share", "collision_share":
+        assert getattr(again, value) == getattr(stored, value)
+
+
+@pytest.mark.trainers
+@pytest.mark.parametrize("release", ["80c8429", "270ff45"])
+def test_a_saved_sb3_model_finds_its_class(release):
+    from stable_baselines3 import PPO
+
+    assert type(PPO.load(DATA / f"sb3-{release}.zip").policy) is mab.learning.SB3ArmPolicy
