@@ -15,7 +15,7 @@ from coopmab_env.learning.training.evolution import starting_point
 from coopmab_env.learning.training.population import as_parameters
 from coopmab_env.learning.training.run import Request
 from coopmab_env.learning.training.session import evolve
-from coopmab_env.policies.corrected_index import Outputs, Parameters, SeatInputs
+from coopmab_env.policies.trained.index_parts import Outputs, Parameters, SeatInputs
 
 FOLDER = Path(__file__).parents[1] / "agents/coopmab_agents/weights"
 HIDDEN = {

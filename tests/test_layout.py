@@ -78,8 +78,6 @@ def test_no_files_import_each_other_in_a_circle():
         for name in imported_by(path)
     )
     assert imports.has_edge("coopmab_env.__main__", "coopmab_env.cli")
-        "coopmab_env.compiler.tracing.symbols", "coopmab_env.compiler.tracing.functions"
-    )
     assert next(nx.simple_cycles(imports), None) is None
 
 

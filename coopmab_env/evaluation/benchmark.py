@@ -13,9 +13,9 @@ from coopmab_env.evaluation.reports.leaderboard import Leaderboard, short_name
 from coopmab_env.evaluation.suites import SUITES
 from coopmab_env.game.problem.scenario import Scenario
 from coopmab_env.game.problem.scenario_files import load_scenario
-from coopmab_env.policies.policy_files import MissingPolicy
 from coopmab_env.policies.registry import load_policy
 from coopmab_env.policies.team import PolicyError
+from coopmab_env.policies.trained.policy_files import MissingPolicy
 
 
 def benchmark(

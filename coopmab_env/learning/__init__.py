@@ -14,7 +14,7 @@ from coopmab_env.game.dynamics.features import ARM_FEATURES
 from coopmab_env.game.tensors.game import tensor_game
 from coopmab_env.integrations.adapters import JaxPolicy, SB3Policy, TorchPolicy
 from coopmab_env.learning.training.train import train
-from coopmab_env.policies.network_policy import NetworkPolicy
+from coopmab_env.policies.trained.network_policy import NetworkPolicy
 
 if TYPE_CHECKING:
     from coopmab_env.integrations.arm_network import ArmNetwork as ArmNetwork

@@ -19,7 +19,7 @@ from coopmab_env.basics.checks import choice, suggestion, warn
 from coopmab_env.basics.files import as_path
 from coopmab_env.game.problem.rules import Rules
 from coopmab_env.policies.index import IndexAgent
-from coopmab_env.policies.network_policy import NetworkPolicy
+from coopmab_env.policies.trained.network_policy import NetworkPolicy
 
 
 @functools.cache

@@ -1,8 +1,8 @@
 """The hand-made agents that a learned policy should be set against, for each kind of game."""
 
 from coopmab_env.game.problem.rules import Rules
-from coopmab_env.policies.corrected_index import takes_ranks
 from coopmab_env.policies.registry import paper_agent, reference_agent
+from coopmab_env.policies.trained.index_estimates import takes_ranks
 
 
 def tuned_agent(rules: Rules) -> str:

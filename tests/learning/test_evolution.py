@@ -19,8 +19,8 @@ from coopmab_env.learning.training.population import (
     as_parameters,
     should_write,
 )
-from coopmab_env.policies.policy_files import IndexWeights
 from coopmab_env.policies.registry import load_policy
+from coopmab_env.policies.trained.policy_files import IndexWeights
 from tests.commands import COOPMAB, wait_until
 from tests.evaluation.test_workers import heed_ctrl_c
 from tests.playing import random_scenario, small

@@ -6,8 +6,8 @@ import pytest
 
 from coopmab_env import compare, evaluate
 from coopmab_env.learning import NetworkPolicy
-from coopmab_env.policies.policy_files import Weights
 from coopmab_env.policies.registry import split_settings
+from coopmab_env.policies.trained.policy_files import Weights
 from tests.playing import assert_identical, small
 
 DATA = Path(__file__).parents[1] / "data"  # files of released formats: never regenerate them

@@ -4,7 +4,7 @@
 """
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 from coopmab_env.basics.arrays import as_array
 from coopmab_env.game.problem.rules import Rules
 
+# What a formula computes with: a NumPy array, a number, or one of the compiler's symbols.
+Value: TypeAlias = Any
 NO_ARM = "its formula gave NaN or too large a number, or named an arm that does not exist"
 
 

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from coopmab_env.basics.arrays import as_array
 from coopmab_env.basics.checks import choice, listing
-from coopmab_env.game.graphs.readers.headers import node_columns
+from coopmab_env.game.graphs.readers.column_names import node_columns
 from coopmab_env.game.graphs.topology import Topology, from_matrix, from_networkx, plain_label
 
 

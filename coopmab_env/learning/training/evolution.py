@@ -16,7 +16,8 @@ from coopmab_env.basics.arrays import Floats
 from coopmab_env.game.dynamics.record import Episodes
 from coopmab_env.game.problem.rules import Rules
 from coopmab_env.learning.training.population import N_WEIGHTS, Population
-from coopmab_env.policies.corrected_index import SHAPES, ArmInputs, Constants, Outputs, takes_ranks
+from coopmab_env.policies.trained.index_estimates import takes_ranks
+from coopmab_env.policies.trained.index_parts import SHAPES, ArmInputs, Constants, Outputs
 
 TRAINING_SEEDS = 2**66  # training with seed s plays seed TRAINING_SEEDS + s
 _STEP, _STEP_PER_PAIR = 0.02, 0.0004

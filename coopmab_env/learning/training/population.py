@@ -19,11 +19,11 @@ from coopmab_env.game.dynamics.game import Game
 from coopmab_env.game.dynamics.record import Episodes
 from coopmab_env.game.dynamics.seat import NO_ARM, Seat
 from coopmab_env.game.problem.scenario import Scenario
-from coopmab_env.policies import corrected_index
-from coopmab_env.policies.corrected_index import SHAPES, Parameters
 from coopmab_env.policies.formula import FormulaAgent, formula_of
-from coopmab_env.policies.network_policy import writers_needs
 from coopmab_env.policies.team import Team
+from coopmab_env.policies.trained import corrected_index
+from coopmab_env.policies.trained.index_parts import SHAPES, Parameters
+from coopmab_env.policies.trained.network_policy import writers_needs
 
 N_WEIGHTS = sum(int(np.prod(shape)) for shape in SHAPES.values())
 

@@ -22,9 +22,9 @@ from coopmab_env.integrations.sb3_vec_env import sb3_env
 from coopmab_env.learning.training.evolution import TRAINING_SEEDS
 from coopmab_env.learning.training.run import Request, Training
 from coopmab_env.policies.isolation import Isolated
-from coopmab_env.policies.network_policy import NetworkPolicy
-from coopmab_env.policies.policy_files import Weights
 from coopmab_env.policies.rivals import tuned_agent
+from coopmab_env.policies.trained.network_policy import NetworkPolicy
+from coopmab_env.policies.trained.policy_files import Weights
 
 DEFAULT_STEPS = 24_000_000
 _POINTS = 20  # on the curve

@@ -8,8 +8,8 @@ from coopmab_env.basics.files import PathLike, as_path, write_atomically
 from coopmab_env.basics.tables import to_csv
 from coopmab_env.evaluation.results.statistics import Estimate, Point
 from coopmab_env.game.problem.scenario import Scenario
-from coopmab_env.policies.network_policy import NetworkPolicy
 from coopmab_env.policies.registry import paper_agent
+from coopmab_env.policies.trained.network_policy import NetworkPolicy
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -33,10 +33,10 @@ from coopmab_env.game.problem.scenario import Scenario
 from coopmab_env.learning.training.evolution import Job, Plan, Search, starting_point
 from coopmab_env.learning.training.population import Population, as_parameters, should_write
 from coopmab_env.learning.training.run import POLICY_FILE, Request, Training
-from coopmab_env.policies.network_policy import NetworkPolicy
-from coopmab_env.policies.policy_files import IndexWeights
 from coopmab_env.policies.registry import reference_agent
 from coopmab_env.policies.rivals import tuned_agent
+from coopmab_env.policies.trained.network_policy import NetworkPolicy
+from coopmab_env.policies.trained.policy_files import IndexWeights
 
 DEFAULT_STEPS, DEFAULT_STEPS_IN_NUMPY = 500_000_000, 50_000_000
 _POINTS = 10  # on the curve, after the one at step 0

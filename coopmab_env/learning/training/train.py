@@ -12,7 +12,7 @@ from coopmab_env.game.problem.scenario import Scenario
 from coopmab_env.game.problem.scenario_files import ScenarioLike, load_scenarios
 from coopmab_env.learning.training.run import WRITES, Request, Training
 from coopmab_env.learning.training.session import evolve
-from coopmab_env.policies.corrected_index import takes_ranks
+from coopmab_env.policies.trained.index_estimates import takes_ranks
 
 
 def train(

@@ -1,119 +1,152 @@
-"""Noticing and undoing what a trial does to a user's objects, which a copy may still share."""
+"""Noticing and undoing what a trial does to a user's objects, which a copy may still share.
+
+Each kind of object is read as a dict of its contents, and can be written back from one.
+"""
 
 import collections
+import contextlib
 import types
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from coopmab_env.policies.isolation.reach import globals_named, reachable, users_own
 
-_ABSENT = object()
-
-
-class _Watched(NamedTuple):
-    path: str
-    read: Callable[[], Any]
-    write: Callable[[Any], None]
+Contents: TypeAlias = dict[Any, Any]
+_LARGEST_ARRAY = 2**24  # bytes
 
 
 class Snapshot:
     """The attributes, containers, arrays, closures, class attributes and globals of a policy."""
 
     def __init__(self, policy: object) -> None:
-        found = reachable(policy, into_libraries=False)
-        self._kept = [(each, each.read()) for path, held in found for each in _watched(path, held)]
+        self._kept = [
+            (path, store, store.read())
+            for path, held in reachable(policy, into_libraries=False)
+            for store in _stores_of(held)
+        ]
 
     def changes(self) -> list[str]:
         """Return the paths of whatever is no longer as it was."""
         return [
-            each.path + name for each, then in self._kept for name in _changed(then, each.read())
+            f"{path}.{key}" if isinstance(key, str) else path
+            for path, store, then in self._kept
+            for key in _changed_keys(then, store.read())
         ]
 
     def restore(self) -> None:
         """Undo the changes."""
-        for each, then in self._kept:
-            if _changed(then, each.read()):
-                each.write(then)
+        for _, store, then in self._kept:
+            if _changed_keys(then, store.read()):
+                store.write(then)
 
 
-def _watched(path: str, held: Any) -> Iterator[_Watched]:
-    if isinstance(held, dict | list | set | collections.deque):
-        yield _Watched(path, lambda: _entries(held), lambda then: _refill(held, then))
+class _Store:
+    """Something that holds state. This base class serves a dict, or some of its keys."""
+
+    def __init__(self, held: Any, keys: list[str] | None = None) -> None:
+        self.held, self.keys = held, keys
+
+    def read(self) -> Contents:
+        keys = list(self.held) if self.keys is None else self.keys
+        return {key: self.held[key] for key in keys if key in self.held}
+
+    def write(self, then: Contents) -> None:
+        for key in self.read():
+            del self.held[key]
+        for key, value in then.items():
+            self.held[key] = value
+
+
+class _Collection(_Store):
+    def read(self) -> Contents:
+        return dict(enumerate(self.held))
+
+    def write(self, then: Contents) -> None:
+        self.held.clear()
+        add_all = self.held.update if isinstance(self.held, set) else self.held.extend
+        add_all(then.values())
+
+
+class _Array(_Store):
+    def read(self) -> Contents:
+        return {0: self.held.tobytes()}
+
+    def write(self, then: Contents) -> None:
+        self.held[...] = np.frombuffer(then[0], self.held.dtype).reshape(self.held.shape)
+
+
+class _Attributes(_Store):
+    """Those of a class, or those of an object with its slots."""
+
+    def read(self) -> Contents:
+        contents = dict(getattr(self.held, "__dict__", {}))
+        if isinstance(self.held, type):
+            return {name: value for name, value in contents.items() if not name.startswith("__")}
+        for name in getattr(type(self.held), "__slots__", ()):
+            with contextlib.suppress(AttributeError):
+                contents[name] = getattr(self.held, name)
+        return contents
+
+    def write(self, then: Contents) -> None:
+        base: Any = type if isinstance(self.held, type) else object  # which is never frozen
+        for name in _changed_keys(then, self.read()):
+            if name in then:
+                base.__setattr__(self.held, name, then[name])
+            else:
+                base.__delattr__(self.held, name)
+
+
+class _Closure(_Store):
+    def read(self) -> Contents:
+        contents = {}
+        for name, cell in self._cells().items():
+            with contextlib.suppress(ValueError):  # it is not bound yet
+                contents[name] = cell.cell_contents
+        return contents
+
+    def write(self, then: Contents) -> None:
+        for name, value in then.items():
+            self._cells()[name].cell_contents = value
+
+    def _cells(self) -> dict[str, types.CellType]:
+        return dict(zip(self.held.__code__.co_freevars, self.held.__closure__ or (), strict=True))
+
+
+def _stores_of(held: Any) -> Iterator[_Store]:
+    if isinstance(held, dict):
+        yield _Store(held)
+    elif isinstance(held, list | set | collections.deque):
+        yield _Collection(held)
     elif isinstance(held, np.ndarray):
-        if held.flags.writeable and held.nbytes <= 2**24 and not held.dtype.hasobject:
-            yield _Watched(path, held.copy, lambda then: np.copyto(held, then))
+        if held.flags.writeable and held.nbytes <= _LARGEST_ARRAY and not held.dtype.hasobject:
+            yield _Array(held)
     elif isinstance(held, types.FunctionType):
-        for name, cell in zip(held.__code__.co_freevars, held.__closure__ or (), strict=True):
-            yield _attributes(f"{path}.{name}", cell, lambda: ["cell_contents"])
+        yield _Closure(held)
         if users_own(held.__module__):
-            yield from _watched(path, vars(held))
-            yield _variables(path, held.__globals__, globals_named(held.__code__)[0])
+            yield _Store(vars(held))
+            yield _Store(held.__globals__, globals_named(held.__code__)[0])
     elif isinstance(held, types.ModuleType):
         if users_own(held.__name__):
-            yield _variables(path, vars(held), [name for name in vars(held) if name[0] != "_"])
+            yield _Store(vars(held), [name for name in vars(held) if not name.startswith("_")])
     elif isinstance(held, type):
         if users_own(held.__module__):
-            yield _attributes(path, held, lambda: [k for k in vars(held) if k[:2] != "__"], vars)
+            yield _Attributes(held)
     elif users_own(type(held).__module__) or isinstance(held, types.SimpleNamespace):
-        slots = list(getattr(type(held), "__slots__", ()))
-        yield _attributes(path, held, lambda: [*getattr(held, "__dict__", ()), *slots])
+        yield _Attributes(held)
 
 
-def _attributes(path: str, held: Any, names: Callable[[], list[str]], view: Any = None) -> _Watched:
-    def value(name: str) -> Any:
-        try:
-            return view(held)[name] if view else getattr(held, name)
-        except (AttributeError, ValueError):  # an empty slot or cell
-            return _ABSENT
+def _changed_keys(then: Contents, now: Contents) -> list[Any]:
+    def is_kept(key: Any) -> bool:
+        return key in then and key in now and _same(then[key], now[key])
 
-    def write(then: dict[str, Any]) -> None:
-        base: Any = type if isinstance(held, type) else object
-        for name in {*names(), *then}:
-            if then.get(name, _ABSENT) is not _ABSENT:
-                if value(name) is not then[name]:
-                    base.__setattr__(held, name, then[name])
-            elif value(name) is not _ABSENT:
-                base.__delattr__(held, name)
-
-    return _Watched(path, lambda: {name: value(name) for name in names()}, write)
-
-
-def _variables(path: str, space: dict[str, Any], names: list[str]) -> _Watched:
-    def write(then: dict[str, Any]) -> None:
-        for name in names:
-            space.pop(name, None)
-        space.update(then)
-
-    return _Watched(path, lambda: {name: space[name] for name in names if name in space}, write)
-
-
-def _entries(held: Any) -> Any:
-    return dict(held) if isinstance(held, dict) else list(held)
-
-
-def _refill(held: Any, then: Any) -> None:
-    held.clear()
-    if isinstance(held, dict):
-        for key, value in then.items():
-            held[key] = value
-    elif isinstance(held, set):
-        held.update(then)
-    else:
-        held.extend(then)
-
-
-def _changed(then: Any, now: Any) -> list[str]:
-    """Compare two readings. Numbers and text count by value, and all else by identity."""
-    if isinstance(then, np.ndarray):
-        return [""] * (then.tobytes() != now.tobytes())
-    if isinstance(then, list):
-        return [""] * (len(then) != len(now) or not all(map(_same, then, now)))
-    keys = {**then, **now}
-    return [f".{key}" for key in keys if not _same(then.get(key, _ABSENT), now.get(key, _ABSENT))]
+    return [key for key in {**then, **now} if not is_kept(key)]
 
 
 def _same(first: Any, second: Any) -> bool:
-    plain = type(first) is type(second) and isinstance(first, str | int | float | np.generic)
-    return first is second or (plain and bool(first == second))
+    """Numbers and text count by value, and all else by identity."""
+    if first is second:
+        return True
+    is_plain = isinstance(first, str | bytes | int | float | np.generic)
+    return is_plain and type(first) is type(second) and bool(first == second)

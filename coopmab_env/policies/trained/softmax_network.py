@@ -13,7 +13,7 @@ from coopmab_env.game.dynamics.features import (
     unsent_feature,
 )
 from coopmab_env.game.dynamics.seat import Seat
-from coopmab_env.policies.policy_files import Weights
+from coopmab_env.policies.trained.policy_files import Weights
 
 
 def network_inputs(

@@ -7,9 +7,9 @@ from coopmab_env.basics.checks import real, warn
 from coopmab_env.basics.files import PathLike
 from coopmab_env.game.dynamics.seat import Seat
 from coopmab_env.game.problem.rules import Rules
-from coopmab_env.policies import corrected_index, softmax_network
 from coopmab_env.policies.formula import FormulaAgent
-from coopmab_env.policies.policy_files import IndexWeights, Weights, read_policy
+from coopmab_env.policies.trained import corrected_index, softmax_network
+from coopmab_env.policies.trained.policy_files import IndexWeights, Weights, read_policy
 
 
 @dataclasses.dataclass

@@ -10,7 +10,7 @@ import numpy as np
 from coopmab_env.basics.archive import read_versioned, write_versioned
 from coopmab_env.basics.arrays import Floats
 from coopmab_env.basics.files import PathLike, as_path
-from coopmab_env.policies.corrected_index import SHAPES, Parameters
+from coopmab_env.policies.trained.index_parts import SHAPES, Parameters
 
 POLICY_FORMAT = 2
 ARM_INPUTS, SHARED_INPUTS = 12, 8  # as `network_inputs` gives them

@@ -1,0 +1,1 @@
+"""Trained policies: their files, and the formulas that play them."""
