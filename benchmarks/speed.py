@@ -1,6 +1,7 @@
 """The speed of every path, as a ratio within this run. Needs the dev extra, and Linux."""
 
 import argparse
+import contextlib
 import functools
 import os
 import runpy
@@ -25,7 +26,11 @@ from coopmab_env import (
     network,
     parallel_env,
 )
+from coopmab_env.compiler.lanes.machine import machine_code
+from coopmab_env.evaluation.evaluate import Evaluation
 from coopmab_env.learning import train, vector_env
+from coopmab_env.policies.registry import registered_agents
+from coopmab_env.policies.team import Team
 
 MILLION = """
 import re, sys, time, coopmab_env
@@ -83,6 +88,12 @@ def engines(units):
         *((name, name, example) for name in ("greedy", "coop-moss", "coop-thompson", "learned")),
         *((f"{n} on channel-access", n, channel) for n in ("selective-learning", "sticky-ranks")),
         ("gossip-ucb on private-means", "gossip-ucb", load_scenario("private-means")),
+        (
+            "a mixed team of greedy and coop-ucb2",
+            {"agent_0": "greedy", "others": "coop-ucb2"},
+            example,
+        ),
+        *((f"{name}, which reads an inbox", name, example) for name in ("ucb-network", "dpe2")),
     ]:
         runs = 2048 if agent in ("learned", "gossip-ucb") else 16_384
         ratio_row(name, agent_rate(agent, scenario, runs, workers=1, engine="compiled"), units)
@@ -158,10 +169,27 @@ def start_up():
     name = "import / pettingzoo, networkx and scipy.sparse"
     row(name, f"{ours / theirs:.2f}x  ({ours:.2f} s)")
     with tempfile.TemporaryDirectory() as folder:
-        how = {"cwd": folder, "env": os.environ | {"NUMBA_CACHE_DIR": folder}}
-        for time in "first", "second":
-            taken = seconds(lambda: python("-m", "coopmab_env", "compare", **how), 1)
-            row(f"coopmab compare, {time} time", f"{taken:.1f} s")
+        taken = seconds(lambda: python("-m", "coopmab_env", "compare", cwd=folder), 1)
+    row("coopmab compare", f"{taken:.1f} s")
+
+
+def compiling():
+    """Time how long each agent takes to get ready, with nothing compiled before it."""
+    for name, changes in {
+        "Example 1": {},
+        "300 agents": {"graph": "ring:300"},
+        "60 arms": {"arms": Gaussian(n_arms=60, prior=(75, 25), sigma=30), "reward_model": "split"},
+        "a delay of 999": {"delay": 999, "switch_rate": 0.004},
+    }.items():
+        scenario, times = Scenario(**changes), {}
+        for agent in registered_agents():
+            machine_code.cache_clear()
+            team = Team(agent, range(scenario.n_agents))
+            prepare = functools.partial(Evaluation, team, scenario, 1, 0, "compiled", False)
+            with contextlib.suppress(ValueError):  # it refuses the scenario, or plays in NumPy
+                times[agent] = seconds(prepare, 1)
+        slowest, usual = max(times, key=times.get), np.median(list(times.values()))
+        row(f"compiling with {name}", f"{usual:.2f} s  ({slowest}: {times[slowest]:.2f} s)")
 
 
 def growth():
@@ -207,10 +235,10 @@ if __name__ == "__main__":
     own = str(Path(__file__).with_name("baseline.py"))
     parser.add_argument("--baseline", default=own, help="a second file like baseline.py")
     parser.add_argument("--rates", action="store_true", help="stop after the rates")
-    parser.add_argument("--avx2", action="store_true", help="hold Numba to AVX2")
+    parser.add_argument("--avx2", action="store_true", help="hold the compiled engine to AVX2")
     args = parser.parse_args()
     if args.avx2:
-        os.environ.update(NUMBA_CPU_NAME="haswell", NUMBA_CPU_FEATURES="")
+        os.environ["COOPMAB_CPU_NAME"] = "haswell"
     from numpy._core._multiarray_umath import __cpu_features__ as has
 
     widest = [name for name in ("AVX512F", "AVX2", "ASIMD") if has.get(name)] or [
@@ -226,5 +254,6 @@ if __name__ == "__main__":
     steps()
     if not args.rates:
         start_up()
+        compiling()
         growth()
         analysis()

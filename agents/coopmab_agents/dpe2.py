@@ -36,27 +36,32 @@ class DPE2(FormulaAgent):
         super().reset(rules, seed)
 
     def choose(self, seat: Seat) -> Any:
-        leads, arms = seat.rank == 0, np.arange(self.rules.n_arms)
-        serial, best = seat.recall("serial", 0), seat.recall("best", 0)
-        listed = seat.recall("listed", False) & (seat.last_arm == 0)
+        leads = seat.rank == 0
+        serial, best = seat.recall("serial", 0.0), seat.recall("best", 0.0)
+        listed = seat.recall("listed", seat.arms < 0) & (seat.last_arm == 0)
 
         counts, means = seat.counts, seat.means  # its own, as there is no consensus
-        plans = leads & ~listed.any(axis=-1, keepdims=True)
+        plans = leads & (seat.total(listed) == 0)
         found = seat.highest(np.where(counts > 0, means, -np.inf))
         promising = upper_bound(self.index, seat, counts, means) > seat.at(means, found)
-        listed = np.where(plans, promising & (arms != found), listed)
-        news = plans & (found != best)
-        serial, best = serial + news, np.where(news, found, best)
+        listed = np.where(plans, promising & (seat.arms != found), listed)
+        announces = plans & (found != best)
 
-        for row in range(self.rules.max_degree):
-            number, arm = np.rint(seat.inbox[..., row, :1]), np.rint(seat.inbox[..., row, 1:])
-            newer = ~leads & (number > serial) & (arm >= 0) & (arm < len(arms))
-            serial, best, news = (
-                np.where(newer, number, serial),
-                np.where(newer, arm, best),
-                news | newer,
-            )
+        heard_serial, heard_arm = self._newest(seat)
+        passes_on = ~leads & (heard_serial > serial)
+        serial = np.where(passes_on, heard_serial, serial + announces)
+        best = np.where(passes_on, heard_arm, np.where(announces, found, best))
         for name, value in ("serial", serial), ("best", best), ("listed", listed):
             seat.keep(name, value)
-        pulled = np.where(leads & ~plans, seat.highest(listed), best).astype(np.int64)
-        return {"arm": pulled, "message": np.concatenate([serial, best], -1), "talk": news}
+        return {
+            "arm": np.where(leads & ~plans, seat.highest(listed), best).astype(np.int64),
+            "message": np.concatenate([serial, best], -1),
+            "talk": announces | passes_on,
+        }
+
+    def _newest(self, seat: Seat) -> tuple[Any, Any]:
+        """Return the highest serial number in the inbox, and its arm. Noise may spoil a message."""
+        neighbours = seat.neighbours
+        serial, arm = np.rint(neighbours.messages[..., :1]), np.rint(neighbours.messages[..., 1:])
+        serial = np.where((arm >= 0) & (arm < self.rules.n_arms), serial, 0)
+        return neighbours.best(serial, by=serial), neighbours.best(arm, by=serial)

@@ -45,7 +45,7 @@ class Settlers(FormulaAgent):
         seat.keep("marks", marks)
         stays = (seat.at(index, held) >= seat.nth(seat.means, rules.n_agents - 1)) & ~yields
         moved = seat.highest(index - 4 * unit * marks)
-        arm = np.where(stays, held, moved)
+        arm: Any = np.where(stays, held, moved)
         seat.keep("settled", (arm == held) & ~collided & (seat.step >= rules.n_arms))
         ranked = seat.pick(seat.means, seat.rank, lowest=seat.means)
         arm = np.where(seat.step == rules.n_arms, ranked, arm)

@@ -40,13 +40,13 @@ class UCBNetwork(FormulaAgent):
 
     def choose(self, seat: Seat) -> Any:
         own = sampled(seat)
-        letter = np.concatenate(
-            [np.where(seat.total(own) > 0, seat.highest(own), -1), seat.last_sample], -1
-        )
-        counts = running_sum(seat, "counts", own + _by_arm(seat, seat.heard))
-        totals = running_sum(
-            seat, "totals", own * seat.last_sample + _by_arm(seat, seat.inbox[..., 1])
-        )
+        pulled = np.where(seat.total(own) > 0, seat.highest(own), -1)  # -1 tells of no sample
+        letter = np.concatenate([pulled, seat.last_sample], -1)
+        neighbours = seat.neighbours
+        told = (neighbours.heard > 0) & (np.rint(neighbours.messages[..., :1]) == seat.arms)
+        samples = np.where(told, neighbours.messages[..., 1:].astype(np.float64), 0)
+        counts = running_sum(seat, "counts", own + neighbours.total(told))
+        totals = running_sum(seat, "totals", own * seat.last_sample + neighbours.total(samples))
         means = totals / np.maximum(counts, 1)
         arm = seat.highest(upper_bound(self.index, seat, counts, means))
         if not self.frugal:
@@ -55,11 +55,3 @@ class UCBNetwork(FormulaAgent):
         best = seat.highest(np.where(counts > 0, means, -np.inf))
         seat.keep("explored", (arm != best) | (seat.at(counts, arm) == 0))
         return {"arm": arm, "message": letter, "talk": explored}
-
-
-def _by_arm(seat: Seat, values: Any) -> Any:
-    """Sum a value of each row of the inbox by the arm that it tells of. Arm -1 tells of none."""
-    n_arms, arms = seat.rules.n_arms, np.rint(seat.inbox[..., 0]).astype(np.intp)
-    told = (seat.heard > 0) & (arms >= 0) & (arms < n_arms)
-    places = np.arange(seat.step.size).reshape(seat.step.shape) * n_arms + arms
-    return np.bincount(places[told], values[told], seat.counts.size).reshape(seat.counts.shape)

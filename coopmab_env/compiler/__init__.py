@@ -1,1 +1,6 @@
-"""From an agent's formula and a scenario to machine code that plays 16 episodes at once."""
+"""From agents' formulas and a scenario to machine code that plays 16 episodes at once.
+
+All but `tracing` and `fallback` load llvmlite, so other folders import them on first use.
+"""
+
+WIDTH = 16  # episodes that are played at once, one to a lane

@@ -1,15 +1,13 @@
 """Features for neural networks, from observations."""
 
 import functools
-import threading
 from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from coopmab_env.basics.arrays import Floats, as_array
-from coopmab_env.compiler.kernels import arguments
-from coopmab_env.compiler.kernels.fallback import try_compiled
+from coopmab_env.compiler.fallback import try_compiled
 from coopmab_env.compiler.tracing.seats import ObservedSeat
 from coopmab_env.game.dynamics import features as formulas
 from coopmab_env.game.dynamics.seat import Seat
@@ -36,15 +34,22 @@ def features(observations: ArrayLike, rules: Rules) -> Floats:
     unsent pulls over its count, the inbox and `heard`. A message's entry x is squashed like the
     rest, to x / (1 + |x|), so read raw observations if you need it as it was sent.
     """
-    array, fill = as_array(observations), _compiled(rules)
-    if fill is None or array.shape[-1:] != (rules.layout.size,) or _needs_float64(array, rules):
-        return numpy_features(array, rules)
-    array = np.require(array, np.float32, ["C", "W"])
+    array = as_array(observations)
     result = np.empty((*array.shape[:-1], formulas.feature_size(rules)), np.float32)
-    fill(array.reshape(-1, array.shape[-1]), result.reshape(-1, result.shape[-1]))
-    if (core := _core_size(rules)) < result.shape[-1]:
-        result[..., core:] = np.concatenate(formulas.other_features(Seat(array, rules)), axis=-1)
+    write_features(array, rules, result)
     return result
+
+
+def write_features(observations: Floats, rules: Rules, out: Floats) -> None:
+    """Write `features` to a contiguous array."""
+    fill, size = _compiled(rules), rules.layout.size
+    if fill is None or observations.shape[-1:] != (size,) or _needs_float64(observations, rules):
+        out[...] = numpy_features(observations, rules)
+        return
+    array = np.ascontiguousarray(observations, np.float32)
+    fill(array.reshape(-1, size), out.reshape(-1, out.shape[-1]))
+    if (core := _core_size(rules)) < out.shape[-1]:
+        out[..., core:] = np.concatenate(formulas.other_features(Seat(array, rules)), axis=-1)
 
 
 def numpy_features(observations: ArrayLike, rules: Rules) -> Floats:
@@ -61,10 +66,10 @@ def global_state(means: Floats, seen: Floats, rules: Rules, scaled: bool) -> Flo
 
 
 def _needs_float64(observations: Floats, rules: Rules) -> bool:
-    means = observations[..., rules.layout.places["means"]]
-    return means.dtype == np.float64 and abs(means).max(initial=0) > formulas.FAR * (
-        rules.sigma or 1
-    )
+    if observations.dtype != np.float64:
+        return False
+    largest = abs(observations[..., rules.layout.places["means"]]).max(initial=0)
+    return bool(largest > formulas.FAR * (rules.sigma or 1))
 
 
 def _core_size(rules: Rules) -> int:
@@ -74,18 +79,10 @@ def _core_size(rules: Rules) -> int:
 @functools.lru_cache(maxsize=16)
 def _compiled(rules: Rules) -> Callable[[Floats, Floats], None] | None:
     def make() -> Callable[[Floats, Floats], None]:
-        from coopmab_env.compiler.kernels.loops import map_rows
+        from coopmab_env.compiler.rowwise import RowMap
 
-        seat, in_use = ObservedSeat(rules, "float32"), threading.Lock()
-        program = seat.outputs(formulas.core_features(seat), "float32")
-        formula = arguments.make_ready(program, 0, _core_size(rules), np.float32)
-        inputs = arguments.lanes(3 * rules.n_arms + 4, dtype=np.float32)
-
-        def fill(source: Floats, target: Floats) -> None:
-            with in_use:
-                map_rows(formula, inputs, source, target)
-
-        fill(*np.zeros((2, 0, 0), np.float32))
-        return fill
+        seat = ObservedSeat(rules)
+        program = seat.outputs(formulas.core_features(seat))
+        return RowMap(program, (rules.n_arms, 3 * rules.n_arms + 4, _core_size(rules)), "float32")
 
     return try_compiled(make, "features")

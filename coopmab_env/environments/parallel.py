@@ -31,9 +31,13 @@ class BanditEnv(ParallelEnv[str, Floats, Any]):
     }
 
     def __init__(
-        self, scenario: Scenario, render_mode: str | None, signal: str, features: bool, flat: bool
+        self,
+        batch: BatchedEnv,
+        render_mode: str | None = None,
+        features: bool = False,
+        flat: bool = False,
     ) -> None:
-        self.batch, self._viewer = BatchedEnv(scenario, 1, signal), Viewer(render_mode)
+        self.batch, self._viewer, scenario = batch, Viewer(render_mode), batch.scenario
         self.render_mode, self.features, self.flat_actions = self._viewer.mode, features, flat
         self.possible_agents = names = agent_names(scenario.n_agents)
         self.agents = []
@@ -72,12 +76,9 @@ class BanditEnv(ParallelEnv[str, Floats, Any]):
 
     @max_cycles.setter
     def max_cycles(self, horizon: int) -> None:
-        scenario = self.scenario.replace(horizon=horizon)
-        if self.agents and horizon <= self.batch.game.state.step:
+        self.batch.set_horizon(horizon)
+        if horizon <= self.batch.rounds_done:
             self.agents = []
-        self.batch.scenario = scenario
-        if self.agents:
-            self.batch.game.scenario = scenario
 
     def observation_space(self, agent: str) -> Space[Any]:
         return self.observation_spaces[agent]
@@ -107,14 +108,15 @@ class BanditEnv(ParallelEnv[str, Floats, Any]):
             raise RuntimeError("no episode is in play; call reset() to start one")
         rules = batch.scenario.rules
         actions = read_flat_dict(actions, rules, self) if self.flat_actions else actions
-        rewards, over = batch.play(read_dict(actions, rules, names))
+        over = batch.play(read_dict(actions, rules, names))
         if over:
             self.agents = []
         if self.render_mode == "human":
             self.render()
+        games = batch.games
         return (
-            dict(zip(names, self._shown(batch.game.observe()[0]), strict=False)),
-            dict(zip(names, rewards.tolist()[0], strict=False)),
+            dict(zip(names, self._shown(games.observations[0].copy()), strict=False)),
+            dict(zip(names, games.rewards.tolist()[0], strict=False)),
             dict.fromkeys(names, False),
             dict.fromkeys(names, over),
             self._infos(),
@@ -122,7 +124,7 @@ class BanditEnv(ParallelEnv[str, Floats, Any]):
 
     def state(self) -> Floats:
         """Return `[N + M D]`: the true means, and then every agent's observation."""
-        seen = self._shown(self.batch.game.observe()[0])
+        seen = self._shown(self.batch.games.observations[0])
         return global_state(self.arm_means, seen, self.rules, self.features)
 
     def live_links(self) -> Bools:
@@ -133,7 +135,7 @@ class BanditEnv(ParallelEnv[str, Floats, Any]):
     def render(self) -> str | Array | None:
         """Return text (`ansi`) or a picture (`rgb_array`), or print the text (`human`)."""
         self._viewer.mode = self.render_mode
-        return self._viewer.show(self.batch.game if self.render_mode else None)
+        return self._viewer.show(self.batch.games if self.render_mode else None)
 
     def close(self) -> None:
         self._viewer = Viewer(self.render_mode)
@@ -143,8 +145,8 @@ class BanditEnv(ParallelEnv[str, Floats, Any]):
 
     def _infos(self) -> Infos:
         """Return `BatchedEnv.info` by agent, without its copies."""
-        game = self.batch.game
-        regrets, messages = game.state.regret.tolist()[0], game.state.messages_sent.tolist()[0]
+        games = self.batch.games
+        regrets, messages = games.regret.tolist()[0], games.messages_sent.tolist()[0]
         previous = self.batch.last_episode_regret.tolist()[0]
         return {
             name: {"regret": regret, "messages_sent": sent, "last_episode_regret": last}
@@ -181,9 +183,8 @@ def parallel_env(
         raise ValueError(
             f"max_cycles is {max_cycles} but horizon is {changes['horizon']}; give one"
         )
-    return BanditEnv(
-        load_scenario(scenario, **changes), render_mode, signal, features, flat_actions
-    )
+    batch = BatchedEnv(load_scenario(scenario, **changes), 1, signal)
+    return BanditEnv(batch, render_mode, features, flat_actions)
 
 
 def env(scenario: ScenarioLike = None, **arguments: Any) -> AECEnv[str, Floats, Any]:

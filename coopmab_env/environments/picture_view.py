@@ -8,8 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from coopmab_env.basics.arrays import Array
-from coopmab_env.environments.text_view import asleep, headline, rounds_done
-from coopmab_env.game.dynamics.game import Game
+from coopmab_env.environments.scene import Scene
 from coopmab_env.game.graphs.drawing import MOST_LABELS, draw_graph
 from coopmab_env.game.problem.scenario import Scenario
 
@@ -56,26 +55,20 @@ class Picture:
         ]
         axes.legend(ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
 
-    def draw(self, game: Game, episode: int) -> Array:
-        """Return one episode of a batch as RGB, `[400, 960, 3]`."""
-        rules, started = game.scenario.rules, rounds_done(game, episode) > 0
-        means, arms, collided = (
-            game.means[episode],
-            game.outcome.arms[episode],
-            game.collided()[episode],
-        )
-        fields = rules.layout.unpack(game.observe()[episode])
-        self._title.set_text(headline(game, episode))
+    def draw(self, scene: Scene) -> Array:
+        """Return a scene as RGB, `[400, 960, 3]`."""
+        rules, means, fields = scene.scenario.rules, scene.means, scene.seen
+        arms, collided = scene.arms, scene.collided
+        self._title.set_text(scene.headline)
         self._nodes.set_edgecolor(np.where(collided, "red", "0.2").tolist())
         self._nodes.set_linewidth(np.where(collided, 3, 0.5).tolist())
-        slept = asleep(game, episode)
-        for text, arm, sleeps in zip(self._pulls, arms, slept, strict=False):
-            text.set_text("zz" if sleeps else str(arm) if started else "")
+        for text, arm, sleeps in zip(self._pulls, arms, scene.asleep, strict=False):
+            text.set_text("zz" if sleeps else str(arm) if scene.step else "")
 
         if rules.talk == "chosen":
-            live = game.scenario.topology.edges[game.live_edges()[episode]]
+            live = scene.scenario.topology.edges[scene.live_edges]
             self._live.set_segments(list(self._places[live]))
-            self._talkers.set_data(*self._places[game.talkers()[episode]].T)
+            self._talkers.set_data(*self._places[scene.talkers].T)
 
         ends = np.arange(len(means))[:, None] + np.array([-0.4, 0.4, np.nan])
         self._truth.set_data(ends.ravel(), np.repeat(means, 3))
@@ -86,7 +79,7 @@ class Picture:
         self._estimates.set_offsets(np.stack([self._x.ravel(), shown.ravel()], axis=1))
         self._estimates.set_color(np.repeat(self._colours, len(means), axis=0).tolist())
         for ring, chosen in zip(self._rings, [~collided, collided], strict=True):
-            agents = np.flatnonzero(chosen & started & ~slept)
+            agents = np.flatnonzero(chosen & (arms >= 0))
             ring.set_data(self._x[agents, arms[agents]], shown[agents, arms[agents]])
         self._canvas.draw()
         return np.array(self._canvas.buffer_rgba())[..., :3].copy()

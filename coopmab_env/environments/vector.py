@@ -1,5 +1,6 @@
 """A Gymnasium vector environment with a row per agent, for learners that share parameters."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,131 +9,181 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from coopmab_env.basics.arrays import Array, Bools, Floats, as_array
+from coopmab_env.basics.chance import SEED_STRIDE
 from coopmab_env.environments import spaces
 from coopmab_env.environments.features import global_state
-from coopmab_env.environments.games import Games, NumpyGames
+from coopmab_env.environments.games import Games
+from coopmab_env.environments.scene import live_links
 from coopmab_env.environments.viewer import RENDERING, Viewer
-from coopmab_env.game.dynamics.actions import Moves, agent_names, from_scores, read_batch
+from coopmab_env.game.dynamics.actions import Moves, from_scores
+from coopmab_env.game.problem.scenario_files import ScenarioLike, load_scenarios
 
 _INFO_KEYS = [(name, f"_{name}") for name in ("regret", "messages_sent", "last_episode_regret")]
 
 
 class BanditVectorEnv(VectorEnv[Floats, Any, Array]):
-    """Row `e * M + k` is agent k of game e. See `vector_env`."""
+    """The rows of each scenario's games, one scenario after the other. See `vector_env`.
 
-    def __init__(self, games: Games, flat_actions: bool, viewer: Viewer) -> None:
+    Attributes:
+        scenarios: In the order of their rows. `scenario` and `rules` are the first one's.
+        rows: Each scenario's rows, as a slice.
+    """
+
+    def __init__(self, parts: Sequence[Games], flat_actions: bool, render_mode: str | None) -> None:
+        self.parts, self.scenarios = parts, [part.scenario for part in parts]
+        self.scenario, self.rules = self.scenarios[0], self.scenarios[0].rules
+        self.features, self._flat = parts[0].features, flat_actions
+        ends = np.cumsum([0, *(part.n_envs * part.scenario.n_agents for part in parts)]).tolist()
+        self.rows, self.num_envs = [slice(*pair) for pair in itertools.pairwise(ends)], ends[-1]
+        self._viewers = [Viewer(render_mode) for _ in parts]
+        self.render_mode = self._viewers[0].mode
         self.metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP, **RENDERING}
-        self.games, self.scenario, self.rules = games, games.scenario, games.scenario.rules
-        self.num_envs, self.render_mode = games.n_envs * self.rules.n_agents, viewer.mode
-        self.single_observation_space = spaces.observation_space(self.scenario, games.features)
+        largest = max(self.scenarios, key=lambda scenario: scenario.n_agents)
+        self.single_observation_space = spaces.observation_space(largest, self.features)
         self.single_action_space = spaces.action_space(self.rules, flat_actions)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self.features, self._flat, self._viewer = games.features, flat_actions, viewer
-        self.scenarios, self.rows = [self.scenario], [slice(0, self.num_envs)]
         self._wants_state = False
         self._state: Floats | None = None
-        self._names = agent_names(self.rules.n_agents)
-
-    @property
-    def parts(self) -> list["BanditVectorEnv"]:
-        """Each scenario's games, as for a `JoinedVectorEnv`. Internal."""
-        return [self]
 
     @property
     def arm_means(self) -> Floats:
-        """The true means `[n_envs, N]`, for critics and logs."""
-        return self.games.core.means
+        """The true means, with a row for each game, for critics and logs."""
+        return _stacked([part.batch.means for part in self.parts])
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats, dict[str, Any]]:
-        self.start(seed, options)
-        return self.observe(), infos_of([self])
-
-    def step(self, actions: Any) -> tuple[Floats, Floats, Bools, Bools, dict[str, Any]]:
-        rewards, truncated = self.advance(*self.read_all(actions))
-        return self.observe(), rewards, np.zeros(self.num_envs, bool), truncated, infos_of([self])
-
-    def state(self) -> Floats:
-        """Return a row for each game: the true means, and then all its agents' observations."""
-        state, self._state, self._wants_state = self._state, None, True
-        return self._state_of(self.games.core.observe()) if state is None else state
-
-    def live_links(self) -> Bools:
-        """Return which columns of `scenario.edge_index` were live in the latest round, by game."""
-        return self.games.core.live_links()
-
-    def start(self, seed: int | None, options: dict[str, Any] | None) -> None:
-        """Start every game afresh. Internal."""
         options = options or {}
         if not np.all(options.get("reset_mask", True)):
             raise ValueError("a game's rows share one clock, so reset_mask cannot reset only some")
-        self.games.reset(seed, options.get("episode"))
+        for index, part in enumerate(self.parts):  # each plays episodes of its own
+            part.reset(None if seed is None else seed + index * SEED_STRIDE, options.get("episode"))
         super().reset(seed=None if seed is None else int(seed))
+        return self.observe(), self._infos()
 
-    def advance(self, moves: Moves | None) -> tuple[Floats, Bools]:
-        """Play a round, restart the games that had ended, and return rewards and ends. Internal."""
-        games = self.games
-        ended, shape = games.over, games.last_episode_regret.shape
-        if moves is not None:
-            rewards = games.play(moves)
-        else:
-            rewards, games.over = np.zeros(shape), ended[:0]
-        if len(ended):
-            games.restart(ended)
-            rewards[ended] = 0
-        truncated = np.zeros(self.num_envs, bool)
-        if len(games.over):
-            truncated.reshape(shape)[games.over] = True
-        return rewards.ravel(), truncated
+    def step(self, actions: Any) -> tuple[Floats, Floats, Bools, Bools, dict[str, Any]]:
+        only_restarts = all(part.have_all_ended for part in self.parts)
+        moves = [None] * len(self.parts) if only_restarts else self.read(actions)
+        rewards, truncated = np.empty(self.num_envs), np.zeros(self.num_envs, bool)
+        for part, rows, own in zip(self.parts, self.rows, moves, strict=True):
+            rewards[rows] = part.play_or_restart(own).ravel()
+            if len(part.over):
+                truncated[rows].reshape(part.n_envs, -1)[part.over] = True
+        return self.observe(), rewards, np.zeros(self.num_envs, bool), truncated, self._infos()
 
-    def observe(self, out: Floats | None = None) -> Floats:
-        """Return a new observation for each row, or write them to `out`. Internal."""
-        if self.render_mode == "human":
-            self.render()
-        by_game = None if out is None else out.reshape(self.games.n_envs, self.rules.n_agents, -1)
-        seen = self.games.core.observe(None, by_game)
-        # A critic that read the last state will read this one, which is cheapest to make now.
-        self._state, self._wants_state = self._state_of(seen) if self._wants_state else None, False
-        return seen.reshape(self.num_envs, -1)
+    def state(self) -> Floats:
+        """Return a row for each game: the true means, and then all its agents' observations.
 
-    def read_all(self, actions: Any) -> list[Moves | None]:
-        """Return each scenario's moves, or None if all its games have ended. Internal."""
-        return [self.read(actions) if len(self.games.over) < self.games.n_envs else None]
+        The rows of smaller teams end in zeros.
+        """
+        state, self._state, self._wants_state = self._state, None, True
+        return self._state_of(self._observations()) if state is None else state
 
-    def read(self, actions: Any) -> Moves:
-        """Check an action for each row. Internal."""
-        actions = from_scores(actions, self.rules, "the actions", self) if self._flat else actions
-        shape = self.games.n_envs, self.rules.n_agents
-        return read_batch(self._folded(actions), shape, self.rules, self._names)
+    def live_links(self) -> Bools:
+        """Return which columns of its `edge_index` were live in the latest round, for each game.
+
+        The rows of smaller graphs end in False.
+        """
+        return _stacked([live_links(part.batch) for part in self.parts])
 
     def render(self) -> Any:
         """Return a frame for each row, which is that of its game. `human` prints the first game."""
-        core = self.games.core
-        game = core.game if isinstance(core, NumpyGames) else None
         if self.render_mode in (None, "human"):
-            return self._viewer.show(game)
-        frames = [self._viewer.show(game, episode) for episode in range(self.games.n_envs)]
-        return tuple(frame for frame in frames for _ in range(self.rules.n_agents))
+            return self._viewers[0].show(self.parts[0].batch if self.render_mode else None)
+        return tuple(
+            frame
+            for part, viewer in zip(self.parts, self._viewers, strict=True)
+            for frame in viewer.frames(part.batch)
+            for _ in range(part.scenario.n_agents)
+        )
 
-    def _folded(self, actions: Any) -> Any:
+    def read(self, actions: Any) -> list[Moves]:
+        """Check an action for each row, and return each scenario's moves. Internal."""
+        if self._flat:
+            actions = from_scores(actions, self.rules, "the actions", self)
+        parts = zip(self.parts, self.rows, strict=True)
+        return [part.read(self._by_game(actions, part, rows)) for part, rows in parts]
+
+    def observe(self) -> Floats:
+        """Return a new observation for each row. Internal."""
+        if self.render_mode == "human":
+            self.render()
+        observations = self._observations()
+        # A critic that read the last state will read this one, which is cheapest to make now.
+        self._state = self._state_of(observations) if self._wants_state else None
+        self._wants_state = False
+        return observations
+
+    def _observations(self) -> Floats:
+        space = self.observation_space
+        observations = np.empty(space.shape or (), space.dtype)
+        for part, rows in zip(self.parts, self.rows, strict=True):
+            by_game = observations[rows].reshape(part.n_envs, part.scenario.n_agents, -1)
+            part.observe(out=by_game)
+        return observations
+
+    def _by_game(self, actions: Any, part: Games, rows: slice) -> Any:
         if type(actions) is not np.ndarray and isinstance(actions, Mapping):
-            return {key: self._folded(part) for key, part in actions.items()}
+            return {key: self._by_game(each, part, rows) for key, each in actions.items()}
         array = as_array(actions)
         if array.shape[:1] != (self.num_envs,):
             raise ValueError(f"actions need {self.num_envs} rows, one per agent, got {array.shape}")
-        return array.reshape(self.games.n_envs, self.rules.n_agents, *array.shape[1:])
+        return array[rows].reshape(part.n_envs, part.scenario.n_agents, *array.shape[1:])
 
-    def _state_of(self, seen: Floats) -> Floats:
-        return global_state(self.games.core.means, seen, self.rules, self.features)
+    def _state_of(self, observations: Floats) -> Floats:
+        states = [
+            global_state(part.batch.means, observations[rows], part.scenario.rules, self.features)
+            for part, rows in zip(self.parts, self.rows, strict=True)
+        ]
+        return _stacked(states)
+
+    def _infos(self) -> dict[str, Array]:
+        """Return each key's values, with Gymnasium's mask."""
+        infos, everyone = {}, np.ones(self.num_envs, bool)
+        for name, mask in _INFO_KEYS:
+            infos[name] = np.concatenate([getattr(part, name) for part in self.parts], axis=None)
+            infos[mask] = everyone.copy()
+        return infos
 
 
-def infos_of(parts: Sequence[BanditVectorEnv]) -> dict[str, Array]:
-    """Return the info of these environments' rows, with Gymnasium's mask for each key."""
-    infos = {}
-    for name, mask in _INFO_KEYS:
-        infos[name] = np.concatenate([getattr(part.games, name) for part in parts], axis=None)
-        infos[mask] = np.empty(len(infos[name]), bool)
-        infos[mask].fill(True)
-    return infos
+def _stacked(arrays: list[Array]) -> Array:
+    """Stack each scenario's rows, and pad the shorter ones with zeros."""
+    if len(arrays) == 1:
+        return arrays[0]
+    rows = np.zeros((sum(map(len, arrays)), max(each.shape[1] for each in arrays)), arrays[0].dtype)
+    for index, array in enumerate(arrays):
+        rows[index * len(array) : (index + 1) * len(array), : array.shape[1]] = array
+    return rows
+
+
+def vector_env(
+    scenario: ScenarioLike | Sequence[ScenarioLike] = None,
+    n_envs: int = 1,
+    *,
+    signal: str = "sample",
+    features: bool = False,
+    flat_actions: bool = False,
+    stagger: bool = False,
+    render_mode: str | None = None,
+    engine: str = "auto",
+    **changes: Any,
+) -> Any:
+    """Make a `gymnasium.vector.VectorEnv` of `n_envs * M` rows.
+
+    It uses Gymnasium's default, next-step autoreset: the truncating step returns the episode's
+    last observation, and the step after it ignores that game's actions and starts a new episode.
+
+    Args:
+        scenario: As for `parallel_env`, or a list of scenarios. It then plays `n_envs` games of
+            each, and their rows follow one another. Their observations must be laid out alike.
+        n_envs: The number of games. Row `e * M + k` is agent k of game e.
+        stagger: Give each game its own clock. The first episodes are truncated at evenly spread
+            rounds, so that every batch holds all stages of an episode; later ones are whole.
+        engine: "compiled", "batched" (NumPy), or "auto": compiled wherever that can play.
+
+    The other arguments are `parallel_env`'s.
+    """
+    scenarios = load_scenarios(scenario, **changes)
+    parts = [Games(each, n_envs, signal, features, stagger, engine) for each in scenarios]
+    return BanditVectorEnv(parts, flat_actions, render_mode)

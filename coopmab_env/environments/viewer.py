@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING, Any
 
 from coopmab_env.basics.arrays import Array
 from coopmab_env.basics.checks import choice, warn
+from coopmab_env.environments.batches import GameBatch
+from coopmab_env.environments.scene import Scene, scenes
 from coopmab_env.environments.text_view import draw_text
-from coopmab_env.game.dynamics.game import Game
 
 if TYPE_CHECKING:
     from coopmab_env.environments.picture_view import Picture
@@ -14,26 +15,34 @@ RENDERING: dict[str, Any] = {"render_modes": ["ansi", "human", "rgb_array"], "re
 
 
 class Viewer:
-    """Shows one episode of a batch."""
+    """Shows the games of a batch."""
 
     def __init__(self, mode: str | None) -> None:
         self.mode = None if mode is None else choice("render_mode", mode, RENDERING["render_modes"])
         self._picture: Picture | None = None
 
-    def show(self, game: Game | None, episode: int = 0) -> str | Array | None:
-        """Return text (`ansi`) or a picture (`rgb_array`), or print the text (`human`)."""
-        if self.mode is None or game is None:
+    def show(self, games: GameBatch | None) -> str | Array | None:
+        """Return the first game as text (`ansi`) or a picture (`rgb_array`), or print it."""
+        if self.mode is None or games is None:
             warn("render() does nothing unless the environment is made with a render_mode")
             return None
-        if self.mode == "rgb_array":
-            from coopmab_env.environments.picture_view import Picture
+        frame = self._frame(next(scenes(games)))
+        if self.mode == "human":
+            print(frame, end="\n\n")
+            return None
+        return frame
 
-            self._picture = self._picture or Picture(game.scenario)
-            return self._picture.draw(game, episode)
-        if self.mode == "ansi":
-            return draw_text(game, episode)
-        print(draw_text(game, episode), end="\n\n")
-        return None
+    def frames(self, games: GameBatch) -> list[str | Array]:
+        """Return each game as text or a picture."""
+        return [self._frame(scene) for scene in scenes(games)]
+
+    def _frame(self, scene: Scene) -> str | Array:
+        if self.mode != "rgb_array":
+            return draw_text(scene)
+        from coopmab_env.environments.picture_view import Picture
+
+        self._picture = self._picture or Picture(scene.scenario)
+        return self._picture.draw(scene)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Viewer, (self.mode,)  # without the figure

@@ -7,14 +7,12 @@ given to `reset`. Then the program plays some whole episodes, and NumPy must agr
 
 import warnings
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from coopmab_env.basics.arrays import Array
 from coopmab_env.basics.chance import Stream
-from coopmab_env.compiler.kernels.arguments import check_covered
-from coopmab_env.compiler.kernels.player import CompiledPlayer
 from coopmab_env.compiler.tracing.choosing import trace
 from coopmab_env.compiler.tracing.draws import HashedDraws
 from coopmab_env.compiler.tracing.program import Program
@@ -32,29 +30,28 @@ from coopmab_env.policies.isolation.reach import reachable, users_own
 from coopmab_env.policies.isolation.snapshot import Snapshot
 from coopmab_env.policies.team import PolicyError, Team
 
+if TYPE_CHECKING:
+    from coopmab_env.compiler.player import CompiledPlayer
+
 _SEEDS, _MOST_TRACES = 128, 24
 _MOST_ROUNDS = 10_000  # of an episode that is checked
 _NEAR_TIES = 1e-3  # the share of choices that may differ where logarithms round otherwise
 _OF_EVERY_RESET = ("._rng", "._memory", "._rules")
 
 
-def compiled_player(team: Team, scenario: Scenario, seed: int = 0) -> CompiledPlayer:
+def compiled_player(team: Team, scenario: Scenario, seed: int = 0) -> "CompiledPlayer":
     """Return the compiled form of a team that was reset, or decline."""
-    if len(team.members) > 1:
-        raise Declined("it plays one agent in every seat")
     if team.hops.any():
         raise Declined("it declares hops")
-    formula_of(team.members[0].agent)
-    check_covered(scenario)
-    invalid, isolated = PolicyError(f"policy {team.label!r}: {NO_ARM}"), Isolated(team)
+    for member in team.members:
+        formula_of(member.agent)
     if not has_users_code(team):
-        with isolated.undisturbed():
-            return CompiledPlayer.of(scenario, _steady_program(isolated, scenario), invalid)
+        return _player(team, scenario, _programs(team, scenario))
     try:
-        with warnings.catch_warnings(action="ignore"), isolated.trial() as copy:
-            program = _steady_program(copy, scenario)
-            _check_seeds(copy, scenario, program)
-            player = CompiledPlayer.of(scenario, program, invalid)
+        with warnings.catch_warnings(action="ignore"), Isolated(team).trial() as copy:
+            programs = _steady_programs(copy, scenario)
+            _check_seeds(copy, scenario, programs)
+            player = _player(team, scenario, programs)
             _check_episodes(copy.policy, player, seed)
     except (PolicyError, ValueError) as error:
         raise Declined(f"a trial of it failed ({error})") from None
@@ -73,75 +70,93 @@ def _module_of(held: Any) -> str:
     return getattr(held, "__module__", None) or "builtins"
 
 
-def _program(team: Team, scenario: Scenario) -> Program:
-    return trace(team.members[0].agent, scenario.rules, scenario.dtype, formula_of)
+def _player(team: Team, scenario: Scenario, programs: list[Program]) -> "CompiledPlayer":
+    from coopmab_env.compiler.player import CompiledPlayer
+
+    members = list(zip(programs, (member.seats for member in team.members), strict=True))
+    return CompiledPlayer(scenario, members, PolicyError(f"policy {team.label!r}: {NO_ARM}"))
 
 
-def _steady_program(team: Isolated, scenario: Scenario) -> Program:
+def _programs(team: Team, scenario: Scenario) -> list[Program]:
+    return [trace(each.agent, scenario.rules, scenario.dtype, formula_of) for each in team.members]
+
+
+def _are_same(first: list[Program], second: list[Program]) -> bool:
+    return all(map(Program.same_as, first, second))
+
+
+def _steady_programs(team: Isolated, scenario: Scenario) -> list[Program]:
     """Trace twice. A formula that draws or remembers by itself would be frozen in one round."""
-    before, generators = Snapshot(team.policy.members[0].agent), team.generator_states()
-    first, second = (_program(team.policy, scenario) for _ in range(2))
+    snapshots = [Snapshot(member.agent) for member in team.policy.members]
+    generators = team.generator_states()
+    first, second = (_programs(team.policy, scenario) for _ in range(2))
     if team.generator_states() != generators:
         raise Declined("its formula draws from a generator, and not from the seat")
-    if changes := before.changes():
+    if changes := [path for before in snapshots for path in before.changes()]:
         raise Declined(
             f"its formula changes agent{changes[0]}, and so differs from one call to the next; "
             "seat.keep and seat.recall compile"
         )
-    if not first.same_as(second):
+    if not _are_same(first, second):
         raise Declined("its formula differs from one call to the next")
     return first
 
 
-def _check_seeds(team: Isolated, scenario: Scenario, program: Program) -> None:
+def _check_seeds(team: Isolated, scenario: Scenario, programs: list[Program]) -> None:
     """One program plays all blocks, so it must not depend on what `reset` draws or counts."""
     classes = [held for _, held in reachable(team.policy, False) if isinstance(held, type)]
     if not any(users_own(kind.__module__) and "reset" in vars(kind) for kind in classes):
         return
-    traces = max(2, min(_MOST_TRACES, 2**17 // scenario.horizon))
+    traces_left = max(2, min(_MOST_TRACES, 2**17 // scenario.horizon))
     for seed in range(_SEEDS):
         before = Snapshot(team.policy)
         team.seeded(seed).reset(scenario.rules, seed)
         if any(not path.endswith(_OF_EVERY_RESET) for path in before.changes()):
-            if not program.same_as(_program(team.policy, scenario)):
+            if not _are_same(programs, _programs(team.policy, scenario)):
                 raise Declined("its formula depends on what reset draws; seat.uniform compiles")
-            if not (traces := traces - 1):
+            traces_left -= 1
+            if not traces_left:
                 return
 
 
-def _check_episodes(team: Team, player: CompiledPlayer, seed: int) -> None:
+def _check_episodes(team: Team, player: "CompiledPlayer", seed: int) -> None:
     """Show NumPy the rounds that the program played, and compare their choices."""
     scenario, rules = player.scenario, player.scenario.rules
     episodes = Episodes(seed, 0, 16 if rules.n_agents * rules.n_arms <= 200 else 2)
     rounds = min(rules.horizon, _MOST_ROUNDS, 2**20 // rules.n_agents)
     game = Game(scenario, draw_episodes(scenario, *episodes))
-    allowed = _NEAR_TIES * rounds * episodes.size * rules.n_agents * (not player.program.is_exact)
-    for step, (moves, differ) in enumerate(replay(team, player, game, episodes, rounds), 1):
-        if (allowed := allowed - differ) < 0:
+    allowed = 0 if player.is_exact else _NEAR_TIES * rounds * episodes.size * rules.n_agents
+    for step, (_, n_differing) in enumerate(replay(team, player, game, episodes, rounds), 1):
+        allowed -= n_differing
+        if allowed < 0:
             raise Declined(f"in round {step} it chose otherwise than it does in NumPy")
-        game.play(*moves)
 
 
 def replay(
-    team: Team, player: CompiledPlayer, game: Game, episodes: Episodes, rounds: int
-) -> Iterator[tuple[Moves, float]]:
-    """Yield the program's moves for the caller to play, and how many NumPy would make otherwise.
+    team: Team, player: "CompiledPlayer", game: Game, episodes: Episodes, rounds: int
+) -> Iterator[tuple[Moves, int]]:
+    """Play the programs' moves in NumPy. Yield them, and how many the team would make otherwise.
 
-    The team is given the program's own random draws, and it writes the messages.
+    The team is given the programs' own random draws, and it writes the messages.
     """
     rules, (arms, talk) = player.scenario.rules, player.choices(episodes, rounds)
-    draws = HashedDraws(game.state.draws.keys[:, Stream.POLICY], rules)
     team.reset(rules, 0)
-    for _, held in reachable(team, into_libraries=False):
-        if isinstance(held, FormulaAgent):
-            vars(held)["_rng"] = draws
+    streams = []
+    for member in team.members:
+        streams.append(HashedDraws(game.state.draws.keys[:, Stream.POLICY], rules, member.seats))
+        for _, held in reachable(member.agent, into_libraries=False):
+            if isinstance(held, FormulaAgent):
+                vars(held)["_rng"] = streams[-1]
     for step in range(rounds):
-        draws.begin(step)
+        for stream in streams:
+            stream.begin(step)
         moves = team.act(game.observe())
-        if arms[step].min() < 0 or arms[step].max() >= rules.n_arms:
+        if arms[step].min() < 0:
             raise player.invalid
         differ: Array = moves.arms != arms[step]
+        moves = moves._replace(arms=arms[step])
         if rules.talk == "chosen":
             differ |= talk[step] != (True if moves.talk is None else moves.talk)
             moves = moves._replace(talk=talk[step])
-        yield moves._replace(arms=arms[step]), int(np.count_nonzero(differ))
+        game.play(*moves)
+        yield moves, int(np.count_nonzero(differ))

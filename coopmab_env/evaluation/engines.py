@@ -2,14 +2,18 @@
 
 import dataclasses
 from collections.abc import Callable, Iterator
+from typing import cast
 
 import numpy as np
 
 from coopmab_env.basics.arrays import Array, Ints
 from coopmab_env.basics.checks import choice
-from coopmab_env.compiler.kernels.fallback import try_compiled
-from coopmab_env.environments.parallel import BanditEnv, parallel_env
+from coopmab_env.compiler.fallback import try_compiled
+from coopmab_env.environments.batched import BatchedEnv
+from coopmab_env.environments.batches import NumpyGames
+from coopmab_env.environments.parallel import BanditEnv
 from coopmab_env.evaluation.compiling import compiled_player, has_users_code
+from coopmab_env.game.dynamics.actions import Moves
 from coopmab_env.game.dynamics.draws import draw_episodes
 from coopmab_env.game.dynamics.game import Game
 from coopmab_env.game.dynamics.record import Episodes, Record
@@ -31,40 +35,50 @@ class NumpyPlayer:
     stepwise: bool
 
     def __call__(self, episodes: Episodes, checkpoints: Ints, stop: Array) -> Record:
-        record = Record(np.zeros((len(checkpoints), self.scenario.n_agents, episodes.size)))
+        scenario = self.scenario
+        record = Record(np.zeros((len(checkpoints), scenario.n_agents, episodes.size)))
         rows = {int(step): row for row, step in enumerate(checkpoints)}
-        team = self.team.seeded(episodes.policy_seed)
-        for game, columns in (self._stepwise if self.stepwise else self._batched)(team, episodes):
+        for game, columns in self._rounds(episodes):
             record.optimal += int(np.count_nonzero(game.optimal()))
             record.collided += int(np.count_nonzero(game.outcome.crowd > 1))
             if game.outcome.awake is not None:
                 record.slept += int(np.count_nonzero(~game.outcome.awake))
             if game.state.step in rows:
                 record.regret[rows[game.state.step], :, columns] = game.state.regret.T
-            if game.state.step == self.scenario.horizon:
+            if game.state.step == scenario.horizon:
                 record.messages += int(game.state.messages_sent.sum())
                 record.numbers += int(game.state.numbers_sent.sum())
             if stop[0]:
                 break
-        # What a policy reads across its hops must travel, and is paid for like any message.
-        sent, size = team.hops * self.scenario.topology.degrees, self.scenario.rules.layout.size
-        record.regret += self.scenario.talk_price * size * np.outer(checkpoints, sent)[..., None]
-        record.messages += (total := int(sent.sum()) * self.scenario.horizon * episodes.size)
-        record.numbers += total * size
+        relayed, size = relayed_messages(self.team.policy, scenario), scenario.rules.layout.size
+        record.regret += scenario.talk_price * size * np.outer(checkpoints, relayed)[..., None]
+        n_relayed = int(relayed.sum()) * scenario.horizon * episodes.size
+        record.messages += n_relayed
+        record.numbers += n_relayed * size
         return record
 
-    def _batched(self, team: Team, episodes: Episodes) -> Iterator[tuple[Game, slice]]:
-        game = Game(self.scenario, draw_episodes(self.scenario, *episodes))
-        team.reset(self.scenario.rules, episodes.policy_seed)
-        while game.state.step < self.scenario.horizon:
-            game.play(*team.act(game.observe()))  # the team has checked its moves
-            yield game, slice(None)
-
-    def _stepwise(self, team: Team, episodes: Episodes) -> Iterator[tuple[Game, slice]]:
-        env = parallel_env(self.scenario)
+    def _rounds(self, episodes: Episodes) -> Iterator[tuple[Game, slice]]:
+        """Yield the game after each round, and which of the episodes it holds."""
+        if not self.stepwise:
+            game = Game(self.scenario, draw_episodes(self.scenario, *episodes))
+            for _ in batched_rounds(self.team, game, episodes):
+                yield game, slice(None)
+            return
+        team = self.team.seeded(episodes.policy_seed)
+        env = BanditEnv(BatchedEnv(self.scenario, 1, engine="batched"))
         for column in range(episodes.size):
             for _ in step_through(env, team, episodes.seed, episodes.first + column):
-                yield env.batch.game, slice(column, column + 1)
+                yield cast(NumpyGames, env.batch.games).game, slice(column, column + 1)
+
+
+def batched_rounds(isolated: Isolated, game: Game, episodes: Episodes) -> Iterator[Moves]:
+    """Play a fresh game to its end, and yield each round's moves once they are played."""
+    team: Team = isolated.seeded(episodes.policy_seed)
+    team.reset(game.scenario.rules, episodes.policy_seed)
+    for _ in range(game.scenario.horizon):
+        moves = team.act(game.observe())  # the team has checked them
+        game.play(*moves)
+        yield moves
 
 
 def step_through(env: BanditEnv, team: Team, seed: int, episode: int) -> Iterator[int]:
@@ -74,7 +88,13 @@ def step_through(env: BanditEnv, team: Team, seed: int, episode: int) -> Iterato
     while env.agents:
         moves = team.act(np.array([observations[name] for name in env.agents]))
         observations = env.step(per_agent(moves, env.agents))[0]
-        yield env.batch.game.state.step
+        yield env.batch.rounds_done
+
+
+def relayed_messages(team: Team, scenario: Scenario) -> Ints:
+    """Return the observations that each agent sends in a round, so that hops can read them."""
+    relayed: Ints = team.hops * scenario.topology.degrees
+    return relayed
 
 
 def played_form(team: Team, scenario: Scenario) -> Scenario:
@@ -95,11 +115,12 @@ def choose_engine(team: Team, scenario: Scenario, engine: str, seed: int) -> tup
     """Return the engine's name and a player for it."""
     engine = choice("engine", engine, ["auto", "step", "batched", "compiled"])
     if engine in ("auto", "compiled"):
+        are_formulas = all(isinstance(member.agent, FormulaAgent) for member in team.members)
         player = try_compiled(
             lambda: compiled_player(team, scenario, seed),
             repr(team.label),
             required=engine == "compiled",
-            explain=isinstance(team.members[0].agent, FormulaAgent) and has_users_code(team),
+            explain=are_formulas and has_users_code(team),
         )
         if player is not None:
             return "compiled", player

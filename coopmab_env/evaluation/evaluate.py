@@ -2,7 +2,8 @@
 
 import contextlib
 import itertools
-from typing import Any
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -12,17 +13,22 @@ from coopmab_env.basics.limits import MAX_RUNS, check_memory
 from coopmab_env.basics.progress import shown_progress
 from coopmab_env.basics.version import __version__
 from coopmab_env.evaluation.blocks import Task, Totals, block_size, checkpoints_of
-from coopmab_env.evaluation.engines import choose_engine, played_form
+from coopmab_env.evaluation.compiling import replay
+from coopmab_env.evaluation.engines import NumpyPlayer, batched_rounds, choose_engine, played_form
 from coopmab_env.evaluation.journal import Journal
 from coopmab_env.evaluation.probe import probe
 from coopmab_env.evaluation.results.result import CENTRALISED, Result
 from coopmab_env.evaluation.workers import summaries
-from coopmab_env.game.dynamics.game import check_batch
+from coopmab_env.game.dynamics.actions import Moves
+from coopmab_env.game.dynamics.game import Game, check_batch
 from coopmab_env.game.dynamics.record import Episodes
 from coopmab_env.game.problem.scenario import Scenario
 from coopmab_env.game.problem.scenario_files import ScenarioLike, load_scenario
 from coopmab_env.policies.isolation import Isolated
 from coopmab_env.policies.team import Policy, Team
+
+if TYPE_CHECKING:
+    from coopmab_env.compiler.player import CompiledPlayer
 
 
 def evaluate(
@@ -75,12 +81,14 @@ class Evaluation:
         self._parts = roles if per_agent or len(roles) > 1 else []
         check_memory(f"{self.runs:,} runs", 16 * self.runs * (1 + len(self._parts)), "Use fewer")
         team.claim_agents(keep=False)
-        self._played = played = played_form(team, scenario)
+        self.played = played = played_form(team, scenario)
         check_batch(played, block_size(played))
         with Isolated(team).undisturbed():
             team.reset(played.rules, self.seed)
-            self.engine, player = choose_engine(team, played, engine, self.seed)
-        self._task = Task(player, checkpoints_of(scenario), [seats for _, seats in self._parts])
+            self.engine, self.player = choose_engine(team, played, engine, self.seed)
+        self._task = Task(
+            self.player, checkpoints_of(scenario), [seats for _, seats in self._parts]
+        )
         notes = team.notes(scenario.rules)
         self.settings: dict[str, Any] = {
             "policy": team.describe() | ({"notes": notes} if notes else {}),
@@ -106,19 +114,14 @@ class Evaluation:
         totals = Totals.empty(self.runs, self._task, self.scenario.n_agents)
         stored = journal.read() if journal else None
         totals = totals.plus(stored) if stored else totals
-        size = block_size(self._played)
-        starts = itertools.chain([0] if stored else [], range(totals.done, self.runs, size))
-        blocks = (Episodes(self.seed, first, min(size, self.runs - first)) for first in starts)
-        marks = [CENTRALISED] * self.team.centralised
+        first_block = itertools.islice(self.blocks(0), 1 if stored else 0)  # to check the journal
+        blocks = itertools.chain(first_block, self.blocks(totals.done))
+        n_blocks = (self.runs - totals.done) // block_size(self.played)
         with contextlib.ExitStack() as stack:
-            if self.engine != "compiled":  # where a seat has its own row and draws, by construction
-                stack.enter_context(Isolated(self.team).undisturbed())
-                marks += probe(self.team, self._played, stepwise=self.engine == "step")
+            marks = stack.enter_context(self.probed())
             label = self.team.label + where
             show = progress and stack.enter_context(shown_progress(label, self.runs, totals.done))
-            played = summaries(
-                self._task, blocks, (self.runs - totals.done) // size, workers, executor
-            )
+            played = summaries(self._task, blocks, n_blocks, workers, executor)
             stack.callback(played.close)
             if journal:
                 stack.callback(lambda: journal.write(totals, now=True))
@@ -131,6 +134,31 @@ class Evaluation:
                 if show:
                     show(totals.done)
         return self._result(totals, marks)
+
+    def blocks(self, first: int) -> Iterator[Episodes]:
+        """Yield the episodes from `first` on, in the blocks that are played at once."""
+        size = block_size(self.played)
+        for start in range(first, self.runs, size):
+            yield Episodes(self.seed, start, min(size, self.runs - start))
+
+    @contextlib.contextmanager
+    def probed(self) -> Iterator[list[str]]:
+        """Yield the team's marks, and keep the play that follows from disturbing its generators."""
+        marks = [CENTRALISED] if self.team.centralised else []
+        if self.engine == "compiled":  # where a seat has its own row and draws, by construction
+            yield marks
+            return
+        with Isolated(self.team).undisturbed():
+            yield marks + probe(self.team, self.played, stepwise=self.engine == "step")
+
+    def rounds(self, game: Game, episodes: Episodes) -> Iterator[Moves]:
+        """Play a block on a fresh game as `run` would, and yield each round's moves."""
+        if isinstance(self.player, NumpyPlayer):
+            return batched_rounds(self.player.team, game, episodes)
+        player = cast("CompiledPlayer", self.player)
+        return (
+            moves for moves, _ in replay(self.team, player, game, episodes, self.played.horizon)
+        )
 
     def _result(self, totals: Totals, marks: list[str]) -> Result:
         optimal, collided, messages, numbers, slept = (totals.counts / self.runs).tolist()

@@ -1,23 +1,20 @@
 """A policy's episodes as arrays, for imitation and offline RL."""
 
-from collections.abc import Iterator
+import math
 
 import numpy as np
 
 from coopmab_env.basics.arrays import Array
-from coopmab_env.basics.checks import choice, whole
-from coopmab_env.basics.limits import MAX_RUNS, check_memory
-from coopmab_env.compiler.kernels.player import CompiledPlayer
-from coopmab_env.evaluation.blocks import block_size
-from coopmab_env.evaluation.compiling import replay
-from coopmab_env.evaluation.engines import choose_engine, played_form
-from coopmab_env.game.dynamics.actions import Moves
+from coopmab_env.basics.checks import choice, warn
+from coopmab_env.basics.limits import check_memory
+from coopmab_env.evaluation.engines import relayed_messages
+from coopmab_env.evaluation.evaluate import Evaluation
 from coopmab_env.game.dynamics.draws import draw_episodes
 from coopmab_env.game.dynamics.game import Game
-from coopmab_env.game.dynamics.record import Episodes
 from coopmab_env.game.dynamics.signals import SIGNALS
+from coopmab_env.game.problem.fields import changed_fields
+from coopmab_env.game.problem.scenario import Scenario
 from coopmab_env.game.problem.scenario_files import ScenarioLike, load_scenario
-from coopmab_env.policies.isolation import Isolated
 from coopmab_env.policies.team import Policy, Team
 
 
@@ -33,7 +30,8 @@ def record(
     """Return the very episodes that `evaluate` plays, as a dict of arrays.
 
     It holds `observations` `[runs, T + 1, M, D]`, and `arms` and `rewards` `[runs, T, M]`. Where
-    the policy's form of the scenario has them, it holds `messages` `[runs, T, M, k]` and `talk`.
+    the policy's form of the scenario has them, it holds `messages` `[runs, T, M, k]`, and `writers`
+    and `talk` `[runs, T, M]`. Whatever a table would note of the policy is a warning here.
 
     Args:
         signal: Which reward to record, as for `parallel_env`.
@@ -41,66 +39,56 @@ def record(
 
     The other arguments are those of `evaluate`.
     """
-    team = Team(policy, range((scenario := load_scenario(scenario)).n_agents))
-    runs, seed = whole("runs", runs, 1, MAX_RUNS), whole("seed", seed, 0)
-    signal, engine = (
-        choice("signal", signal, SIGNALS),
-        choice("engine", engine, ["auto", "batched", "compiled"]),
-    )
-    team.claim_agents(keep=False)
-    scenario = played_form(team, scenario)
-    rules, shape = scenario.rules, (runs, scenario.horizon, scenario.n_agents)
-    kinds = {
-        "observations": (
-            (runs, rules.horizon + 1, rules.n_agents, rules.layout.size),
-            scenario.dtype,
-        ),
-        "arms": (shape, "int64"),
-        "rewards": (shape, "float64"),
-        **(
-            {"messages": ((*shape, scenario.message_size), "float64")}
-            if scenario.message_size
-            else {}
-        ),
-        **({"talk": (shape, "bool")} if rules.talk == "chosen" else {}),
-    }
-    size = sum(
-        np.prod(dims, dtype=float) * np.dtype(kind).itemsize for dims, kind in kinds.values()
-    )
-    check_memory(f"a recording of {runs:,} runs", size, "Record fewer, with several seeds")
-    arrays = {name: np.zeros(*kind) for name, kind in kinds.items()}
-
-    with Isolated(team).undisturbed():
-        team.reset(rules, seed)
-        isolated, player = Isolated(team), choose_engine(team, scenario, engine, seed)[1]
-        for first in range(0, runs, block_size(scenario)):
-            episodes = Episodes(seed, first, min(block_size(scenario), runs - first))
-            game, block = (
-                Game(scenario, draw_episodes(scenario, *episodes)),
-                slice(first, first + episodes.size),
-            )
-            rounds: Iterator[Moves]
-            if isinstance(player, CompiledPlayer):
-                rounds = (moves for moves, _ in replay(team, player, game, episodes, rules.horizon))
-            else:
-                rounds = _acted(isolated.seeded(episodes.policy_seed), game, episodes)
+    scenario, signal = load_scenario(scenario), choice("signal", signal, SIGNALS)
+    engine = choice("engine", engine, ["auto", "batched", "compiled"])
+    team = Team(policy, range(scenario.n_agents))
+    evaluation = Evaluation(team, scenario, runs, seed, engine, per_agent=False)
+    played = evaluation.played
+    arrays = _empty_arrays(played, evaluation.runs)
+    _warn_of_differences(team, scenario, played)
+    relayed = relayed_messages(team, played) * played.rules.layout.size
+    with evaluation.probed():
+        for episodes in evaluation.blocks(0):
+            game = Game(played, draw_episodes(played, *episodes))
+            block = slice(episodes.first, episodes.first + episodes.size)
             arrays["observations"][block, 0] = game.observe()
-            for step, moves in enumerate(rounds):
-                game.play(*moves)
-                talk = True if moves.talk is None else moves.talk
-                made = {
-                    "arms": moves.arms,
-                    "rewards": game.signal(signal),
-                    "talk": talk,
-                    "messages": moves.messages,
-                }
-                for name in made.keys() & arrays.keys():
-                    arrays[name][block, step] = 0 if made[name] is None else made[name]
+            for step, moves in enumerate(evaluation.rounds(game, episodes)):
                 arrays["observations"][block, step + 1] = game.observe()
+                arrays["rewards"][block, step] = game.signal(signal, relayed)
+                for name, made in moves._asdict().items():
+                    if made is not None and name in arrays:
+                        arrays[name][block, step] = made
     return arrays
 
 
-def _acted(team: Team, game: Game, episodes: Episodes) -> Iterator[Moves]:
-    team.reset(game.scenario.rules, episodes.policy_seed)
-    for _ in range(game.scenario.horizon):
-        yield team.act(game.observe())
+def _empty_arrays(scenario: Scenario, runs: int) -> dict[str, Array]:
+    """A flag starts as true, since a policy that does not say writes and talks."""
+    pulls = runs, scenario.horizon, scenario.n_agents
+    seen = runs, scenario.horizon + 1, scenario.n_agents, scenario.rules.layout.size
+    kinds: dict[str, tuple[tuple[int, ...], str]] = {
+        "observations": (seen, scenario.dtype),
+        "arms": (pulls, "int64"),
+        "rewards": (pulls, "float64"),
+    }
+    if scenario.message_size:
+        kinds["messages"] = (*pulls, scenario.message_size), "float64"
+        kinds["writers"] = pulls, "bool"
+    if scenario.talk == "chosen":
+        kinds["talk"] = pulls, "bool"
+    size = sum(math.prod(shape) * np.dtype(dtype).itemsize for shape, dtype in kinds.values())
+    check_memory(f"a recording of {runs:,} runs", size, "Record fewer, with several seeds")
+    return {
+        name: np.ones(shape, bool) if dtype == "bool" else np.zeros(shape, dtype)
+        for name, (shape, dtype) in kinds.items()
+    }
+
+
+def _warn_of_differences(team: Team, asked: Scenario, played: Scenario) -> None:
+    notes = team.notes(asked.rules)
+    fields = changed_fields(asked) | changed_fields(played)
+    changes = [f for f in fields if getattr(played, f) != getattr(asked, f)]
+    if changes:
+        form = ", ".join(f"{field}={getattr(played, field)!r}" for field in changes)
+        notes.append(f"is recorded with {form}, so give a learner that form of the scenario too")
+    for note in notes:
+        warn(f"policy {team.label!r} {note}")

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
-from coopmab_env.environments.vector_env import vector_env
+from coopmab_env.environments.vector import vector_env
 from coopmab_env.game.problem.rules import Rules
 from coopmab_env.game.problem.scenario_files import ScenarioLike, load_scenarios
 

@@ -1,7 +1,7 @@
 """A native Stable-Baselines3 `VecEnv`. Importing this needs SB3."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
@@ -9,9 +9,7 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from coopmab_env.basics.arrays import Array
 from coopmab_env.environments.games import Games
-from coopmab_env.environments.joined import JoinedVectorEnv
 from coopmab_env.environments.vector import BanditVectorEnv
-from coopmab_env.game.dynamics.actions import Moves
 from coopmab_env.game.problem.fields import declarations
 from coopmab_env.game.problem.scenario_files import ScenarioLike
 from coopmab_env.integrations.recipes import training_env
@@ -20,7 +18,7 @@ from coopmab_env.integrations.recipes import training_env
 class BanditVecEnv(VecEnv):  # type: ignore[misc]
     """Row `e * M + k` is agent k of game e. See `sb3_env`."""
 
-    def __init__(self, env: BanditVectorEnv | JoinedVectorEnv) -> None:
+    def __init__(self, env: BanditVectorEnv) -> None:
         self.env, self.scenario, self.rules = env, env.scenario, env.rules
         actions = env.single_action_space
         self._pairs = isinstance(actions, spaces.Dict)  # which SB3 refuses
@@ -29,7 +27,7 @@ class BanditVecEnv(VecEnv):  # type: ignore[misc]
                 raise ValueError("SB3 takes no Dict actions, so messages need flat_actions=True")
             actions = spaces.MultiDiscrete([self.rules.n_arms, 2])
         self._returns = np.zeros(env.num_envs)
-        teams = [part.rules.n_agents for part in env.parts for _ in range(part.games.n_envs)]
+        teams = [part.scenario.n_agents for part in env.parts for _ in range(part.n_envs)]
         self._game_of_row = np.arange(len(teams)).repeat(teams)
         self._notes: list[dict[str, Any]] = [{} for _ in range(env.num_envs)]
         super().__init__(env.num_envs, env.single_observation_space, actions)
@@ -51,14 +49,13 @@ class BanditVecEnv(VecEnv):  # type: ignore[misc]
         env, rewards = self.env, np.empty(self.num_envs, np.float32)
         dones = np.zeros(self.num_envs, bool)
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
-        for part, rows, moves in zip(env.parts, env.rows, env.read_all(self._actions), strict=True):
-            rewards[rows] = paid = (games := part.games).play(cast(Moves, moves)).ravel()
+        for games, rows, moves in zip(env.parts, env.rows, env.read(self._actions), strict=True):
+            rewards[rows] = paid = games.play(moves).ravel()
             self._returns[rows] += paid
             if len(games.over):
                 for row, info in self._endings(games, rows.start):
                     dones[row], infos[row], self._returns[row] = True, info, 0
                 games.restart(games.over)
-                games.over = games.over[:0]
         return env.observe(), rewards, dones, infos
 
     def state(self) -> Array:
@@ -78,8 +75,9 @@ class BanditVecEnv(VecEnv):  # type: ignore[misc]
         if attr_name == "arm_means":
             return list(self.env.arm_means[self._game_of_row[rows]])
         if attr_name in ("scenario", "rules"):
-            by_game = [getattr(p, attr_name) for p in self.env.parts for _ in range(p.games.n_envs)]
-            return [by_game[game] for game in self._game_of_row[rows]]
+            by_game = [part.scenario for part in self.env.parts for _ in range(part.n_envs)]
+            scenarios = [by_game[game] for game in self._game_of_row[rows]]
+            return scenarios if attr_name == "scenario" else [each.rules for each in scenarios]
         spaces_ = "observation_space", "action_space"
         source = self if attr_name in spaces_ else self.env
         return [
@@ -128,7 +126,7 @@ class BanditVecEnv(VecEnv):  # type: ignore[misc]
     def _endings(self, games: Games, first_row: int) -> Iterator[tuple[int, dict[str, Any]]]:
         """Yield the row and the last info of each agent whose episode has ended."""
         n_agents = games.scenario.n_agents
-        for game, last in zip(games.over, games.core.observe(games.over), strict=True):
+        for game, last in zip(games.over, games.observe(games.over), strict=True):
             whole = game in games.finished
             for agent in range(n_agents):
                 row = first_row + int(game) * n_agents + agent

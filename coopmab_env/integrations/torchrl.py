@@ -24,9 +24,10 @@ class BanditTorchEnv(EnvBase):  # type: ignore[misc]
     """`n_envs` games, whose agents are one group. See `torchrl_env`."""
 
     def __init__(self, env: BanditVectorEnv, return_state: bool, device: Any) -> None:
-        n_envs, rules = env.games.n_envs, env.rules
+        n_envs, rules = env.parts[0].n_envs, env.rules
         super().__init__(device=device, batch_size=[n_envs])
         self.vector, self.scenario, self.rules = env, env.scenario, rules
+        self._games = env.parts[0]
         self.group_map = {GROUP: agent_names(rules.n_agents)}
         self._with_state, self._started = return_state, False
         self._seed: int | None = None
@@ -56,7 +57,7 @@ class BanditTorchEnv(EnvBase):  # type: ignore[misc]
         self._seed = seed
 
     def _reset(self, tensordict: Any = None, **_: Any) -> Any:
-        games = self.vector.games
+        games = self._games
         wanted = None if tensordict is None else tensordict.get("_reset", None)
         if wanted is None or not self._started or (self._seed is not None and wanted.all()):
             self.vector.reset(seed=self._seed)
@@ -66,16 +67,16 @@ class BanditTorchEnv(EnvBase):  # type: ignore[misc]
         return self._output(np.zeros((2, games.n_envs), bool), {})
 
     def _step(self, tensordict: Any) -> Any:
-        games, actions = self.vector.games, tensordict[GROUP, "action"].flatten(0, 1)
+        games, actions = self._games, tensordict[GROUP, "action"].flatten(0, 1)
         actions = dict(actions.items()) if isinstance(actions, TensorDict) else actions
-        rewards = games.play(self.vector.read(actions))
+        rewards = games.play(*self.vector.read(actions))
         ended = np.zeros((2, games.n_envs), bool)
         ended[0, games.over] = ended[1, games.finished] = True
         return self._output(ended, {"reward": rewards[..., None].astype(np.float32)})
 
     def _output(self, ended: Array, extra: dict[str, Array]) -> Any:
         """The horizon is observed and really ends the game, so it terminates; a cut truncates."""
-        games, observations = self.vector.games, self.vector.games.core.observe()
+        games, observations = self._games, self._games.observe()
         shape = observations.shape[:2]
         flags = dict(zip(_ENDS, (ended[0], ended[1], ended[0] & ~ended[1]), strict=True))
         shared: dict[str, Any] = {name: flag[:, None] for name, flag in flags.items()}
@@ -83,7 +84,7 @@ class BanditTorchEnv(EnvBase):  # type: ignore[misc]
         info = {name: getattr(games, name)[..., None].astype(np.float32) for name in _INFO}
         if self._with_state:
             shared["state"] = global_state(
-                games.core.means, observations, self.rules, games.features
+                games.batch.means, observations, self.rules, games.features
             )
         own |= {"observation": observations, "info": _tensors(info, shape), **extra}
         return _tensors({GROUP: _tensors(own, shape), **shared}, shape[:1]).to(self.device)

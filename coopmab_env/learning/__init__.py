@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from coopmab_env.environments.features import features
 from coopmab_env.environments.single_seat import SingleSeatEnv
-from coopmab_env.environments.vector_env import vector_env
+from coopmab_env.environments.vector import vector_env
 from coopmab_env.environments.wrappers import with_features, with_flat_actions
 from coopmab_env.game.dynamics.features import ARM_FEATURES
 from coopmab_env.game.tensors.game import tensor_game

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 import pytest
+from coopmab_env.compiler.kernels import arguments
+from coopmab_env.compiler.kernels.loops import map_rows
+from coopmab_env.compiler.tracing.functions import box_muller
 from scipy import stats
 
 from coopmab_env import IndexAgent, evaluate
 from coopmab_env.authoring import FormulaAgent, Seat
-from coopmab_env.compiler.kernels import arguments
-from coopmab_env.compiler.kernels.loops import map_rows
-from coopmab_env.compiler.tracing.functions import box_muller
 from coopmab_env.compiler.tracing.seats import ObservedSeat
 from tests.playing import assert_identical, small
 

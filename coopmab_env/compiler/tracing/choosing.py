@@ -1,63 +1,67 @@
 """Tracing an agent's choice: a seat with memory, messages and random draws."""
 
 import copy
+import itertools
+import types
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
-from coopmab_env.compiler.tracing import rows
-from coopmab_env.compiler.tracing.draws import fraction, hashed
-from coopmab_env.compiler.tracing.functions import box_muller
-from coopmab_env.compiler.tracing.program import Place, Program, assemble
-from coopmab_env.compiler.tracing.rows import seat_rows
-from coopmab_env.compiler.tracing.seats import PlayingSeat, counter, load
-from coopmab_env.compiler.tracing.symbols import (
-    PER_ARM,
-    PER_SEAT,
-    REFUSALS,
-    SHARED,
-    Declined,
-    Joined,
-    Symbol,
-    known,
-    symbol,
-)
+from coopmab_env.compiler.tracing import symbols
+from coopmab_env.compiler.tracing.draws import box_muller, fraction, hashed
+from coopmab_env.compiler.tracing.program import Cell, Place, Program, assemble
+from coopmab_env.compiler.tracing.seats import TracedSeat, across, arm_numbers, load, summed
+from coopmab_env.compiler.tracing.symbols import ARMS, NEIGHBOURS, SEAT, Declined, Symbol, symbol
 from coopmab_env.game.dynamics.actions import action_keys
-from coopmab_env.game.dynamics.seat import Seat
-from coopmab_env.game.problem.rules import Rules
+from coopmab_env.game.dynamics.seat import Neighbours, Seat, Value
+from coopmab_env.game.problem.rules import LEAST_COUNT, Rules
 
 Formula = Callable[[Seat], Any]
 
 
 def trace(agent: Any, rules: Rules, dtype: str, formula_of: Callable[[Any], Formula]) -> Program:
     """Return the program of an agent that was reset, or decline."""
-    token = REFUSALS.set(refusals := list[str]())
+    token = symbols.REFUSALS.set(refusals := list[str]())
     try:
         with np.errstate(all="ignore"):
             program = ChoosingSeat(rules, dtype, formula_of).program(agent)
     except Exception as error:  # if it is the formula's own fault, NumPy will meet it too
         refusals.append(f"its formula does not run on symbols ({error!r})")
     finally:
-        REFUSALS.reset(token)
+        symbols.REFUSALS.reset(token)
     if refusals:
         raise Declined(refusals[0])
     return program
 
 
-class ChoosingSeat(PlayingSeat):
-    """A seat in the slot: all lanes share one clock, and it has memory and a random stream."""
+class ChoosingSeat(TracedSeat):
+    """Observes the compiled round, in which all lanes share one clock. It has memory and draws."""
 
     def __init__(self, rules: Rules, dtype: str, formula_of: Callable[[Any], Formula]) -> None:
-        super().__init__(rules, dtype)
-        self.step = known(np.arange(rules.horizon, dtype=dtype))
+        super().__init__(rules)
+        counts, totals = load("counts", np.float64, ARMS), load("totals", np.float64, ARMS)
+        is_counted, zero = counts > _literal(LEAST_COUNT, np.float64), _literal(0, dtype)
+        self.counts = np.where(is_counted, counts.astype(dtype), zero)
+        self.means = np.where(is_counted, (totals / counts).astype(dtype), zero)
+        self.last_arm = (load("last_arm", np.float32) == arm_numbers(np.float32)).astype(dtype)
+        self.last_sample, self.rank = load("sample", dtype), load("seat", dtype)
+        self.collided = ((load("crowd", np.float32) > 1) & rules.collision_flag).astype(dtype)
+        if rules.talk == "chosen":
+            self.unsent = load("unsent", dtype, ARMS)
+        self.step = symbols.known(np.arange(rules.horizon, dtype=dtype))
+        self.messages = _Message("messages", 0, rules, dtype)
+        self.neighbours = _TracedNeighbours(rules, dtype)
         self._formula_of, self._owner = formula_of, ""
-        self.messages = _Message(rules, dtype)
-        if rules.layout.message_size in (1, rules.n_arms):
-            self.messages = self.messages[..., :]
-        self._recalled: dict[str, Symbol] = {}
+        # These are shared with the seats that `ask` makes.
+        self._cells: dict[str, tuple[Cell, int]] = {}
         self._kept: dict[str, Symbol] = {}
-        self._draws: list[None] = []  # one entry a draw, shared with the seats that `ask` makes
+        self._draw_numbers = itertools.count(1)
+
+    def __getattr__(self, name: str) -> NoReturn:
+        if name in ("inbox", "heard"):
+            raise Declined(f"its formula reads seat.{name}; seat.neighbours compiles")
+        raise AttributeError(name)
 
     def program(self, agent: Any) -> Program:
         """Return the program of an agent's choice."""
@@ -66,69 +70,76 @@ class ChoosingSeat(PlayingSeat):
         if action.keys() - {"talk"} - set(action_keys(self.rules)) or "arm" not in action:
             raise Declined(f"its action has the keys {list(action)}")
         arm, talk = symbol(action["arm"]), symbol(action.get("talk", True))
-        if arm.dtype.kind != "i" or talk.dtype != bool or PER_ARM in (arm.varies, talk.varies):
+        if arm.dtype.kind != "i" or talk.dtype != bool or (arm.varies | talk.varies) > SEAT:
             raise Declined("its formula must give one integer arm, and talk as true or false")
         for holds in self._in_range:
-            if holds.varies == PER_ARM:
-                raise Declined("its formula names a place for each arm")
-            if holds.varies != SHARED or not holds.detail.all():
+            if holds.varies or not holds.detail.all():
                 arm = symbol(np.where(holds, arm, -1))
-        stride = seat_rows(self.rules)
-        stores = [
-            (Place(rows.SEATS, stride, rows.ARM), arm),
-            (Place(rows.SEATS, stride, rows.TALK), talk),
-        ]
-        row, message = rows.outbox(self.rules), action.get("message")
-        for part in (
-            () if message is None else message if isinstance(message, Joined) else [message]
-        ):
-            per_arm = symbol(part).varies == PER_ARM
-            stores.append((Place(rows.SEATS, stride, row, per_arm), symbol(part)))
-            row += self.rules.n_arms if per_arm else 1
-        if message is not None and row != rows.outbox(self.rules) + self.rules.layout.message_size:
-            raise Declined("its message is not of the scenario's size")
-        size = 0
-        for name, stored in self._recalled.items():
-            stored.detail = stored.detail._replace(row=size)
-            size += self.rules.n_arms if stored.detail.per_arm else 1
+        stores = [(Place("choice", offset=0), arm)]
+        if self._game.talk == "chosen":
+            stores.append((Place("choice", offset=1), talk))
+        if action.get("message") is not None:
+            stores += self._message_stores(action["message"])
+        for name, (cell, _) in self._cells.items():
             if name not in self._kept:
                 raise Declined(f"its formula recalls {name!r}, but never keeps it")
-        for name, stored in self._recalled.items():
-            stored.detail = stored.detail._replace(stride=size)
-            stores.append((stored.detail, self._kept[name]))
-        return assemble(stores, self.rules.n_arms)._replace(
-            memory_rows=size, writes=message is not None
+            stores.append((Place(cell.name, cell.axes), self._kept[name]))
+        return assemble(stores, list(self._cells.values()))
+
+    def of_time(self, function: Callable[[int], float]) -> Value:
+        return symbols.known(
+            np.fromiter(map(function, range(self._game.horizon)), self.counts.dtype)
         )
 
-    def of_time(self, function: Callable[[int], float]) -> Any:
-        return known(np.fromiter(map(function, range(self._game.horizon)), self.counts.dtype))
-
-    def uniform(self, *, per_arm: bool = True) -> Any:
+    def uniform(self, *, per_arm: bool = True) -> Value:
         return fraction(self._bits(per_arm), 40)
 
-    def normal(self) -> Any:
-        bits = self._bits(per_arm=True)
-        return box_muller(fraction(bits, 40), fraction(bits, 8))
+    def normal(self) -> Value:
+        return box_muller(self._bits(per_arm=True))
 
-    def recall(self, name: str, initial: Any) -> Any:
-        initial, name = symbol(initial), self._owner + name
-        if name in self._recalled or name in self._kept:
-            raise Declined(f"its formula recalls {name!r} twice, or after keeping it")
-        stored = self._recalled[name] = load(Place(rows.MEMORY, 0, 0, initial.varies == PER_ARM))
-        self._recalled[name].dtype = initial.dtype
-        return np.where(self.step == 0, initial, stored)
+    def recall(self, name: str, initial: Value) -> Value:
+        return self._recalled(name, symbol(initial), 1, is_ring=False)
 
-    def keep(self, name: str, value: Any) -> None:
-        value, stored = symbol(value), self._recalled.get(self._owner + name)
-        if stored is None or value.dtype != stored.dtype or value.varies > stored.varies:
+    def keep(self, name: str, value: Value) -> None:
+        value, name = symbol(value), self._owner + name
+        cell = self._cells[name][0] if name in self._cells else None
+        if cell is None or value.dtype != cell.dtype or value.varies & ~(SEAT | cell.axes):
             raise Declined(f"its formula keeps {name!r} in another kind or dtype than it recalls")
-        self._kept[self._owner + name] = value
+        self._kept[name] = value
 
-    def ask(self, agent: Any, counts: Any, means: Any) -> Any:
+    def earlier(self, name: str, value: Value, rounds: int = 1) -> Value:
+        if rounds < 1:
+            return value
+        rounds = min(rounds, self._game.horizon)
+        older = self._recalled(f"{name} earlier", symbol(0 * value), rounds, is_ring=True)
+        self.keep(f"{name} earlier", value)
+        return older
+
+    def ask(self, agent: Any, counts: Value, means: Value) -> Value:
         formula, other = self._formula_of(agent), self._for(agent)
         other.counts, other.means = (symbol(x, self.counts.dtype) for x in (counts, means))
-        vars(other).pop("messages", None)
+        for heard in "messages", "neighbours":  # so that an agent that reads them plays in NumPy
+            vars(other).pop(heard, None)
         return formula(other)
+
+    def _recalled(self, name: str, initial: Symbol, rounds: int, is_ring: bool) -> Value:
+        name = self._owner + name
+        if name in self._cells:
+            raise Declined(f"its formula recalls {name!r} twice, or after keeping it")
+        cell = Cell(f"cell {len(self._cells)}", initial.dtype.name, initial.varies & ~SEAT, is_ring)
+        self._cells[name] = cell, rounds
+        return np.where(self.step < rounds, initial, load(cell.name, cell.dtype, cell.axes))
+
+    def _message_stores(self, message: Value) -> list[tuple[Place, Symbol]]:
+        stores, size = [], 0
+        for part in message if isinstance(message, symbols.Joined) else [symbol(message)]:
+            if part.varies & NEIGHBOURS:
+                raise Declined("its formula writes a message for each neighbour")
+            stores.append((Place("written", part.varies & ARMS, size), part))
+            size += self._game.n_arms if part.varies & ARMS else 1
+        if size != self._game.layout.message_size:
+            raise Declined("its message is not of the scenario's size")
+        return stores
 
     def _for(self, agent: Any) -> "ChoosingSeat":
         """Return this seat with an agent's own rules and memory."""
@@ -136,33 +147,52 @@ class ChoosingSeat(PlayingSeat):
         other.rules, other._owner = agent.rules, f"{self._owner}{id(agent)} "
         return other
 
-    def _bits(self, per_arm: bool) -> Any:
-        key = load(Place(rows.GROUP, 0, rows.POLICY_KEY, dtype="uint64"))
-        turn = counter("round", np.uint64) * self._game.n_agents + counter("seat", np.uint64)
-        self._draws.append(None)
-        draw: Any = symbol(len(self._draws) * self._game.n_arms, np.uint64)
-        return hashed(key, turn, draw + counter("arm", np.uint64) if per_arm else draw)
+    def _bits(self, per_arm: bool) -> Value:
+        turn = load("round", np.uint64) * self._game.n_agents + load("seat", np.uint64)
+        draw: Value = symbol(next(self._draw_numbers) * self._game.n_arms, np.uint64)
+        draw = draw + arm_numbers(np.uint64) if per_arm else draw
+        return hashed(load("key", np.uint64), turn, draw)
 
 
-def lane_weight(number: int) -> Any:
+def lane_weight(number: int) -> Value:
     """Return the symbol for a weight of which each lane has its own."""
-    place = Place(rows.GROUP, 0, 2 * rows.GROUP_ROWS + number, dtype="float32")
-    return Symbol("weight", np.float32, varies=PER_SEAT, detail=place)
+    return Symbol("weight", np.float32, varies=SEAT, detail=Place("weights", offset=number))
 
 
-class _Message:
-    """A message that is heard, of which a formula can take slices of N numbers or one."""
+def _literal(number: float, dtype: Any) -> Value:
+    """Return the symbol for a number that never changes, and so may be written into the code."""
+    return Symbol("literal", dtype, varies=SEAT, detail=number)
 
+
+class _Message(Symbol):
+    """A message that is heard. A formula can use it, or a slice of it, of N numbers or one."""
+
+    __slots__ = ("_n_arms", "_size")
+
+    def __init__(self, name: str, axes: int, rules: Rules, dtype: str) -> None:
+        self._n_arms, self._size = rules.n_arms, rules.layout.message_size
+        place = Place(name, axes | (ARMS if self._size > 1 else 0))
+        operation = "load" if self._size in (1, self._n_arms) else "whole message"
+        super().__init__(operation, dtype, varies=SEAT | place.axes, detail=place)
+
+    def __getitem__(self, key: Any) -> Value:
+        match key:
+            case (types.EllipsisType(), slice() as part):
+                entries = range(self._size)[part]
+                if entries.step == 1 and len(entries) in (1, self._n_arms):
+                    axes = (self.varies & NEIGHBOURS) | (ARMS if len(entries) > 1 else 0)
+                    return load(self.detail.name, self.dtype, axes, entries.start)
+        raise Declined("its formula takes a part of a message that is not N numbers or one")
+
+
+class _TracedNeighbours(Neighbours):
     def __init__(self, rules: Rules, dtype: str) -> None:
-        self._rules, self._dtype = rules, dtype
+        self.messages = _Message("inbox", NEIGHBOURS, rules, dtype)
+        self.heard = load("heard", dtype, NEIGHBOURS)
 
-    def __getitem__(self, key: Any) -> Any:
-        rules, size = self._rules, self._rules.layout.message_size
-        plain = (
-            isinstance(key, tuple) and len(key) == 2 and key[0] is ... and isinstance(key[1], slice)
-        )
-        entries = range(size)[key[1]] if plain else range(0)
-        if entries.step != 1 or len(entries) not in (1, rules.n_arms):
-            raise Declined("its formula takes a part of a message that is not N numbers or one")
-        row = rows.outbox(rules) + size + entries.start
-        return load(Place(rows.SEATS, seat_rows(rules), row, len(entries) > 1)).astype(self._dtype)
+    def total(self, values: Value) -> Value:
+        return summed(NEIGHBOURS, values)
+
+    def best(self, values: Value, *, by: Value) -> Value:
+        values = symbol(values)
+        return across(NEIGHBOURS, "best", values.dtype, values, symbol(by, np.float64))

@@ -1,23 +1,30 @@
 """A traced formula as plain data."""
 
+import dataclasses
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from coopmab_env.basics.arrays import Array
-from coopmab_env.compiler.tracing.rows import GROUP_ROWS
-from coopmab_env.compiler.tracing.symbols import Symbol
+from coopmab_env.compiler.tracing.symbols import Declined, Symbol
 
 
 class Place(NamedTuple):
-    """Row `seat * stride + row` of a buffer, plus the arm for a value that is per arm."""
+    """An entry of a named array. `axes` says if it is in a neighbour's row, and moves by arm."""
 
-    buffer: int
-    stride: int
-    row: int
-    per_arm: bool = False
-    dtype: str = "float64"
+    name: str
+    axes: int = 0
+    offset: int = 0
+
+
+class Cell(NamedTuple):
+    """Something that a seat remembers."""
+
+    name: str
+    dtype: str
+    axes: int
+    is_ring: bool  # whether it reaches several rounds back
 
 
 class Instruction(NamedTuple):
@@ -30,12 +37,14 @@ class Instruction(NamedTuple):
     detail: Any
 
 
-class Code(NamedTuple):
+@dataclasses.dataclass(frozen=True)
+class Code:
     """All that the machine code depends on. It is hashable, and holds none of the settings."""
 
-    n_arms: int
     instructions: tuple[Instruction, ...]
     stores: tuple[tuple[Place, int], ...]
+    cells: tuple[Cell, ...]
+    names: frozenset[str]  # of the arrays that it reads or writes
 
 
 class Program(NamedTuple):
@@ -43,33 +52,29 @@ class Program(NamedTuple):
 
     code: Code
     constants: Array  # [constants]
-    clock: Array  # [T or 1, columns] the values that depend on the round alone
-    memory_rows: int = 0  # that each seat needs
-    writes: bool = False  # a message
+    clock: Array  # [T, columns] the values that depend on the round alone; or [1, 0]
+    memory_rounds: tuple[int, ...]  # how far back each cell reaches
 
     @property
     def weights_read(self) -> list[int]:
         """The numbers of the lanes' own weights that it reads."""
-        found = (i.detail for i in self.code.instructions if i.operation == "weight")
-        return [place.row - 2 * GROUP_ROWS for place in found]
+        places = (each.detail for each in self.code.instructions if each.operation == "weight")
+        return [place.offset for place in places if place.name == "weights"]
 
     @property
     def is_exact(self) -> bool:
         """Whether it is free of logarithms and exponentials, which NumPy rounds in its own way."""
-        return not any(i.operation in ("exponent", "power_of_two") for i in self.code.instructions)
-
-    def reads(self, buffer: int, from_row: int = 0) -> bool:
-        """Whether the formula loads anything from these rows of a buffer."""
-        places = (i.detail for i in self.code.instructions if i.operation == "load")
-        return any(place.buffer == buffer and place.row >= from_row for place in places)
+        return not any(i.operation in ("log", "log1p", "exp") for i in self.code.instructions)
 
     def same_as(self, other: "Program") -> bool:
         """Whether the two would play alike."""
-        numbers = (self.constants, other.constants), (self.clock, other.clock)
+        numbers: Any = zip(self[1:], other[1:], strict=True)
         return self.code == other.code and all(np.array_equal(a, b, True) for a, b in numbers)
 
 
-def assemble(stores: Sequence[tuple[Place, Symbol]], n_arms: int) -> Program:
+def assemble(
+    stores: Sequence[tuple[Place, Symbol]], memory: Sequence[tuple[Cell, int]] = ()
+) -> Program:
     """Return the program that computes these symbols, and stores each at its place."""
     needed: dict[int, Symbol] = {}
     waiting = [value for _, value in stores]
@@ -78,20 +83,31 @@ def assemble(stores: Sequence[tuple[Place, Symbol]], n_arms: int) -> Program:
             needed[value.serial] = value
             waiting += value.operands
     position = {serial: index for index, serial in enumerate(sorted(needed))}
-    tables: dict[str, list[Array]] = {"constant": [], "clock": []}
-    instructions = []
+
+    constants, columns, instructions = [], [], []
     for value in map(needed.__getitem__, position):
         operation, detail = value.operation, value.detail
+        if operation == "whole message":
+            raise Declined("its formula takes a part of a message that is not N numbers or one")
         if operation == "constant" and value.dtype == np.uint64:  # too long for a float
-            operation, detail = "bits", int(detail)
-        elif operation in tables:
-            tables[operation].append(detail)
-            detail = len(tables[operation]) - 1
+            operation, detail = "literal", int(detail)
+        elif operation == "constant":
+            constants.append(detail)
+            table = "float32" if value.dtype == np.float32 else "float64"
+            operation, detail = "weight", Place(table, offset=len(constants) - 1)
+        elif operation == "clock":
+            columns.append(detail)
+            operation, detail = "load", Place("clock", offset=len(columns) - 1)
         operands = tuple(position[operand.serial] for operand in value.operands)
-        instructions.append(
-            Instruction(operation, value.dtype.name, operands, value.varies, detail)
-        )
-    placed = tuple((place, position[value.serial]) for place, value in stores)
-    clock = np.stack(tables["clock"] or [np.zeros(1)], axis=1, dtype=np.float64)
-    constants = np.array(tables["constant"], dtype=np.float64)
-    return Program(Code(n_arms, tuple(instructions), placed), constants, clock)
+        held_as = "float64" if value.dtype == np.int64 else value.dtype.name  # exact up to 2^53
+        instructions.append(Instruction(operation, held_as, operands, value.varies, detail))
+
+    loads = [each.detail for each in instructions if each.operation == "load"]
+    code = Code(
+        tuple(instructions),
+        tuple((place, position[value.serial]) for place, value in stores),
+        tuple(cell for cell, _ in memory),
+        frozenset(place.name for place in [*loads, *(place for place, _ in stores)]),
+    )
+    clock = np.stack(columns, axis=1, dtype=np.float64) if columns else np.zeros((1, 0))
+    return Program(code, np.array(constants, np.float64), clock, tuple(n for _, n in memory))

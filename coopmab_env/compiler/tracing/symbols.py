@@ -1,24 +1,24 @@
 """Stand-ins for arrays, which record the NumPy operations done on them.
 
-A symbol has the dtype that NumPy would give, so that the record rounds as NumPy does. Whatever
-cannot be recorded exactly raises `Declined`.
+A symbol has the dtype that NumPy would give, so that the record rounds as NumPy does. Every use
+that it cannot record exactly raises `Declined`, even hashing or printing it.
 """
 
 import contextvars
+import functools
 import itertools
+import operator
 from typing import Any, NoReturn
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from coopmab_env.compiler.tracing.functions import COMPOSED
-
-SHARED, PER_SEAT, PER_ARM = range(3)  # what a value varies with
+SHARED, SEAT, ARMS, NEIGHBOURS = 0, 1, 2, 4  # what a value varies with, as flags
 
 _COMPARISONS = "less less_equal greater greater_equal equal not_equal"
-_NUMERIC = f"add subtract multiply negative absolute minimum maximum {_COMPARISONS}"
+_NUMERIC = f"add subtract multiply negative positive square absolute minimum maximum {_COMPARISONS}"
 _OPERATIONS = {  # by the operands' kind of dtype
-    "f": f"{_NUMERIC} divide sqrt floor".split(),
+    "f": f"{_NUMERIC} divide sqrt floor rint fabs log log1p exp".split(),
     "i": f"{_NUMERIC} remainder".split(),
     "u": ["add", "multiply", "bitwise_xor", "bitwise_and", "right_shift"],
     "b": ["bitwise_and", "bitwise_or", "bitwise_xor", "invert"],
@@ -53,13 +53,19 @@ class Symbol(NDArrayOperatorsMixin):
     """
 
     __slots__ = ("detail", "dtype", "operands", "operation", "serial", "varies")
-    __hash__ = object.__hash__
 
     def __init__(
-        self, operation: str, dtype: Any, *operands: "Symbol", varies: int = -1, detail: Any = None
+        self,
+        operation: str,
+        dtype: Any,
+        *operands: "Symbol",
+        varies: int | None = None,
+        detail: Any = None,
     ) -> None:
         self.operation, self.dtype, self.operands = operation, np.dtype(dtype), operands
-        self.varies: int = varies if varies >= 0 else max(operand.varies for operand in operands)
+        if varies is None:
+            varies = functools.reduce(operator.or_, (operand.varies for operand in operands))
+        self.varies: int = varies
         self.detail, self.serial = detail, next(_serial)
         if self.dtype not in _DTYPES:
             raise Declined(f"its formula computes in {self.dtype}")
@@ -70,11 +76,8 @@ class Symbol(NDArrayOperatorsMixin):
             return self
         if self.varies == SHARED:
             return known(self.detail.astype(dtype))
-        return Symbol("convert", dtype, self)
-
-    def apply(self, operation: str) -> "Symbol":
-        """Return the result of an operation that NumPy has no ufunc for."""
-        return Symbol(operation, self.dtype, self)
+        rounds = self.dtype.kind == "f" and np.dtype(dtype).kind == "i"
+        return Symbol("trunc" if rounds else "positive", dtype, self)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         if method != "__call__" or options:
@@ -87,8 +90,6 @@ class Symbol(NDArrayOperatorsMixin):
         if name.startswith("logical_"):
             dtypes = [result] * len(inputs)
         operands = [symbol(x, dtype) for x, dtype in zip(inputs, dtypes, strict=True)]
-        if name in COMPOSED:
-            return COMPOSED[name](*operands)
         name = _ON_BOOLEANS.get(name, name) if dtypes[0].kind == "b" else name
         if name not in _OPERATIONS[dtypes[0].kind] or len(set(dtypes)) > 1:
             raise Declined(f"its formula calls {ufunc.__name__} on {dtypes[0]}")
@@ -125,7 +126,8 @@ class Symbol(NDArrayOperatorsMixin):
         raise Declined("its formula does not run on symbols: it takes a number out of a value")
 
     __float__ = __int__ = __index__ = __round__ = __len__ = __iter__ = _as_plain_value
-    __getitem__ = __setitem__ = _as_plain_value
+    __getitem__ = __setitem__ = __hash__ = __str__ = __repr__ = __format__ = _as_plain_value
+    __bytes__ = __complex__ = __trunc__ = __reduce_ex__ = _as_plain_value
 
     def __getattr__(self, name: str) -> NoReturn:
         if name.startswith("_"):

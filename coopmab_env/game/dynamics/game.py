@@ -65,10 +65,8 @@ class Game:
         if scenario.delay:
             self._hold_back_messages()
         if scenario.switch_rate:
-            outcome.optimum, outcome.least_optimal = (
-                outcome.optimum.copy(),
-                outcome.least_optimal.copy(),
-            )
+            outcome.optimum = outcome.optimum.copy()
+            outcome.least_optimal = outcome.least_optimal.copy()
             changes.switch(scenario, state.draws, state.step)
         state.step = state.step + 1
 
@@ -154,33 +152,12 @@ class Game:
         """Return new observations `[B, M, D]`."""
         return self._observer(self.state, self.outcome)
 
-    def signal(self, name: str) -> Floats:
+    def signal(self, name: str, more_numbers: Ints | None = None) -> Floats:
         """Return one of the `SIGNALS` for the latest round, `[B, M]`. Do not write to it."""
-        return signals.rewards(signals.SIGNALS[name], self.scenario, self.outcome)
-
-    def collided(self) -> Bools:
-        """Return which of the latest pulls lost reward to other agents."""
-        return self._if_started(self.outcome.crowd > 1)
+        return signals.rewards(signals.SIGNALS[name], self.scenario, self.outcome, more_numbers)
 
     def optimal(self) -> Bools:
         """Return which of the latest pulls were of an optimal arm, and free of collisions."""
         outcome = self.outcome
         optimal: Bools = (outcome.means >= outcome.least_optimal) & (outcome.crowd == 1)
         return optimal if outcome.awake is None else optimal & outcome.awake
-
-    def talkers(self) -> Bools:
-        """Return who talked in the latest round, `[B, M]`. It takes an exchange to talk."""
-        exchange = self.outcome.exchange
-        return self._if_started(exchange.talkers() if exchange else self.outcome.crowd < 0)
-
-    def live_edges(self) -> Bools:
-        """Return the edges that were live in the latest round, `[B, E]`."""
-        return self._if_started(self._links.live_edges(self.outcome.exchange))
-
-    def live_links(self) -> Bools:
-        """Return the same for each column of the scenario's `edge_index`, `[B, 2 E]`."""
-        return np.tile(self.live_edges(), 2)
-
-    def _if_started(self, flags: Bools) -> Bools:
-        started: Bools = flags & (np.reshape(self.state.step, (-1, 1)) > 0)
-        return started

@@ -71,17 +71,19 @@ class Links:
         """Find the live links, and what each agent sends on them."""
         scenario = self._scenario
         unwritten = 0 if writers is None or scenario.inbox else scenario.message_size * ~writers
+        averaged = self._per_link - unwritten  # by each agent, on each of its live links
         if due is None and talk is None and not scenario.link_failure and not scenario.inbox:
-            numbers = self._all_numbers
-            numbers = numbers if writers is None else numbers - self._degrees * unwritten
-            return Exchange(clock, due, talk, None, None, self._degrees, numbers)
+            if writers is None:
+                return Exchange(clock, due, talk, None, None, self._degrees, self._all_numbers)
+            messages = self._degrees * (averaged > 0)
+            return Exchange(clock, due, talk, None, None, messages, messages * averaged)
         wires = self._wires
         live = delivers = self._up(clock, due)
         if talk is not None:
             delivers = live & talk.T[wires.sender]
             live = delivers | (live & talk.T[wires.receiver])
-        messages = wires.count_by_sender(live)
-        numbers = messages * (self._per_link - unwritten)
+        messages = wires.count_by_sender(live) * (averaged > 0)
+        numbers = messages * averaged
         if scenario.inbox:
             delivers = delivers if writers is None else delivers & writers[wires.sender, None]
             letters = wires.count_by_sender(delivers)
@@ -120,10 +122,10 @@ class Links:
         inbox[places], heard[places] = sent[wires.sender[link], 0, episode], True
         return inbox, heard
 
-    def live_edges(self, exchange: Exchange | None) -> Bools:
+    def live_edges(self, exchange: Exchange) -> Bools:
         """Return the edges that were live in an exchange, `[B, E]`."""
-        live = np.full((len(self._scenario.topology.edges), len(self._keys)), bool(exchange))
-        if exchange and exchange.live is not None:
+        live = np.ones((len(self._scenario.topology.edges), len(self._keys)), bool)
+        if exchange.live is not None:
             live[self._wires.edge] = exchange.live
         return live.T
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from coopmab_env.basics.arrays import Floats
+from coopmab_env.basics.arrays import Floats, Ints
 from coopmab_env.game.dynamics import payoffs
 from coopmab_env.game.dynamics.state import Outcome
 from coopmab_env.game.problem.scenario import Scenario
@@ -26,14 +26,21 @@ SIGNALS = {
 }
 
 
-def rewards(signal: Signal, scenario: Scenario, outcome: Outcome) -> Floats:
-    """Return a round's rewards `[B, M]`, net of the price of talk. Do not write to them."""
+def rewards(
+    signal: Signal, scenario: Scenario, outcome: Outcome, more_numbers: Ints | None = None
+) -> Floats:
+    """Return a round's rewards `[B, M]`, net of the price of talk. Do not write to them.
+
+    `more_numbers[M]` were sent outside the game's own exchange, and are charged for too.
+    """
     values: Floats = getattr(outcome, signal.source)
     if scenario.reward_model != "unconstrained":
         share = payoffs.added if signal.marginal else payoffs.paid
         values = share(values, outcome.crowd, scenario.reward_model)
     if scenario.talk_price and outcome.exchange:
         values = values - scenario.talk_price * outcome.exchange.numbers
+    if more_numbers is not None:
+        values = values - scenario.talk_price * more_numbers
     if signal.averaged:
         values = values.mean(axis=1, keepdims=True).repeat(scenario.n_agents, axis=1)
     if signal.relative:

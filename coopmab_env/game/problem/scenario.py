@@ -132,7 +132,7 @@ class Scenario:
         "always", one_of("always", "chosen"), 2, **dict.fromkeys(_BUT_UPPER_BOUNDS, ("chosen",))
     )
     talk_price: float = declared(0.0, by(real, 0), 2, **_ENGINES)
-    inbox: bool = declared(False, by(flag), 2, **_ANYWHERE | {"compiled": False})
+    inbox: bool = declared(False, by(flag), 2, **_ANYWHERE)
     agent_bias: Any = declared(
         0.0, lambda name, bias, s: checked_bias(bias, s.arms, s.n_agents), 2, **_ENGINES
     )

@@ -3,15 +3,13 @@
 import dataclasses
 import logging
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from coopmab_env.basics.arrays import Array, Bools, Floats
 from coopmab_env.basics.chance import Stream
-from coopmab_env.compiler.kernels.arguments import check_covered
-from coopmab_env.compiler.kernels.fallback import try_compiled
-from coopmab_env.compiler.kernels.player import CompiledPlayer
+from coopmab_env.compiler.fallback import try_compiled
 from coopmab_env.compiler.tracing.choosing import lane_weight, trace
 from coopmab_env.compiler.tracing.draws import HashedDraws
 from coopmab_env.game.dynamics.draws import Draws, draw_episodes
@@ -24,6 +22,9 @@ from coopmab_env.policies.team import Team
 from coopmab_env.policies.trained import corrected_index
 from coopmab_env.policies.trained.index_parts import SHAPES, Parameters
 from coopmab_env.policies.trained.network_policy import writers_needs
+
+if TYPE_CHECKING:
+    from coopmab_env.compiler.player import CompiledPlayer
 
 N_WEIGHTS = sum(int(np.prod(shape)) for shape in SHAPES.values())
 
@@ -63,20 +64,21 @@ class Population:
     """
 
     def __init__(self, scenario: Scenario, writes: bool) -> None:
-        self.scenario = scenario = scenario.replace(
-            **writers_needs(scenario.rules) if writes else {}
-        )
-        if not writes and scenario.channel == "consensus":
-            self.scenario = scenario = scenario.replace(message_size=0, inbox=False)
-        self.writes = writes
+        if writes:
+            scenario = scenario.replace(**writers_needs(scenario.rules))
+        elif scenario.channel == "consensus":
+            scenario = scenario.replace(message_size=0, inbox=False)
+        self.scenario, self.writes = scenario, writes
         agent = _Variants(as_parameters([*map(lane_weight, range(N_WEIGHTS))]), writes)
         agent.reset(scenario.rules)
         program = trace(agent, scenario.rules, scenario.dtype, formula_of)
         self.used: Bools = np.isin(np.arange(N_WEIGHTS), program.weights_read)
 
-        def compiled() -> CompiledPlayer:
-            check_covered(scenario)
-            return CompiledPlayer.of(scenario, program, ValueError(f"the policy: {NO_ARM}"))
+        def compiled() -> "CompiledPlayer":
+            from coopmab_env.compiler.player import CompiledPlayer
+
+            members = [(program, range(scenario.n_agents))]
+            return CompiledPlayer(scenario, members, ValueError(f"the policy: {NO_ARM}"))
 
         self._player = try_compiled(compiled, "The policy", explain=True)
         if self._player is None:
@@ -96,14 +98,16 @@ class Population:
         flat = weights.reshape(-1, N_WEIGHTS).astype(np.float32)
         if self._player is None:
             return self._in_numpy(flat, draws, stop).reshape(-1, variants)
-        return self._player.group_regret(draws, flat, stop).reshape(-1, variants)
+        record = self._player.record(draws, np.array([self.scenario.horizon]), stop, flat)
+        regret: Floats = record.regret[0].cumsum(axis=0)[-1]
+        return regret.reshape(-1, variants)
 
     def _in_numpy(self, weights: Floats, draws: Draws, stop: Array) -> Floats:
         game, rules = Game(self.scenario, draws), self.scenario.rules
         agent = _Variants(as_parameters(weights.T[..., None, None]), self.writes)
         team = Team(agent, range(rules.n_agents))
         team.reset(rules, 0)
-        agent._rng = chance = HashedDraws(draws.keys[:, Stream.POLICY], rules)  # type: ignore[assignment]
+        chance = vars(agent)["_rng"] = HashedDraws(draws.keys[:, Stream.POLICY], rules, team.seats)
         while game.state.step < rules.horizon and not stop[0]:
             chance.begin(game.state.step)
             game.play(*team.act(game.observe()))

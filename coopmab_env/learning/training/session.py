@@ -17,7 +17,7 @@ from coopmab_env.basics.checks import warn
 from coopmab_env.basics.progress import shown_progress
 from coopmab_env.basics.stopping import UNFINISHED
 from coopmab_env.basics.version import __version__
-from coopmab_env.compiler.tracing.rows import WIDTH
+from coopmab_env.compiler import WIDTH
 from coopmab_env.evaluation.evaluate import evaluate
 from coopmab_env.evaluation.journal import Journal
 from coopmab_env.evaluation.results.statistics import (

@@ -1,6 +1,5 @@
 """Where `corrected_index` gets its estimates: the consensus, its own rewards, or its messages."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -56,7 +55,7 @@ def by_messages(seat: Seat, numbers: Constants, cell: Value) -> tuple[Estimates,
     own_total = _discounted_sum(seat, "total", sampled * seat.last_sample, discount)
     evenness = numbers.evenness * numbers.evenness if rules.private_means else 0
     weight = 1 / (1 + evenness * own_count)
-    decay = _power(discount, rules.delay + 1)  # since the message that is heard was written
+    decay = seat.power(discount, rules.delay + 1)  # since the message that is heard was written
 
     def tracked(name: str, own: Value, heard: Value) -> tuple[Value, Value]:
         change = own - decay * seat.earlier(name, own, rules.delay + 1)
@@ -93,8 +92,3 @@ def _discounted_sum(seat: Seat, name: str, amount: Value, discount: Value) -> Va
     total = total.astype(seat.counts.dtype)
     seat.keep(name, total)
     return total
-
-
-def _power(base: Value, exponent: int) -> Value:
-    """Multiply one factor at a time, which is the rounding that saved policies were trained on."""
-    return math.prod([base] * exponent)

@@ -1,6 +1,8 @@
 """Trying the compiled form of something, where NumPy can do the same work more slowly."""
 
+import functools
 import logging
+import os
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -13,12 +15,14 @@ Made = TypeVar("Made")
 def try_compiled(
     make: Callable[[], Made], what: str, *, required: bool = False, explain: bool = False
 ) -> Made | None:
-    """Return `make()`, or None if it declines or Numba fails. If `required`, raise instead.
+    """Return `make()`, or None if it declines or cannot run here. If `required`, raise instead.
 
-    With `explain`, the reason for declining is logged. We use private parts of Numba, which a new
-    release may change, so any error is caught.
+    With `explain`, the reason for declining is logged.
     """
     try:
+        for switch in "COOPMAB_DISABLE_JIT", "NUMBA_DISABLE_JIT":
+            if os.environ.get(switch, "0") not in ("", "0"):
+                raise Declined(f"{switch} is set")
         return make()
     except Declined as reason:
         if required:
@@ -27,12 +31,15 @@ def try_compiled(
             ) from None
         if explain:
             logging.getLogger("coopmab").info("%s plays in NumPy, not compiled: %s.", what, reason)
-    except Exception as error:
-        cause = f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0]}"
+    except Exception as error:  # such as a system that forbids generated code, or no llvmlite
+        first_line = str(error).strip().partition("\n")[0]
+        cause = f"{type(error).__name__}: {first_line}"
         if required:
             raise RuntimeError(f"compiling failed ({cause}); use the engine 'batched'") from error
-        warn(
-            f"compiling failed ({cause}), so the batched engine plays, more slowly. "
-            "Another version of Numba may work"
-        )
+        _warn_once(cause)
     return None
+
+
+@functools.cache
+def _warn_once(cause: str) -> None:
+    warn(f"compiling failed ({cause}), so NumPy plays, with the same rules but more slowly")

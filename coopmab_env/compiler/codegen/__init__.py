@@ -1,1 +1,0 @@
-"""From a program to machine code. Importing any module here loads Numba."""

@@ -1,0 +1,191 @@
+"""One seat's program, in lanes.
+
+Values that belong to the whole seat are computed in order. Each reduction is a pass over the arms
+or the neighbours, and the stores are the last passes. What a later pass needs of an earlier one
+waits in scratch memory, and nothing is stored before all has been read.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from coopmab_env.compiler.lanes.arrays import Rows, scratch
+from coopmab_env.compiler.lanes.control import loop
+from coopmab_env.compiler.lanes.functions import FUNCTIONS
+from coopmab_env.compiler.lanes.machine import Bundle
+from coopmab_env.compiler.lanes.values import Lanes, Operand, constant
+from coopmab_env.compiler.reductions import REDUCTIONS, Sweep
+from coopmab_env.compiler.tracing.program import Place, Program
+from coopmab_env.compiler.tracing.symbols import ARMS, NEIGHBOURS
+
+_AXES = ARMS | NEIGHBOURS
+
+
+def settings_of(programs: Sequence[Program]) -> Bundle:
+    """Return the code that some programs share, and their numbers with a row for each program."""
+    constants = np.array([program.constants for program in programs])
+    with np.errstate(over="ignore"):
+        tables = {"float64": constants, "float32": constants.astype(np.float32)}
+    clock, first = np.array([program.clock for program in programs]), programs[0]
+    return Bundle(**tables, clock=clock, code=first.code, memory_rounds=first.memory_rounds)
+
+
+class _Pass(NamedTuple):
+    loaded: list[int]
+    computed: list[int]
+
+
+class Formula:
+    """Writes one of the programs of some `settings`, for one seat.
+
+    Args:
+        view: The `Rows` or `Lanes` behind each name that the code reads or writes.
+        lengths: The numbers of arms and of neighbours.
+        each_arm: Work to do once for every arm, before the code reads anything of that arm. It
+            joins the first pass if it can, and returns by name what that pass need not load.
+    """
+
+    def __init__(
+        self,
+        settings: Bundle,
+        program: Operand,
+        view: dict[str, Any],
+        lengths: tuple[Lanes, Any],
+        each_arm: Callable[[Lanes], dict[str, Lanes]] | None = None,
+    ) -> None:
+        self._code, self._stores = settings.code.instructions, settings.code.stores
+        self._view = view | {
+            name: getattr(settings, name)[program] for name in ("float32", "float64")
+        }
+        self._view["clock"] = settings.clock[program, view["round"]]
+        self._lengths, self._each_arm = {ARMS: lengths[0], NEIGHBOURS: lengths[1]}, each_arm
+        self._positions: dict[int, Lanes] = {}  # in the loops that are open
+        self._values: dict[int, Lanes] = {}
+        self._saved: dict[int, Rows] = {}
+        self._at_hand: dict[str, Lanes] = {}
+        self._done: set[int] = set()
+
+    def write(self) -> None:
+        """Plan the passes, and then write them."""
+        passes = {}
+        for index, each in enumerate(self._code):
+            if each.operation in REDUCTIONS:
+                passes[index] = self._plan(each.operands, each.varies & _AXES or each.detail)
+                self._done.add(index)
+        stores = {
+            axes: [(place, index) for place, index in self._stores if place.axes == axes]
+            for axes in (_AXES, ARMS, NEIGHBOURS, 0)
+        }
+        last_passes = {
+            axes: self._plan([index for _, index in some], axes & NEIGHBOURS or axes)
+            for axes, some in stores.items()
+            if some
+        }
+
+        for index, each in enumerate(self._code):
+            if index in passes:
+                self._reduce(index, passes[index])
+            elif not each.varies & _AXES and each.operation != "weight":
+                self._compute(index)
+        for axes, plan in last_passes.items():
+            for _ in self._over(axes & NEIGHBOURS, plan):
+                for _ in self._over(axes & ARMS, plan):
+                    for place, index in stores[axes]:
+                        self._view[place.name][self._index(place)] = self._value(index)
+        self._visit_each_arm()
+
+    def _plan(self, wanted: Sequence[int], outer_axis: int) -> _Pass:
+        """Find what a pass computes, and what it loads from an earlier one."""
+        loaded, computed, waiting = set(), set(), list(wanted)
+        while waiting:
+            each = self._code[index := waiting.pop()]
+            if not each.varies & _AXES or index in computed:
+                continue
+            if index in self._done and each.operands:
+                loaded.add(index)
+                if index not in self._saved:
+                    shape = [self._lengths[a] for a in (NEIGHBOURS, ARMS) if each.varies & a]
+                    self._saved[index] = scratch(each.dtype, *shape)
+            else:
+                computed.add(index)
+                waiting += each.operands
+        # The rest are computed only within the outer loop, which may run zero times.
+        self._done |= {index for index in computed if self._code[index].varies & outer_axis}
+        return _Pass(sorted(loaded), sorted(computed))
+
+    def _reduce(self, index: int, plan: _Pass) -> None:
+        operation, _, operands, varies, axis = self._code[index]
+        has_place = operation in ("nth", "pick")
+        swept = operands[:-1] if has_place else operands
+        for _ in self._over(varies & _AXES, plan):
+            steps = ((at, *map(self._value, swept)) for at in self._over(axis, plan))
+            sweep = Sweep(steps, self._code[swept[0]].dtype, self._lengths[axis])
+            place = [self._value(operands[-1])] if has_place else []
+            self._keep(index, REDUCTIONS[operation](sweep, *place))
+
+    def _over(self, axis: int, plan: _Pass) -> Iterator[Any]:
+        """Loop over an axis, with all that the pass needs there. No axis means no loop."""
+        if not axis:
+            yield None
+            return
+        if axis == NEIGHBOURS:
+            self._visit_each_arm()
+        each_arm, self._each_arm = self._each_arm, None
+        for position in loop(self._lengths[axis]):
+            self._at_hand = each_arm(position) if each_arm else {}
+            self._positions[axis] = position
+            closed = _AXES & ~sum(self._positions)
+            for index in sorted(plan.loaded + plan.computed):
+                varies = self._code[index].varies
+                if varies & axis and not varies & closed:
+                    if index in plan.loaded:
+                        self._values[index] = self._saved[index][self._saved_index(index)]
+                    else:
+                        self._compute(index)
+            yield position
+            del self._positions[axis]
+            self._at_hand = {}
+
+    def _visit_each_arm(self) -> None:
+        each_arm, self._each_arm = self._each_arm, None
+        if each_arm:
+            for arm in loop(self._lengths[ARMS]):
+                each_arm(arm)
+
+    def _compute(self, index: int) -> None:
+        operation, dtype, operands, _, detail = self._code[index]
+        if operation == "load":
+            value = self._load(detail)
+        elif operation == "arm":
+            value = self._positions[ARMS]
+        elif operation == "literal":
+            value = constant(detail, dtype)
+        else:
+            value = (FUNCTIONS.get(operation) or getattr(np, operation))(
+                *map(self._value, operands)
+            )
+        self._keep(index, value)
+
+    def _keep(self, index: int, value: Lanes) -> None:
+        self._values[index] = value.astype(self._code[index].dtype)
+        if index in self._saved:
+            self._saved[index][self._saved_index(index)] = self._values[index]
+
+    def _value(self, index: int) -> Any:
+        """A weight or a constant is loaded at each use, since they are too many for registers."""
+        each = self._code[index]
+        if each.operation == "weight":
+            return self._load(each.detail).astype(each.dtype)
+        return self._values[index]
+
+    def _load(self, place: Place) -> Any:
+        source = self._at_hand.get(place.name, self._view[place.name])
+        return source[self._index(place)] if isinstance(source, Rows) else source
+
+    def _index(self, place: Place) -> tuple[Any, ...]:
+        column = self._positions[ARMS] + place.offset if place.axes & ARMS else place.offset
+        return (self._positions[NEIGHBOURS], column) if place.axes & NEIGHBOURS else (column,)
+
+    def _saved_index(self, index: int) -> tuple[Any, ...]:
+        return tuple(self._positions[a] for a in (NEIGHBOURS, ARMS) if self._code[index].varies & a)

@@ -1,0 +1,145 @@
+"""Games that are stepped a round at a time in the compiled round, each on its own clock."""
+
+from typing import Any
+
+import numpy as np
+
+from coopmab_env.basics.arrays import Array, Bools, Floats, Ints
+from coopmab_env.compiler import WIDTH
+from coopmab_env.compiler.exchange import Exchange
+from coopmab_env.compiler.lanes.arrays import Allocator, Rows, by_episode, scratch, transpose
+from coopmab_env.compiler.lanes.control import loop, when
+from coopmab_env.compiler.lanes.machine import Bundle, Function
+from coopmab_env.compiler.lanes.values import Lanes, Writing, where
+from coopmab_env.compiler.round import Round
+from coopmab_env.compiler.state import first_state, game_of, restart
+from coopmab_env.game.dynamics.actions import Moves
+from coopmab_env.game.dynamics.draws import Draws
+from coopmab_env.game.dynamics.signals import SIGNALS
+from coopmab_env.game.problem.rules import LEAST_COUNT
+from coopmab_env.game.problem.scenario import Scenario
+
+_FEWEST_IN_LANES = 4  # fewer games are quicker one at a time
+
+
+class CompiledGames:
+    """A `GameBatch` in lanes. Its tables of moves and results have a row for each game."""
+
+    def __init__(self, scenario: Scenario, draws: Draws, signal: str) -> None:
+        self.scenario, shape = scenario, draws.optimum.shape
+        self._width = WIDTH if shape[0] >= _FEWEST_IN_LANES else 1
+        self._game = game_of(scenario, self._width)
+        self._game.signal = SIGNALS[signal]
+        self._state = first_state(scenario, draws, Allocator(self._width))
+        self.rewards, self.regret = np.zeros(shape), np.zeros(shape)
+        self.messages_sent = np.zeros(shape, np.int64)
+        self.observations = np.zeros((*shape, scenario.rules.layout.size), scenario.dtype)
+        self._moves = Bundle(
+            arm=np.zeros(shape, np.int32),
+            talk=np.ones(shape, bool),
+            written=np.zeros((*shape, scenario.message_size)),
+            turn=np.zeros(1, np.int64),  # the steps so far
+        )
+        self._bind()
+
+    def _bind(self) -> None:
+        results = self.rewards, self.regret, self.messages_sent, self.observations
+        arguments = self._game, self._state, self._moves, results, self.observations.shape
+        self._step = Function(_write_step, self._width, *arguments, 0)
+        self._step(0)
+
+    @property
+    def means(self) -> Floats:
+        return by_episode(self._state.means, len(self.regret))
+
+    def latest(self) -> tuple[Array, Ints, Bools]:
+        keys, steps = (
+            by_episode(x, len(self.regret)) for x in (self._state.keys, self._state.step)
+        )
+        return keys, steps[:, 0], self._moves.talk
+
+    def play(self, moves: Moves) -> None:
+        self._moves.arm[...] = moves.arms
+        if self._game.chosen_talk:
+            self._moves.talk[...] = True if moves.talk is None else moves.talk
+        if self._game.messages:
+            self._moves.written[...] = 0 if moves.messages is None else moves.messages
+            self._game.writers[...] = True if moves.writers is None else moves.writers
+        self._step(1)
+
+    def restart(self, games: Ints, fresh: Draws) -> None:
+        restart(self._state, games, fresh)
+        self._step(0)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_step": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._bind()
+
+
+def _write_step(
+    game: Bundle, states: Bundle, moves: Bundle, results: Any, shape: Any, plays: Lanes
+) -> None:
+    """Play a round if asked to, and then show every game."""
+    (n_games, n_agents, size), width = shape, Writing.width
+    *tables, observations = results
+    seen = scratch(observations.dtype, size)
+    for first in loop(n_games, step=width):
+        state = states.part(first >> (width.bit_length() - 1))
+        n_lanes = where(n_games - first < width, n_games - first, width)
+        with when(plays):
+            for agent in loop(n_agents):  # also in the lanes that hold no game
+                state.arm[agent] = 0
+            sizes = {"arm": 1, "talk": game.chosen_talk, "written": game.message_size}
+            for name, each in sizes.items():
+                table, rows = getattr(moves, name)[first], getattr(state, name)
+                transpose((table, n_agents * each), (rows, width), (n_lanes, n_agents * each))
+            round_ = Round(game, state, state.step[0], moves.turn[0])
+            round_.pull()
+            Exchange(round_).play()
+            round_.finish_rewards()
+            round_.switch()
+            state.step[0] += 1
+
+        for rows, table in zip(
+            [state.reward, state.regret, state.messages_sent], tables, strict=True
+        ):
+            transpose((rows, width), (table[first], n_agents), (n_agents, n_lanes))
+        round_ = Round(game, state, state.step[0], moves.turn[0] + plays)
+        for agent in loop(n_agents):
+            _observe(game, round_.view(agent), seen)
+            target = observations[first, agent], n_agents * size
+            transpose((seen, width), target, (size, n_lanes), in_squares=True)
+    moves.turn[0] += plays
+
+
+def _observe(game: Bundle, view: dict[str, Any], seen: Rows) -> None:
+    """Write an agent's observation, in the order of `Layout`."""
+    n_arms, size, rows = game.n_arms, game.message_size, game.inbox_rows
+    for arm in loop(n_arms):
+        count, total = view["counts"][arm], view["totals"][arm]
+        seen[arm] = where(count > LEAST_COUNT, count, 0)
+        seen[n_arms + arm] = where(count > LEAST_COUNT, total / count, 0)
+        seen[2 * n_arms + arm] = view["last_arm"] == arm.astype("int32")
+    at = 3 * n_arms
+    for value in (
+        view["sample"],
+        (view["crowd"] > 1) & game.collision_flag,
+        view["round"],
+        view["seat"],
+    ):
+        seen[at] = value
+        at += 1
+    counts = {
+        "messages": size,
+        "unsent": n_arms * game.chosen_talk,
+        "inbox": rows * size,
+        "heard": rows,
+    }
+    for name, count in counts.items():
+        entries = Rows(view[name].start, "float64", is_wide=True)
+        for entry in loop(count):
+            seen[at + entry] = entries[entry]
+        at += count

@@ -1,0 +1,233 @@
+"""The rules of a round, in lanes: pull, pay, and perhaps switch. `exchange.py` has the rest.
+
+They repeat the arithmetic of `game/dynamics` operation for operation, so that the numbers are the
+very same. The tests hold them to that.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+from coopmab_env.basics import chance
+from coopmab_env.basics.chance import Stream
+from coopmab_env.compiler.lanes.arrays import Rows, gather_fours, joined, scratch
+from coopmab_env.compiler.lanes.control import Variable, loop, when
+from coopmab_env.compiler.lanes.machine import Bundle
+from coopmab_env.compiler.lanes.values import Lanes, Operand, Writing, constant, where
+from coopmab_env.compiler.state import COLLIDED, OPTIMAL, SLEPT
+from coopmab_env.game.dynamics import payoffs
+
+
+class Round:
+    """One round of one group of episodes.
+
+    Attributes:
+        step: The rounds done, for all lanes or for each.
+        slot, next_slot: With delay, whose turn it is among the states and messages that wait.
+        counts, totals: The estimates, `[M, N]`.
+    """
+
+    def __init__(
+        self, game: Bundle, state: Bundle, step: Lanes, turn: Lanes, side: Operand = 0
+    ) -> None:
+        self.game, self.state, self.step = game, state, step
+        self.slot = turn % game.n_slots if game.delayed else 0
+        self.next_slot = (turn + 1) % game.n_slots if game.delayed else 0
+        self.counts, self.totals = state.estimates[side].pairs()
+
+    def view(self, agent: Lanes) -> dict[str, Any]:
+        """Return what an agent's formula may read, under the names that the tracer uses."""
+        state = self.state
+        return {
+            "seat": agent,
+            "round": self.step,
+            "key": state.keys[Stream.POLICY],
+            "counts": self.counts[agent],
+            "totals": self.totals[agent],
+            "last_arm": state.arm[agent],
+            "sample": state.sample[agent],
+            "crowd": state.crowd[agent],
+            "unsent": state.unsent[agent],
+            "messages": state.messages[self.slot, agent],
+            "inbox": state.inbox[self.slot, agent],
+            "heard": state.heard[self.slot, agent],
+        }
+
+    def pull(self) -> None:
+        """Play `state.arm`: draw the samples, pay for them, and add them to the estimates."""
+        game, state = self.game, self.state
+        crowds = self.crowds() if game.collisions else None
+        sample, counted = self.sampler(), scratch("float64", game.n_agents)
+        for agent in loop(game.n_agents):
+            mean = self.at(state.means, agent)
+            own_mean = mean + self.at(state.bias[agent], agent) if game.biased else mean
+            drawn = sample(agent, own_mean)
+            crowd = constant(1, "int32") if crowds is None else self.at(crowds, agent)
+            alone = crowd == 1
+
+            awake: Any = True
+            if game.sleeps:
+                draw = self.uniform(Stream.AWAKE, game.n_agents, agent)
+                awake = draw < game.activity[agent]
+                state.arm[agent] = where(awake, state.arm[agent], -1)
+                state.tallies[SLEPT] += ~awake
+            if game.collisions:
+                state.crowd[agent] = crowd
+                state.tallies[COLLIDED] += ~alone
+            state.tallies[OPTIMAL] += (mean >= state.least_optimal[0]) & alone & awake
+            state.regret[agent] += where(awake, state.optimum[agent] - self.paid(mean, crowd), 0)
+            if game.signal:
+                value = {"drawn": drawn, "own_means": own_mean, "means": mean}[game.signal.source]
+                added = payoffs.added(value, crowd, game.reward_model)
+                share = added if game.signal.marginal else self.paid(value, crowd)
+                state.reward[agent] = where(awake, share, 0)
+
+            state.sample[agent] = where(awake if game.sensing else alone, drawn, 0)
+            knows_it_is_none = game.collision_flag and not game.sensing
+            counted[agent] = alone if knows_it_is_none else awake
+        for agent in loop(game.n_agents):
+            self.observe(agent, counted.part(agent))
+
+    def observe(self, agent: Lanes, counted: Rows) -> None:
+        """Add a pull to an agent's estimates, and with delay also to this round's slot."""
+        game, state = self.game, self.state
+        if game.chosen_talk:
+            for arm in loop(self.game.n_arms):
+                state.unsent[agent, arm] += state.arm[agent] == arm.astype("int32")
+        if not game.estimates:
+            return
+        estimates = [(self.counts[agent], self.totals[agent])]
+        if game.delayed and game.consensus:
+            estimates.append(state.waiting[self.slot, agent].pairs())
+        arms, samples = state.arm.part(agent), state.sample.part(agent)
+        estimates = [(counts.by_lane(), totals.by_lane()) for counts, totals in estimates]
+        for lane in range(Writing.width):  # which costs the same for any number of arms
+            arm = where(arms[lane] < 0, 0, arms[lane]) if game.sleeps else arms[lane]
+            for counts, totals in estimates:
+                counts[arm, lane] += counted[lane] if game.sleeps or not game.sensing else 1
+                totals[arm, lane] += samples[lane]
+
+    def crowds(self) -> Rows:
+        """Return how many agents are on each arm."""
+        crowds = scratch("int32", self.game.n_arms)
+        for arm in loop(self.game.n_arms):
+            crowd = Variable(0, "int32")
+            for agent in loop(self.game.n_agents):
+                crowd.value += self.state.arm[agent] == arm.astype("int32")
+            crowds[arm] = crowd.value
+        return crowds
+
+    def at(self, per_arm: Rows, agent: Lanes) -> Any:
+        """Return each lane's value at the arm that the agent pulls there."""
+        arms, values = self.state.arm.part(agent), per_arm.by_lane()
+        return joined([values[arms[lane], lane] for lane in range(Writing.width)])
+
+    def sampler(self) -> Callable[[Lanes, Lanes], Any]:
+        """Return the function that gives an agent's sample around a mean."""
+        n_agents, spread = self.game.n_agents, self.game.spread
+        if self.game.family == "Gaussian":
+            noise = self.normals(Stream.SAMPLES, (n_agents, 1), spread)
+            return lambda agent, mean: mean + noise(agent)
+        draw = functools.partial(self.uniform, Stream.SAMPLES, n_agents)
+        if self.game.family == "Uniform":
+            return lambda agent, mean: mean + (draw(agent) - 0.5) * spread
+        return lambda agent, mean: (draw(agent) < mean).astype("float64")
+
+    def paid(self, value: Any, crowd: Any) -> Any:
+        """Return what an agent keeps of a value when its arm has `crowd` agents on it."""
+        return payoffs.paid(value, crowd, self.game.reward_model) if self.game.collisions else value
+
+    def finish_rewards(self) -> None:
+        """Average the rewards over the team or set them against the optimum, as the signal asks."""
+        game, state, signal = self.game, self.state, self.game.signal
+        if signal is None or not (signal.averaged or signal.relative):
+            return
+        team, best, awake = Variable(0), Variable(0), Variable(0)
+        for agent in loop(game.n_agents):
+            team.value += state.reward[agent]
+            best.value += state.optimum[agent]
+            awake.value += state.arm[agent] >= 0
+        size = game.n_agents.astype("float64")
+        for agent in loop(game.n_agents):
+            reward = team.value / size if signal.averaged else state.reward[agent]
+            if signal.relative:
+                share = awake.value / size if signal.averaged else state.arm[agent] >= 0
+                reward = (reward - best.value / size * share) / game.sigma
+            state.reward[agent] = reward
+
+    def switch(self) -> None:
+        """Draw new means for the episodes that switch after this round."""
+        game, state, n_arms = self.game, self.state, self.game.n_arms
+        if not game.switches:
+            return
+        switches = self.uniform(Stream.SWITCHES, 1, 0) < game.switch_rate
+        with when(switches):
+            drawn = scratch("float64", n_arms)
+            if game.family == "Gaussian" and not game.shuffled:
+                deviation = self.normals(Stream.NEW_MEANS, (n_arms, 1), game.prior[1])
+                for arm in loop(n_arms):
+                    drawn[arm] = game.prior[0] + deviation(arm)
+            else:
+                for arm in loop(n_arms):
+                    drawn[arm] = self.uniform(Stream.NEW_MEANS, n_arms, arm)
+            if game.shuffled:
+                drawn = self.ordered(game.fixed_means, by=drawn)
+            for arm in loop(n_arms):
+                state.means[arm] = where(switches, drawn[arm], state.means[arm])
+            self.find_optimum()
+
+    def find_optimum(self) -> None:
+        """Under collisions the agent of rank k should hold the k-th best arm, or else the worst."""
+        game, state = self.game, self.state
+        rising, worst = self.ordered(state.means, by=state.means), game.n_arms - 1
+        for agent in loop(game.n_agents):
+            place = where(agent < worst, agent, worst) if self.game.collisions else 0
+            crowd = where(agent < worst, 1, game.n_agents - worst)
+            state.least_optimal[0] = mean = rising[worst - place]
+            state.optimum[agent] = self.paid(mean, crowd)
+
+    def ordered(self, values: Rows, by: Rows) -> Rows:
+        """Return a value for each arm, in the rising order of their keys."""
+        n_arms = self.game.n_arms
+        ordered = scratch("float64", n_arms)
+        for arm in loop(n_arms):
+            key, place = by[arm], Variable(0, "int32")
+            for other in loop(n_arms):
+                place.value += (by[other] < key) | ((by[other] == key) & (other < arm))
+            for each in loop(n_arms):
+                is_here = place.value == each.astype("int32")
+                ordered[each] = where(is_here, values[arm], ordered[each])
+        return ordered
+
+    def uniform(self, stream: Stream, per_round: Operand, entry: Operand) -> Any:
+        """As `chance.uniform`, for one of a stream's draws in this round."""
+        counter = (self.step * per_round + entry + 1).astype("uint64")
+        salt = chance.scramble(counter * chance.GOLDEN)
+        bits = chance.scramble(self.state.keys[stream] + salt)
+        return ((bits >> 12) | chance.ONE_BITS).view("float64") - chance.ALMOST_ONE
+
+    def normals(
+        self, stream: Stream, shape: tuple[Lanes, Operand], sd: Lanes
+    ) -> Callable[[Lanes], Any]:
+        """As `chance.normal_quantile`. Return the function that gives each of this round's draws.
+
+        All their rows of the table are found first, so that no draw waits for its address.
+        """
+        rows, places, scales = (
+            scratch(dtype, *shape)[0] for dtype in ("int64", "float64", "float64")
+        )
+        per_round = shape[0] * shape[1]
+        for entry in loop(per_round):
+            probability = self.uniform(stream, per_round, entry)
+            is_low = probability < 0.5
+            bits = where(is_low, probability, 1 - probability).view("uint64")
+            rows[entry] = ((bits >> chance.PLACE_BITS) - chance.FIRST_ROW) << 2
+            fraction = (bits << (64 - chance.PLACE_BITS) >> 12) | chance.ONE_BITS
+            places[entry], scales[entry] = fraction.view("float64") - 1, where(is_low, sd, -sd)
+
+        def normal(entry: Lanes) -> Any:
+            a, b, c, d = gather_fours(self.game.quantiles, rows.part(entry))
+            place = places[entry]
+            return (((d * place + c) * place + b) * place + a) * scales[entry]
+
+        return normal

@@ -1,0 +1,142 @@
+"""What the compiled round is given: the scenario, and the episodes in lanes."""
+
+from typing import Any
+
+import numpy as np
+
+from coopmab_env.basics import chance
+from coopmab_env.basics.arrays import Array, Ints
+from coopmab_env.compiler.lanes.arrays import Allocator
+from coopmab_env.compiler.lanes.machine import Bundle
+from coopmab_env.compiler.tracing.symbols import Declined
+from coopmab_env.game.dynamics.draws import Draws
+from coopmab_env.game.dynamics.game import episode_bytes
+from coopmab_env.game.dynamics.links import directed_links
+from coopmab_env.game.problem.fields import unsupported
+from coopmab_env.game.problem.scenario import Scenario
+
+FIRST_LINKS = 3  # of each row of P are mixed without a loop, as a ring needs
+OPTIMAL, COLLIDED, SLEPT, INVALID = range(4)  # what a state's `tallies` count
+
+
+def game_of(scenario: Scenario, width: int) -> Bundle:
+    """Return a scenario as the round reads it, or decline a field that is not declared as compiled.
+
+    Texts and flags decide which code is written, so a field that is off costs nothing. Numbers
+    are data, so a sweep compiles once.
+    """
+    if field := unsupported(scenario, "compiled"):
+        raise Declined(f"it does not cover {field}")
+    if width * episode_bytes(scenario) > 2**30:
+        raise Declined(f"{width} episodes of this size at once would need over 1 GiB")
+    arms: Any = scenario.arms
+    rules, (_, senders, edges) = scenario.rules, directed_links(scenario)
+    starts = np.r_[0, scenario.topology.degrees.cumsum()]
+    is_sound = not scenario.link_failure and not scenario.message_noise
+    return Bundle(
+        family=type(arms).__name__,
+        shuffled=bool(scenario.switch_rate and arms.shuffle),
+        reward_model=scenario.reward_model,
+        collisions=rules.collisions,
+        sensing=scenario.sensing or not rules.collisions,
+        collision_flag=scenario.collision_flag or not rules.collisions,
+        biased=rules.private_means,
+        sleeps=scenario.activity != 1,
+        switches=scenario.switch_rate > 0,
+        consensus=scenario.channel == "consensus",
+        messages=scenario.message_size > 0,
+        inbox=scenario.inbox,
+        chosen_talk=scenario.talk == "chosen",
+        priced=scenario.talk_price > 0,
+        skips=scenario.mix_every > 1,
+        fails=scenario.link_failure > 0,
+        noisy=scenario.message_noise > 0,
+        is_perfect=is_sound and scenario.talk == "always" and scenario.mix_every == 1,
+        delayed=scenario.delay > 0,
+        estimates=True,  # whether anyone reads them
+        signal=None,
+        n_agents=scenario.n_agents,
+        n_arms=scenario.n_arms,
+        n_edges=len(edges) // 2,
+        inbox_rows=rules.layout.inbox_rows,
+        message_size=scenario.message_size,
+        mix_every=scenario.mix_every,
+        n_slots=scenario.delay + 1,
+        sigma=rules.sigma or 1.0,
+        spread=getattr(arms, "width", arms.sigma),
+        prior=getattr(arms, "prior", None) or (0.0, 1.0),
+        link_failure=scenario.link_failure,
+        message_noise=scenario.message_noise,
+        talk_price=scenario.talk_price,
+        switch_rate=scenario.switch_rate,
+        fixed_means=np.array(arms.means or [], float),
+        activity=np.full(scenario.n_agents, scenario.activity, float),
+        writers=np.ones(scenario.n_agents, bool),  # who writes, and so pays for, a message
+        links=Bundle(starts=starts, senders=senders, weights=scenario.edge_weights[edges]),
+        edges=edges,  # of each link
+        mixing=_mixing(scenario.mixing),
+        quantiles=chance.quantile_table().ravel(),
+    )
+
+
+def _mixing(matrix: Any) -> Bundle:
+    """Return P by rows, each padded with zeros to `FIRST_LINKS` entries.
+
+    A product with a power of two is exact, so if all weights are such it can be fused with the sum.
+    Only a row's first product stands alone, and the first two terms of a sum may swap places.
+    """
+    missing = np.maximum(FIRST_LINKS - np.diff(matrix.indptr), 0)
+    ends, starts = matrix.indptr[1:].repeat(missing), matrix.indptr + np.r_[0, missing.cumsum()]
+    senders = np.insert(matrix.indices, ends, np.arange(len(missing)).repeat(missing))
+    weights = np.insert(matrix.data, ends, 0)
+    order, is_exact = np.arange(len(weights)), np.isin(np.frexp(weights)[0], (0, 0.5))
+    swapped = starts[:-1][~is_exact[starts[:-1] + 1]]
+    order[swapped], order[swapped + 1] = swapped + 1, swapped
+    fuses = bool(np.delete(is_exact[order], starts[:-1]).all())
+    return Bundle(starts=starts, senders=senders[order], weights=weights[order], fuses=fuses)
+
+
+def first_state(scenario: Scenario, draws: Draws, memory: Allocator) -> Bundle:
+    """Return episodes before their first round. Each array's first axis is the groups of lanes.
+
+    With delay, the rounds take turns to use one of `delay + 1` slots.
+    """
+    agents, arms, size = scenario.n_agents, scenario.n_arms, scenario.message_size
+    slots, rows = scenario.delay + 1, scenario.rules.layout.inbox_rows
+    n_waiting = slots if scenario.delay and scenario.channel == "consensus" else 0
+
+    def zeros(*shape: int, dtype: Any = np.float64) -> Array:
+        return memory.zeros(-(-len(draws.means) // memory.width), *shape, dtype=dtype)
+
+    state = Bundle(
+        **{name: memory.filled_with(part) for name, part in draws._asdict().items()},
+        step=zeros(1, dtype=np.int64),  # rounds done, where each lane has its own clock
+        estimates=zeros(2, agents, 2 * arms),  # counts and totals in turn, and room to mix into
+        waiting=zeros(n_waiting, agents, 2 * arms),  # the states that sum to the estimates
+        written=zeros(agents, size),
+        messages=zeros(slots, agents, size),
+        inbox=zeros(slots, agents, rows, size),
+        heard=zeros(slots, agents, rows, 1),
+        unsent=zeros(agents, arms if scenario.talk == "chosen" else 0),
+        arm=zeros(agents, dtype=np.int32),  # the latest, or -1 for none
+        talk=zeros(agents, dtype=bool),
+        sample=zeros(agents),
+        crowd=zeros(agents, dtype=np.int32),
+        reward=zeros(agents),
+        regret=zeros(agents),
+        messages_sent=zeros(agents),
+        numbers_sent=zeros(agents),
+        tallies=zeros(4),
+    )
+    state.arm.fill(-1)
+    return state
+
+
+def restart(state: Bundle, games: Ints, fresh: Draws) -> None:
+    """Replace some of the episodes by fresh ones."""
+    chosen = int(games[0]) if len(games) == 1 else games  # a plain index is much quicker
+    group, lane = divmod(chosen, state.arm.shape[-1])
+    first_values = fresh._asdict() | {"arm": -1}
+    for name, array in vars(state).items():
+        if array.size:
+            np.asarray(array)[group, ..., lane] = first_values.get(name, 0)

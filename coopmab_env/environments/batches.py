@@ -1,0 +1,105 @@
+"""The games behind every environment, stepped a round at a time, compiled or in NumPy."""
+
+from typing import Protocol
+
+import numpy as np
+
+from coopmab_env.basics.arrays import Array, Bools, Floats, Ints
+from coopmab_env.compiler.fallback import try_compiled
+from coopmab_env.game.dynamics.actions import Moves
+from coopmab_env.game.dynamics.draws import Draws
+from coopmab_env.game.dynamics.game import Game
+from coopmab_env.game.problem.scenario import Scenario
+
+
+class GameBatch(Protocol):
+    """Episodes in play, each on its own clock. The next round may write over what it shows."""
+
+    scenario: Scenario
+
+    @property
+    def rewards(self) -> Floats:
+        """The latest round's signal, `[games, M]`."""
+
+    @property
+    def regret(self) -> Floats:
+        """Each agent's so far, `[games, M]`."""
+
+    @property
+    def messages_sent(self) -> Ints:
+        """By each agent so far, `[games, M]`."""
+
+    @property
+    def observations(self) -> Floats:
+        """What the agents see, `[games, M, D]`."""
+
+    @property
+    def means(self) -> Floats:
+        """A copy of the true means, `[games, N]`."""
+
+    def latest(self) -> tuple[Array, Ints, Bools]:
+        """Return each game's keys, its rounds done, and who chose to talk in the latest."""
+
+    def play(self, moves: Moves) -> None:
+        """Play a round."""
+
+    def restart(self, games: Ints, fresh: Draws) -> None:
+        """Replace some games' episodes."""
+
+
+class NumpyGames:
+    """A `GameBatch` in NumPy."""
+
+    def __init__(self, scenario: Scenario, draws: Draws, signal: str) -> None:
+        self.scenario, self.game = scenario, Game(scenario, draws)
+        self._signal = signal
+        self._talk = np.ones(draws.optimum.shape, bool)
+
+    @property
+    def rewards(self) -> Floats:
+        return self.game.signal(self._signal)
+
+    @property
+    def regret(self) -> Floats:
+        return self.game.state.regret
+
+    @property
+    def messages_sent(self) -> Ints:
+        return self.game.state.messages_sent
+
+    @property
+    def observations(self) -> Floats:
+        return self.game.observe()
+
+    @property
+    def means(self) -> Floats:
+        return self.game.means.copy()
+
+    def latest(self) -> tuple[Array, Ints, Bools]:
+        state = self.game.state
+        return state.draws.keys, np.full(len(self._talk), state.step), self._talk
+
+    def play(self, moves: Moves) -> None:
+        self.game.play(*moves)
+        self._talk[...] = True if moves.talk is None else moves.talk
+
+    def restart(self, games: Ints, fresh: Draws) -> None:
+        if len(games) == len(self._talk):  # which lets them share one clock again
+            self.game = Game(self.scenario, fresh)
+        else:
+            self.game.state.restart(games, fresh)
+
+
+def new_games(scenario: Scenario, draws: Draws, signal: str, engine: str) -> GameBatch:
+    """Return these episodes on the engine "compiled" or "batched", or with "auto" the faster."""
+
+    def compiled() -> GameBatch:
+        from coopmab_env.compiler.games import CompiledGames
+
+        return CompiledGames(scenario, draws, signal)
+
+    if engine != "batched":
+        games = try_compiled(compiled, "these games", required=engine == "compiled")
+        if games is not None:
+            return games
+    return NumpyGames(scenario, draws, signal)

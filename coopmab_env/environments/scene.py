@@ -1,0 +1,83 @@
+"""What happened in the latest round, worked out from what either engine keeps."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from coopmab_env.basics.arrays import Bools, Floats, Ints
+from coopmab_env.basics.chance import Stream
+from coopmab_env.environments.batches import GameBatch
+from coopmab_env.game.dynamics.changes import uniform
+from coopmab_env.game.dynamics.links import Links, numbers_per_link
+from coopmab_env.game.problem.rules import Fields
+from coopmab_env.game.problem.scenario import Scenario
+
+
+class Scene(NamedTuple):
+    """One game, as a picture or a table shows it."""
+
+    scenario: Scenario
+    step: int  # rounds done
+    means: Floats  # [N]
+    seen: Fields  # each agent's observation
+    arms: Ints  # [M] the latest pulls, and -1 before the first round or for an agent that slept
+    collided: Bools  # [M]
+    regret: Floats  # [M]
+    talkers: Bools  # [M]
+    live_edges: Bools  # [E]
+    switched: bool
+
+    @property
+    def asleep(self) -> Bools:
+        """Who slept through the latest round, `[M]`."""
+        return (self.arms < 0) & (self.step > 0)
+
+    @property
+    def headline(self) -> str:
+        """The round and the group's regret."""
+        scenario = self.scenario
+        delay = f", delay {scenario.delay}" if scenario.delay else ""
+        news = ". The means have just switched" if self.switched else ""
+        return (
+            f"Round {self.step} of {scenario.horizon}, {scenario.reward_model} rewards{delay}, "
+            f"group regret {self.regret.sum():,.1f}{news}"
+        )
+
+
+def scenes(games: GameBatch) -> Iterator[Scene]:
+    """Yield each game's scene."""
+    scenario, means, observations = games.scenario, games.means, games.observations
+    keys, steps, _ = games.latest()
+    talkers, live_edges = latest_exchange(games)
+    switched = uniform(keys, Stream.SWITCHES, np.maximum(steps - 1, 0), 1) < scenario.switch_rate
+    for game, step in enumerate(steps.tolist()):
+        seen = scenario.rules.layout.unpack(observations[game])
+        crowds = seen.last_arm @ seen.last_arm.sum(axis=0)
+        yield Scene(
+            scenario=scenario,
+            step=step,
+            means=means[game],
+            seen=seen,
+            arms=np.where(crowds > 0, seen.last_arm.argmax(axis=1), -1),
+            collided=(crowds > 1) & scenario.rules.collisions,
+            regret=games.regret[game],
+            talkers=talkers[game],
+            live_edges=live_edges[game],
+            switched=step > 0 and bool(switched[game, 0]),
+        )
+
+
+def live_links(games: GameBatch) -> Bools:
+    """Return which columns of `edge_index` were live in the latest round, `[games, 2 E]`."""
+    return np.tile(latest_exchange(games)[1], 2)
+
+
+def latest_exchange(games: GameBatch) -> tuple[Bools, Bools]:
+    """Return who talked, `[games, M]`, and which edges were live, `[games, E]`."""
+    scenario, (keys, steps, talk) = games.scenario, games.latest()
+    exchanges = bool(numbers_per_link(scenario) or scenario.inbox)
+    due = (steps > 0) & (steps % scenario.mix_every == 0) & exchanges
+    links = Links(scenario, keys)
+    exchange = links.open(np.maximum(steps - 1, 0), due, talk, None)
+    return exchange.talkers(), links.live_edges(exchange)
