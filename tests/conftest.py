@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from coopmab_env import benchmark, load_scenario
+from coopmab_env import benchmark, evaluate, load_scenario
 from coopmab_env.cli import main
 
 
@@ -28,10 +28,23 @@ def coopmab(tmp_path, monkeypatch, capsys):
 
 
 @pytest.fixture
-def brief(monkeypatch):
+def brief(monkeypatch, in_numpy):
     """The suites with short episodes."""
     monkeypatch.setattr(
         sys.modules[benchmark.__module__],
         "load_scenario",
         lambda name: load_scenario(name, horizon=25),
     )
+
+
+@pytest.fixture(autouse=True)
+def no_probe(request, monkeypatch):
+    """The fairness probe plays dozens of trials, so it runs only where it is asked for."""
+    if not request.node.get_closest_marker("probed"):
+        monkeypatch.setattr(sys.modules[evaluate.__module__], "probe", lambda *_, **__: [])
+
+
+@pytest.fixture
+def in_numpy(monkeypatch):
+    """Play the reference rules, and compile nothing."""
+    monkeypatch.setenv("COOPMAB_DISABLE_JIT", "1")

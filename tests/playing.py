@@ -70,7 +70,7 @@ def assert_identical(result, other):
         assert getattr(result, name) == pytest.approx(getattr(other, name), rel=1e-15), name
 
 
-def random_scenario(seed, *, inbox=True):
+def random_scenario(seed):
     """A valid scenario in which every field is at random."""
     rng = np.random.default_rng([seed, 1])
 
@@ -103,7 +103,7 @@ def random_scenario(seed, *, inbox=True):
         sensing=pick(True, False),
         talk=pick("always", "chosen") if not delay and (size or channel != "none") else "always",
         talk_price=pick(0, 0.1),
-        inbox=pick(False, inbox) and size > 0,
+        inbox=pick(False, True) and size > 0,
         agent_bias=bias,
         collision_flag=pick(True, False),
         delay=delay,
@@ -111,3 +111,20 @@ def random_scenario(seed, *, inbox=True):
         activity=pick(1, 0.6, rng.random(n_agents)) if alone else 1,
         **pick({}, {"kappa": 0.5}, {"weights": "metropolis"}),
     )
+
+
+def random_moves(scenario, n_envs, rng):
+    """Every part of an action that the scenario has, for a batch."""
+    shape = n_envs, scenario.n_agents
+    moves = {"arm": rng.integers(scenario.n_arms, size=shape)}
+    if scenario.message_size:
+        moves["message"] = rng.normal(size=(*shape, scenario.message_size))
+    if scenario.talk == "chosen":
+        moves["talk"] = rng.random(shape) < 0.4
+    return moves if len(moves) > 1 else moves["arm"]
+
+
+def mostly_slow(cases, n_quick):
+    """Leave all but the first few cases to CI."""
+    slow = (pytest.param(case, marks=pytest.mark.slow) for case in cases[n_quick:])
+    return [*cases[:n_quick], *slow]

@@ -103,7 +103,7 @@ def state():
 before = state()
 import coopmab_env, coopmab_env.learning, coopmab_env.network, coopmab_env.authoring
 import coopmab_agents
-heavy = {"numba", "matplotlib", "torch", "jax", "dask", "typer"}
+heavy = {"llvmlite", "matplotlib", "torch", "jax", "dask", "typer"}
 print(state() == before, heavy & set(sys.modules))
 """
     done = subprocess.run(

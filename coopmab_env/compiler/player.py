@@ -118,10 +118,11 @@ def _write_episodes(game: Bundle, roles: Sequence[Bundle], states: Bundle, job: 
                 exchange = Exchange(round_)
                 for role in roles:
                     _choose(exchange, role, job.weights[group], mixes_late)
-                for agent in loop(game.n_agents * (step < job.n_noted)):
-                    arm = where(state.tallies[INVALID] > 0, -1, state.arm[agent])
-                    job.arms[group, step, agent] = arm
-                    job.talk[group, step, agent] = state.talk[agent]
+                with when(step < job.n_noted):
+                    for agent in loop(game.n_agents):
+                        arm = where(state.tallies[INVALID] > 0, -1, state.arm[agent])
+                        job.arms[group, step, agent] = arm
+                        job.talk[group, step, agent] = state.talk[agent]
                 round_.pull()
                 if not only_counted:
                     exchange.play(estimates=not mixes_late)

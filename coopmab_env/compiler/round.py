@@ -79,7 +79,7 @@ class Round:
             if game.signal:
                 value = {"drawn": drawn, "own_means": own_mean, "means": mean}[game.signal.source]
                 added = payoffs.added(value, crowd, game.reward_model)
-                share = added if game.signal.marginal else self.paid(value, crowd)
+                share: Any = added if game.signal.marginal else self.paid(value, crowd)
                 state.reward[agent] = where(awake, share, 0)
 
             state.sample[agent] = where(awake if game.sensing else alone, drawn, 0)

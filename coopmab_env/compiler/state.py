@@ -74,12 +74,12 @@ def game_of(scenario: Scenario, width: int) -> Bundle:
         writers=np.ones(scenario.n_agents, bool),  # who writes, and so pays for, a message
         links=Bundle(starts=starts, senders=senders, weights=scenario.edge_weights[edges]),
         edges=edges,  # of each link
-        mixing=_mixing(scenario.mixing),
+        mixing=_mixing(scenario.mixing, may_fuse=scenario.kappa is None),
         quantiles=chance.quantile_table().ravel(),
     )
 
 
-def _mixing(matrix: Any) -> Bundle:
+def _mixing(matrix: Any, may_fuse: bool) -> Bundle:
     """Return P by rows, each padded with zeros to `FIRST_LINKS` entries.
 
     A product with a power of two is exact, so if all weights are such it can be fused with the sum.
@@ -92,7 +92,7 @@ def _mixing(matrix: Any) -> Bundle:
     order, is_exact = np.arange(len(weights)), np.isin(np.frexp(weights)[0], (0, 0.5))
     swapped = starts[:-1][~is_exact[starts[:-1] + 1]]
     order[swapped], order[swapped + 1] = swapped + 1, swapped
-    fuses = bool(np.delete(is_exact[order], starts[:-1]).all())
+    fuses = may_fuse and bool(np.delete(is_exact[order], starts[:-1]).all())
     return Bundle(starts=starts, senders=senders[order], weights=weights[order], fuses=fuses)
 
 

@@ -9,6 +9,8 @@ from coopmab_env.policies.needs import needs_of
 from coopmab_env.policies.registry import load_policy, registered_agents
 from tests.playing import MESSAGE_OPTIONS, NETWORK_OPTIONS, assert_identical, small
 
+pytestmark = pytest.mark.usefixtures("in_numpy")
+
 DECENTRALISED = sorted(set(registered_agents()) - {"fusion-centre"})
 RANDOMISED = {
     "ranked-selfish",

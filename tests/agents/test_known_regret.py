@@ -1,4 +1,4 @@
-"""Regret against a separate NumPy and Numba computation, and against the baselines' targets."""
+"""Regret against a separate computation, and against the baselines' targets."""
 
 import numpy as np
 import pytest

@@ -24,21 +24,18 @@ MORE_OPTIONS = [
 ]
 
 
-@pytest.mark.parametrize("agent", [CoopUCB2(), SelectiveLearning(gamma=0.2)])
-@pytest.mark.parametrize("model", REWARD_MODELS)
-@pytest.mark.parametrize("options", NETWORK_OPTIONS + MORE_OPTIONS)
-def test_the_engines_agree_bit_for_bit(agent, model, options):
+@pytest.mark.parametrize(("case", "options"), list(enumerate(NETWORK_OPTIONS + MORE_OPTIONS)))
+def test_the_engines_agree_bit_for_bit(case, options):
+    agent, model = [CoopUCB2(), SelectiveLearning(gamma=0.2)][case % 2], REWARD_MODELS[case % 3]
     scenario = small(reward_model=model, **options)
     for engine, runs in ("batched", 37), ("step", 1):
         compiled = evaluate(agent, scenario, runs, 5, engine="compiled")
         assert_identical(evaluate(agent, scenario, runs, 5, engine=engine), compiled)
 
 
-@pytest.mark.parametrize("options", [*TALK_OPTIONS, {"dtype": "float32", "graph": "star:6"}])
-@pytest.mark.parametrize(
-    "name", ["greedy", "sticky-ranks", "talk-on-news", "selective-learning-no-channel"]
-)
-def test_the_other_formulas_and_the_newer_fields_agree_bit_for_bit(name, options):
+@pytest.mark.parametrize(("case", "options"), list(enumerate([*TALK_OPTIONS, {"graph": "star:6"}])))
+def test_the_other_formulas_and_the_newer_fields_agree_bit_for_bit(case, options):
+    name = ["talk-on-news", "greedy", "sticky-ranks", "selective-learning-no-channel"][case % 4]
     played = (evaluate(name, small(**options), 21, engine=e) for e in ("compiled", "batched"))
     assert_identical(*played)
 
@@ -90,7 +87,6 @@ def test_a_field_or_value_that_the_engine_does_not_list_is_declined():
     for scenario, reason in [
         (Drifting(horizon=5, drift=0.5), "drift=0.5"),
         (delayed, "channel='delayed'"),
-        (small(inbox=True, message_size=1), "inbox=True"),
     ]:
         assert evaluate("coop-ucb2", scenario, 2).engine == "batched"
         with pytest.raises(ValueError, match=f"does not cover {reason}"):

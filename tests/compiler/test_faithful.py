@@ -4,7 +4,6 @@ import dataclasses
 import itertools
 import logging
 import math
-import os
 import random
 import subprocess
 import sys
@@ -210,19 +209,6 @@ def test_the_shipped_random_agents_would_pass_the_check_that_they_are_spared(nam
     agent = load_policy(name)
     agent.tag = lambda: None  # which makes it a user's
     assert evaluate(agent, small(reward_model="split"), 2).engine == "compiled"
-
-
-def test_without_numbas_jit_everything_plays_in_numpy():
-    script = """
-from coopmab_env import evaluate, learning, parallel_env
-print(parallel_env(features=True).reset(seed=0)[0]["agent_0"].shape, end=" ")
-print(evaluate("greedy", runs=1).engine)
-print(learning.vector_env(features=True).reset(seed=0)[0].shape)
-"""
-    variables = os.environ | {"NUMBA_DISABLE_JIT": "1"}
-    command = [sys.executable, "-c", script]
-    done = subprocess.run(command, env=variables, capture_output=True, text=True, check=False)
-    assert done.stdout == "(85,) batched\n(4, 85)\n", done.stderr
 
 
 def test_a_trial_leaves_the_classes_of_a_script_with_their_own_globals():

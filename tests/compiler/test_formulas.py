@@ -4,13 +4,12 @@ import math
 
 import numpy as np
 import pytest
-from coopmab_env.compiler.kernels import arguments
-from coopmab_env.compiler.kernels.loops import map_rows
-from coopmab_env.compiler.tracing.functions import box_muller
 from scipy import stats
 
 from coopmab_env import IndexAgent, evaluate
 from coopmab_env.authoring import FormulaAgent, Seat
+from coopmab_env.compiler.rowwise import RowMap
+from coopmab_env.compiler.tracing.draws import box_muller
 from coopmab_env.compiler.tracing.seats import ObservedSeat
 from tests.playing import assert_identical, small
 
@@ -23,10 +22,10 @@ def both_ways(formula, counts, means, rank=0):
     fields = RULES.layout.unpack(rows)
     fields.counts[...], fields.means[...], fields.rank[...] = counts, means, rank
     with np.errstate(all="ignore"):
-        expected, seat = formula(Seat(rows, RULES)), ObservedSeat(RULES, "float32")
-        slot = arguments.make_ready(seat.outputs([formula(seat)], "float64"), 0, expected.shape[1])
+        expected, seat = formula(Seat(rows, RULES)), ObservedSeat(RULES)
+        program = seat.outputs([formula(seat)])
     result = np.zeros(expected.shape)
-    map_rows(slot, arguments.lanes(rows.shape[1], dtype=np.float32), rows, result)
+    RowMap(program, (6, rows.shape[1], expected.shape[1]), "float64")(rows, result)
     return result, expected
 
 
@@ -61,19 +60,8 @@ def test_logarithms_and_exponentials_are_good_to_a_few_last_places(function, dty
 
 
 def test_box_muller_gives_normal_draws():
-    first, second = np.random.default_rng(0).random((2, 200_000), np.float32)
-    seat = ObservedSeat(RULES, "float32")
-    program = seat.outputs([box_muller(seat.counts, seat.means)], "float32")
-    rows = np.zeros((len(first), 22), np.float32)
-    rows[:, 0], rows[:, 6] = first, second
-    draws = np.zeros((len(first), 6), np.float32)
-    map_rows(
-        arguments.make_ready(program, 0, 6, np.float32),
-        arguments.lanes(22, dtype=np.float32),
-        rows,
-        draws,
-    )
-    assert stats.kstest(draws[:, 0], "norm").pvalue > 0.01
+    bits = np.random.default_rng(0).integers(2**64, size=200_000, dtype=np.uint64)
+    assert stats.kstest(box_muller(bits), "norm").pvalue > 0.01
 
 
 @pytest.mark.parametrize(

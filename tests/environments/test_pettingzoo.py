@@ -20,13 +20,14 @@ from tests.playing import (
     NETWORK_OPTIONS,
     REWARD_MODELS,
     TALK_OPTIONS,
+    mostly_slow,
     sampled_actions,
     small,
 )
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")  # advice, such as on unbounded spaces
-@pytest.mark.parametrize("model", REWARD_MODELS)
+@pytest.mark.parametrize("model", mostly_slow(REWARD_MODELS, 1))
 @pytest.mark.parametrize("channel", ["consensus", "none"])
 @pytest.mark.parametrize("message_size", [0, 2])
 def test_official_suite(model, channel, message_size):

@@ -182,6 +182,7 @@ class Reads:
 @pytest.mark.filterwarnings("ignore:policy")
 @pytest.mark.parametrize("engine", ["batched", "step"])
 @pytest.mark.parametrize(("hops", "reach"), [(0, 1), (1, 1), (1, 2), (2, 2), (2, 3), (9, 4)])
+@pytest.mark.probed
 def test_a_policy_is_marked_only_if_it_reads_further_than_its_hops(hops, reach, engine):
     marks = evaluate(Reads(hops, reach), small(graph="line:5", horizon=12), 1, engine=engine).marks
     assert marks == ["reads other rows"] * (reach > hops)
@@ -209,3 +210,28 @@ def test_cross_play_takes_training_seeds_and_names_its_parts(tmp_path, monkeypat
     assert [part["label"] for part in unnamed.parts] == ["CoopUCB2 (agent_0)", "CoopUCB2 (others)"]
     with pytest.raises(ValueError, match="equally many training seeds"):
         compare({"cross": team | {"agent_1": ["greedy"] * 3}}, small())
+
+
+def test_hops_are_charged_evenly_along_the_curve():
+    scenario = small(graph="line:3", arms={"means": [1, 1]}, channel="none", talk_price=0.5)
+    result = evaluate(Reads(2, 1), scenario, 2)
+    assert_allclose(result.curve, 4 * 2 * 10 * 0.5 * np.arange(1, 41))
+
+
+@pytest.mark.parametrize("signal", ["expected", "team-regret"])
+def test_a_recording_holds_the_signal_that_was_asked_for(signal):
+    arrays = record(
+        "greedy", small(arms={"means": [1, 7], "sigma": 2}, horizon=2), 1, signal=signal
+    )
+    expected = {"expected": [1, 7], "team-regret": [-3, 0]}[signal]  # the opening pulls each arm
+    assert_allclose(arrays["rewards"][0, :, 0], expected)
+
+
+def test_a_sweep_measures_against_the_reference_that_was_named():
+    for report in sweep(["greedy", "random"], small(), 4, reference="random", horizon=[9]).reports:
+        assert list(report) == ["greedy", "random"] and report["random"].ratio.value == 1
+
+
+def test_tuning_keeps_the_agents_other_settings():
+    found = tune("coop-ucb2:eta=3", small(), 4, gamma=[0.1, 1])
+    assert {row.results[0].policy["settings"]["eta"] for row in found.tuning.rows.values()} == {3}

@@ -17,6 +17,8 @@ from coopmab_env.learning import SingleSeatEnv, features, vector_env
 from coopmab_env.policies.registry import registered_agents
 from tests.playing import assert_identical, small
 
+pytestmark = pytest.mark.probed
+
 COINS = Scenario("line:2", Gaussian([1, 0], sigma=0), horizon=30)
 SHARED = np.random.default_rng(0)
 

@@ -6,7 +6,7 @@ import pytest
 from coopmab_env import Bernoulli, benchmark, evaluate
 from tests.playing import small
 
-pytestmark = pytest.mark.filterwarnings("ignore:policy", "ignore:skipping")
+pytestmark = [pytest.mark.probed, pytest.mark.filterwarnings("ignore:policy", "ignore:skipping")]
 
 
 class Pooling:

@@ -23,7 +23,7 @@ from coopmab_env.policies.registry import load_policy
 from coopmab_env.policies.trained.policy_files import IndexWeights
 from tests.commands import COOPMAB, wait_until
 from tests.evaluation.test_workers import heed_ctrl_c
-from tests.playing import random_scenario, small
+from tests.playing import mostly_slow, random_scenario, small
 
 COLLIDING = Scenario("line:3", Gaussian(n_arms=5, prior=(3, 0.7)), 100, "constrained")
 GO_ON = np.zeros(1, np.uint8)
@@ -45,7 +45,7 @@ def test_a_short_run_improves_on_its_start_and_on_the_hand_made_rival():
     assert run.curve[0].steps == 0 and run.curve[-1].steps == pytest.approx(2e7, rel=0.02)
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", mostly_slow(range(10), 2))
 def test_each_lane_plays_its_own_weights_as_numpy_and_a_policy_file_would(seed):
     scenario = random_scenario(seed)
     population = Population(scenario, writes := should_write(scenario) or seed == 0)
@@ -176,7 +176,7 @@ def test_the_command_loses_nothing_to_a_signal(tmp_path, how):
     ],
 )
 def test_the_command_needs_no_pytorch_and_shows_the_start_and_the_rival(
-    coopmab, monkeypatch, scenario, rival
+    coopmab, monkeypatch, scenario, rival, in_numpy
 ):
     monkeypatch.setitem(sys.modules, "torch", None)
     done = coopmab(
@@ -198,3 +198,16 @@ def test_learned_plays_in_an_environment_that_offers_less_than_it_asks_for(name)
     while env.agents:
         seen, *_, infos = env.step({name: agent.act(seen[name]) for name in env.agents})
     assert infos["agent_0"]["regret"] > 0
+
+
+def test_the_policy_is_the_average_of_the_weights_so_far(monkeypatch):
+    met, update = [], evolution.Search.updated
+
+    def noted(*given):
+        met.append(update(*given))
+        return met[-1]
+
+    monkeypatch.setattr(evolution.Search, "updated", noted)
+    policy = train(COLLIDING, steps=25_000).policy
+    assert 1 < len(met) <= 10
+    assert_allclose(flat(policy), np.mean([each.weights for each in met], axis=0), atol=1e-6)

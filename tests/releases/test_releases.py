@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 
 import coopmab_env as mab
+from tests.playing import mostly_slow
 from tests.releases import programs
 from tests.releases.programs import DATA
 
@@ -39,6 +40,8 @@ PROGRAMS = [  # the release, the program, the tolerance, and the marker of any l
     ("270ff45", programs.the_tensor_game_in_pytorch, 1e-5, "trainers"),
     ("270ff45", programs.a_saved_sb3_model, 0, "trainers"),
 ]
+# These end each row with `messages`, which once counted the links of agents that wrote nothing.
+COUNTED_SILENT_LINKS = programs.batched_agents, programs.the_papers_agents
 FILES = [  # the name of a scenario file and a result file, who played, and some of the fields
     (
         "format1",
@@ -72,8 +75,18 @@ def parameters(thing):
     ("release", "program", "tolerance"),
     [pytest.param(*row, marks=[getattr(pytest.mark, m)] if m else []) for *row, m in PROGRAMS],
 )
-def test_a_program_gives_its_releases_numbers(release, program, tolerance):
-    for row, expected in zip(program(), PINNED[release][program.__name__], strict=True):
+@pytest.mark.parametrize("no_jit", mostly_slow(["1", "0"], 1))
+def test_a_program_gives_its_releases_numbers(release, program, tolerance, no_jit, monkeypatch):
+    monkeypatch.setenv("COOPMAB_DISABLE_JIT", no_jit)
+    if no_jit == "1":  # also where the program asks for the compiled engine
+        evaluate = mab.evaluate
+        monkeypatch.setattr(mab, "evaluate", lambda *a, engine=None, **k: evaluate(*a, **k))
+    rows = list(zip(program(), PINNED[release][program.__name__], strict=True))
+    if no_jit == "1" and program is programs.the_policy_file_of_format_2:
+        rows = rows[::2]  # the others rest on the compiled engine's own random draws
+    for row, expected in rows:
+        if program in COUNTED_SILENT_LINKS and row[-1] == 0:
+            row, expected = row[:-1], expected[:-1]
         np.testing.assert_allclose(np.array(row, float), expected, 0, tolerance)
 
 

@@ -92,9 +92,9 @@ class Rows:
         """Return the pointer to an entry, or to the start of a part."""
         address = self.start
         for place, stride in zip(index, [*self.strides, self.step], strict=False):
-            offset = constant(
-                place if isinstance(stride, int) and stride == 1 else place * stride, "int64"
-            )
+            offset = constant(place, "int64")
+            if not isinstance(stride, int) or stride != 1:
+                offset = offset * stride
             address = Writing.builder.gep(address, [offset.value])
         if self.shift and len(index) > len(self.strides):
             address = Writing.builder.gep(address, [constant(self.shift, "int64").value])

@@ -40,9 +40,9 @@ class Bundle(types.SimpleNamespace):
 class Function:
     """The code of `write(*arguments)`, bound to these arguments. It serves one thread.
 
-    In place of numbers and contiguous arrays, also within bundles and plain tuples, `write` receives
-    `Lanes` and `Rows`. All else, such as flags and texts, it receives as it is, and only a change in
-    those or in a dtype compiles the function again.
+    `write` receives numbers as `Lanes` and contiguous arrays as `Rows`, also within bundles and
+    plain tuples. It receives all else, such as flags and texts, as it is. Only a change in those,
+    or in a dtype, compiles the function again.
     """
 
     def __init__(self, write: Callable[..., None], width: int, *arguments: Any) -> None:

@@ -29,7 +29,7 @@ class Writing:
 
 
 class Lanes(NDArrayOperatorsMixin):
-    """A number for each lane, or a single one that all lanes share. It computes as an array does."""
+    """A number for each lane, or one that all lanes share. It computes as an array does."""
 
     def __init__(self, value: Any, dtype: str) -> None:
         self.value, self.dtype = value, dtype
@@ -62,7 +62,7 @@ class Lanes(NDArrayOperatorsMixin):
         raise TypeError("generated code branches with `when`, and selects with `where`")
 
     def astype(self, dtype: str) -> Any:
-        """Convert as NumPy does. A number must fit into its new dtype, and int32 if it is float32."""
+        """Convert as NumPy does. A number must fit its new dtype, and int32 if that is float32."""
         if dtype == self.dtype:
             return self
         if dtype == "bool":

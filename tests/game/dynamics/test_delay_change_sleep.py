@@ -13,11 +13,14 @@ from coopmab_env import (
     load_scenario,
     network,
     parallel_env,
+    record,
 )
-from coopmab_env.game.dynamics.signals import SIGNALS
-from coopmab_env.learning import vector_env
+from coopmab_env.learning import NetworkPolicy
+from coopmab_env.learning.training.evolution import starting_point
+from coopmab_env.learning.training.population import as_parameters
 from coopmab_env.policies.registry import registered_agents
-from tests.playing import assert_identical, random_rounds, random_scenario, small
+from coopmab_env.policies.trained.policy_files import IndexWeights
+from tests.playing import random_rounds, small
 
 
 @pytest.mark.parametrize("delay", [0, 1, 4])
@@ -84,27 +87,6 @@ def test_the_share_of_optimal_pulls_counts_only_those_that_were_made():
         assert evaluate("greedy", scenario, 9, engine=engine).optimal_share == pytest.approx(1)
 
 
-@pytest.mark.parametrize("seed", range(40))
-def test_the_engines_agree_on_random_combinations_of_all_fields(seed):
-    scenario = random_scenario(seed, inbox=False)
-    agent = ["coop-ucb2", "discounted-ucb:gamma=0", "greedy" if scenario.delay else "gossip-ucb"][
-        seed % 3
-    ]
-    assert_identical(*(evaluate(agent, scenario, 19, engine=e) for e in ("compiled", "batched")))
-    assert_identical(*(evaluate(agent, scenario, 1, engine=e) for e in ("compiled", "step")))
-
-    plain = scenario.replace(message_size=0, channel="consensus", horizon=7)
-    how = {"signal": list(SIGNALS)[seed % 5], "stagger": True}
-    envs = [vector_env(plain, 3, engine=engine, **how) for engine in ("compiled", "batched")]
-    for env in envs:
-        env.reset(seed=seed)
-    for arms in np.random.default_rng(seed).integers(plain.n_arms, size=(18, env.num_envs)):
-        ours, theirs = (env.step(arms) for env in envs)
-        assert_array_equal(ours[0], theirs[0])
-        assert_allclose(ours[1], theirs[1], atol=1e-12)
-        assert_array_equal(*(env.arm_means for env in envs))
-
-
 @pytest.mark.parametrize(
     ("changes", "reason"),
     [
@@ -141,7 +123,7 @@ def test_files_rules_and_captions_hold_the_field_and_the_bounds_decline_it(field
 
 
 @pytest.mark.parametrize("field", FIELDS)
-def test_every_shipped_agent_plays_the_field_or_refuses_it_by_name(field):
+def test_every_shipped_agent_plays_the_field_or_refuses_it_by_name(field, in_numpy):
     refusals = set()
     for name in registered_agents():
         try:
@@ -176,3 +158,15 @@ def test_the_text_view_shows_sleep_and_a_switch():
     env.reset(seed=0)
     env.step(dict.fromkeys(env.agents, 0))
     assert env.render().count("asleep") == 1 and "just switched" in env.render()
+
+
+@pytest.mark.parametrize("delay", [0, 2])
+def test_discounted_messages_sum_to_the_teams_discounted_pulls(delay):
+    """Mixing keeps the sum, so every pull must have faded by exactly its age."""
+    scenario = small(switch_rate=0.02, delay=delay, horizon=12, channel="none", message_size=12)
+    first = starting_point(scenario.rules, 0)[0]
+    trained = NetworkPolicy(IndexWeights(*as_parameters(first), writes=True))
+    for agent, discount in ("discounted-ucb:discount=0.9", 0.9), (trained, 1 - 0.02 * 1.4**2):
+        written = record(agent, scenario, 1, engine="batched")["messages"][0, :, :, :6]
+        expected = [5 * sum(discount**age for age in range(t)) for t in range(12)]
+        assert_allclose(written.sum(axis=(1, 2)), expected, 1e-5)

@@ -7,6 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from coopmab_env import Gaussian, batched_env
 from tests.playing import NETWORK_OPTIONS, REWARD_MODELS, irregular_graph, random_rounds, small
 
+pytestmark = pytest.mark.usefixtures("in_numpy")
+
 
 def one_round(arms, means=(9, 6, 3), messages=None, **changes):
     """Three agents on a line, without noise: P = [[2, 1, 0], [1, 1, 1], [0, 1, 2]] / 3."""

@@ -20,6 +20,8 @@ from coopmab_env.learning import vector_env
 from tests import pseudocode
 from tests.playing import assert_identical, irregular_graph, small
 
+pytestmark = pytest.mark.usefixtures("in_numpy")
+
 N, K, ROUNDS = 4, 2, 12
 
 
@@ -214,7 +216,9 @@ def test_a_hidden_collision(sensing, count, mean):
     ],
 )
 @pytest.mark.parametrize("engine", ["compiled", "batched"])
-def test_the_regret_signals_worked_by_hand(model, group, best, without, engine):
+def test_the_regret_signals_worked_by_hand(model, group, best, without, engine, monkeypatch):
+    monkeypatch.delenv("COOPMAB_DISABLE_JIT")
+
     def signal(name, **changes):
         scenario = Scenario("ring:6", Gaussian([8, 6, 4, 2, 0, 0], 2), 5, model, **changes)
         env = vector_env(scenario, signal=name, engine=engine)

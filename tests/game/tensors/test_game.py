@@ -1,17 +1,22 @@
-"""The tensor game against the NumPy reference, on both libraries."""
+"""The tensor game against the NumPy reference, on both libraries and on NumPy's arrays."""
 
 import dataclasses
 import sys
 
+import array_api_compat.numpy
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from coopmab_env import ArmFamily, Gaussian, Scenario, batched_env, evaluate, learning
+from coopmab_env import ArmFamily, Gaussian, Scenario, evaluate, learning
 from coopmab_env.basics.chance import Stream, normal_quantile
 from coopmab_env.game.dynamics.changes import uniform
+from coopmab_env.game.dynamics.draws import draw_episodes
+from coopmab_env.game.dynamics.game import Game
 from coopmab_env.game.dynamics.signals import SIGNALS
 from coopmab_env.game.problem.fields import changed_fields
+from coopmab_env.game.tensors.backends import Backend, Sampler
+from coopmab_env.game.tensors.game import TensorGame
 from coopmab_env.game.tensors.state import Noise
 from coopmab_env.learning import features, tensor_game
 from tests.playing import random_scenario, small
@@ -19,17 +24,20 @@ from tests.playing import random_scenario, small
 SEEDS = range(30)
 
 
-@pytest.fixture(
-    params=[
-        pytest.param("jax", marks=pytest.mark.jax),
-        pytest.param("torch", marks=pytest.mark.trainers),
-    ]
-)
+LIBRARIES = [
+    pytest.param("jax", marks=pytest.mark.jax),
+    pytest.param("torch", marks=pytest.mark.trainers),
+]
+
+
+@pytest.fixture(params=LIBRARIES)
 def backend(request):
     return request.param
 
 
 def key_of(backend, seed):
+    if backend == "numpy":
+        return seed
     if backend == "jax":
         import jax
 
@@ -67,15 +75,24 @@ def test_the_random_scenarios_cover_every_field():
     assert covered == {field.name for field in dataclasses.fields(Scenario)}
 
 
+class NumpyBackend(Backend):
+    """Lets the default tests play the tensor game's rules, without JAX or PyTorch."""
+
+    xp = array_api_compat.numpy
+
+    def sampler(self, key, *_):
+        rng = np.random.default_rng(key)
+        return Sampler(rng.random, rng.standard_normal)
+
+
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("backend", ["numpy", *LIBRARIES])
 def test_fed_the_references_draws_it_plays_the_same_rounds(backend, seed):
     scenario, signal = random_scenario(seed), list(SIGNALS)[seed % 5]
-    env, game = (
-        batched_env(scenario, 3, signal=signal),
-        tensor_game(scenario, backend, signal=signal),
-    )
-    env.reset(seed)
-    tensor, draws, rng = game._backend.constant, env.game.state.draws, np.random.default_rng(seed)
+    library = NumpyBackend("numpy", None) if backend == "numpy" else Backend.of(backend, None)
+    game = TensorGame(scenario, library, signal)
+    reference = Game(scenario, draws := draw_episodes(scenario, seed, 0, 3))
+    tensor, rng = library.constant, np.random.default_rng(seed)
     state = game.reset(key_of(backend, 0), 3)._replace(means=tensor(draws.means))
     state = state._replace(bias=tensor(draws.bias)) if scenario.agent_bias else state
     play, observe, scale = (jitted(backend, f) for f in (game.round, game.observe, game.features))
@@ -88,15 +105,15 @@ def test_fed_the_references_draws_it_plays_the_same_rounds(backend, seed):
         }
         noise = Noise(*map(tensor, references_noise(scenario, draws.keys, step)))
         state, rewards = play(state, noise, *map(tensor, moves.values()))
-        env.game.play(*moves.values())
+        reference.play(*moves.values())
         seen = np.asarray(observe(state))
         for ours, theirs in [
-            (seen, env.game.observe()),
-            (rewards, env.game.signal(signal)),
-            (state.regret, env.game.state.regret),
-            (state.means, env.arm_means),
-            (state.messages_sent, env.game.state.messages_sent),
-            (state.numbers_sent, env.game.state.numbers_sent),
+            (seen, reference.observe()),
+            (rewards, reference.signal(signal)),
+            (state.regret, reference.state.regret),
+            (state.means, reference.means),
+            (state.messages_sent, reference.state.messages_sent),
+            (state.numbers_sent, reference.state.numbers_sent),
             (scale(state), features(seen, scenario.rules)),
         ]:
             assert_allclose(ours, theirs, 2e-4, 2e-4)
