@@ -11,7 +11,8 @@ import pettingzoo
 
 from coopmab_env.basics.version import __version__
 from coopmab_env.environments.batched import batched_env
-from coopmab_env.environments.parallel import env, parallel_env
+from coopmab_env.environments.parallel import parallel_env
+from coopmab_env.environments.turns import env
 from coopmab_env.evaluation.benchmark import benchmark
 from coopmab_env.evaluation.compare import compare
 from coopmab_env.evaluation.evaluate import evaluate
@@ -21,6 +22,7 @@ from coopmab_env.evaluation.reports.report import Report
 from coopmab_env.evaluation.results.result import Result, load_result
 from coopmab_env.evaluation.sweep import sweep
 from coopmab_env.evaluation.tuning import tune
+from coopmab_env.game.arms.empirical import Empirical
 from coopmab_env.game.arms.families import ArmFamily, Bernoulli, Gaussian, Uniform
 from coopmab_env.game.problem.rules import Rules
 from coopmab_env.game.problem.scenario import Scenario
@@ -32,6 +34,7 @@ __all__ = [
     "Agent",
     "ArmFamily",
     "Bernoulli",
+    "Empirical",
     "Gaussian",
     "IndexAgent",
     "Leaderboard",

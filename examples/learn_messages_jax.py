@@ -66,7 +66,7 @@ def loss_of(weights, state, key):
     return losses.mean(), state
 
 
-def train(seed, updates, watch=lambda done, weights: None):
+def train(seed, updates):
     schedule = optax.cosine_decay_schedule(0.005, max(1, updates))
     optimiser = optax.chain(optax.clip_by_global_norm(1.0), optax.adam(schedule))
 
@@ -83,10 +83,8 @@ def train(seed, updates, watch=lambda done, weights: None):
     # Start the games' clocks apart, so that every update sees all stages of an episode.
     state = state._replace(step=jnp.arange(GAMES, dtype="int32") * ROUNDS % rules.horizon)
     memory = optimiser.init(weights)
-    for done in range(updates):
-        watch(done, weights)
+    for _ in range(updates):
         weights, memory, state, key = update(weights, memory, state, key)
-    watch(updates, weights)
     return jax.block_until_ready(weights)
 
 
@@ -114,5 +112,6 @@ if __name__ == "__main__":
         "messages cut": [policy(weights, cut=True) for weights in trained.values()],
         "untrained": [policy(train(seed, 0)) for seed in trained],
         "tuned coop-UCB2": "coop-ucb2-consensus:gamma=0.05",
+        "posterior-ucb": "posterior-ucb",
     }
     print(compare(policies, game.scenario, args.runs, reference="tuned coop-UCB2"))

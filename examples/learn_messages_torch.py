@@ -102,5 +102,6 @@ if __name__ == "__main__":
         "messages cut": [policy(network, cut=True) for network in trained.values()],
         "untrained": [policy(train(seed, 0)) for seed in trained],
         "tuned coop-UCB2": "coop-ucb2-consensus:gamma=0.05",
+        "posterior-ucb": "posterior-ucb",
     }
     print(compare(policies, game.scenario, args.runs, reference="tuned coop-UCB2"))

@@ -1,7 +1,8 @@
 """Train the weights of the baseline `learned`: one policy file for each kind of game.
 
-Each trains by evolution on a few named scenarios and on some random ones of its kind, whose graphs,
-numbers of arms, priors and horizons differ. All of it takes about ten minutes on two cores.
+Those for the three games of communication train by gradients on their own game, and need JAX. The
+others train by evolution on a few named scenarios and on some random ones of its kind, whose
+graphs, numbers of arms, priors and horizons differ. Each is trained once, with seed 0.
 """
 
 import argparse
@@ -11,13 +12,14 @@ from pathlib import Path
 import numpy as np
 
 from coopmab_env import Bernoulli, Gaussian, Scenario, load_scenario
-from coopmab_env.learning.training.evolution import starting_point
-from coopmab_env.learning.training.population import as_parameters
+from coopmab_env.learning import train
+from coopmab_env.learning.training.evolution import Evolution, as_parameters, starting_point
 from coopmab_env.learning.training.run import Request
-from coopmab_env.learning.training.session import evolve
+from coopmab_env.learning.training.session import Session
 from coopmab_env.policies.trained.index_parts import Outputs, Parameters, SeatInputs
 
 FOLDER = Path(__file__).parents[1] / "agents/coopmab_agents/weights"
+GAMES = ["words", "groups", "alarm"]
 HIDDEN = {
     "reward_model": "constrained",
     "channel": "none",
@@ -72,15 +74,22 @@ def plain_start():
     return first, unit * np.where(unit < 1, 0.1, 0.3)
 
 
+def trained(kind):
+    if kind in GAMES:
+        return train(kind, method="gradients")
+    named, fields, steps = KINDS[kind]
+    rng = np.random.default_rng(list(KINDS).index(kind))
+    scenarios = [*map(load_scenario, named), *(random_scenario(rng, fields) for _ in range(4))]
+    request = Request("evolution", int(steps), 0, None, None, False, None, None)
+    start = plain_start() if kind == "unconstrained" else None
+    return Session(Evolution(scenarios, request, start), scenarios, request).run()
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("kinds", nargs="*", default=list(KINDS), help=", ".join(KINDS))
+    parser.add_argument("kinds", nargs="*", default=[*KINDS, *GAMES], help="by default all")
     for kind in parser.parse_args().kinds:
-        named, fields, steps = KINDS[kind]
-        rng = np.random.default_rng(list(KINDS).index(kind))
-        scenarios = [*map(load_scenario, named), *(random_scenario(rng, fields) for _ in range(4))]
-        request = Request("evolution", int(steps), 0, None, None, False, None, None)
-        run = evolve(scenarios, request, plain_start() if kind == "unconstrained" else None)
+        run = trained(kind)
         about = {
             key: run.policy.weights.about[key] for key in ("method", "seed", "steps", "version")
         }

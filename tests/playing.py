@@ -4,7 +4,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from coopmab_env import Bernoulli, Gaussian, Scenario, Uniform
+from coopmab_env import Bernoulli, Empirical, Gaussian, Scenario, Uniform
 
 REWARD_MODELS = ["unconstrained", "constrained", "split"]
 NETWORK_OPTIONS = [
@@ -32,6 +32,7 @@ MESSAGE_OPTIONS = [
     {"inbox": True, "message_size": 1, "talk": "chosen", "channel": "none", "talk_price": 1},
     {"inbox": True, "message_size": 2, "talk": "chosen", "link_failure": 0.3, "mix_every": 2},
     {"message_size": 2, "talk": "chosen", "talk_price": 0.5, "message_noise": 1},
+    {"message_size": 2, "vocabulary": 3, "groups": 2, "talk": "chosen"},
 ]
 
 
@@ -84,13 +85,18 @@ def random_scenario(seed):
         Gaussian([3, 1, 2, 2], 0.5, shuffle=True),
         Uniform(n_arms=3, width=2),
         Bernoulli([0.2, 0.9, 0.5, 0.6, 0.3], shuffle=True),
+        Empirical({"a": [1, 3], "b": [2], "c": [0, 1, 8], "d": [2.5, 4.5, 0.5]}, shuffle=True),
     ]
     arms, size, delay = pick(*families), pick(0, 1, 3), pick(0, 0, 1, 3)
     channel, alone = pick("consensus", "consensus", "none"), model == "unconstrained"
     table = rng.normal(size=(n_agents, arms.n_arms))
     bias = pick(0, 1, table - table.mean(0)) if alone and arms is not families[3] else 0
+    vocabulary = pick(0, arms.n_arms) if size else 0
+    can_group = not np.any(bias) and (alone or (model == "constrained" and n_agents <= arms.n_arms))
     return Scenario(
         graph=graph,
+        vocabulary=vocabulary,
+        groups=min(n_agents, pick(1, 2, 3, 7)) if can_group else 1,
         arms=arms,
         horizon=16,
         reward_model=model,
@@ -99,7 +105,7 @@ def random_scenario(seed):
         dtype=pick("float32", "float64"),
         link_failure=pick(0, 0.4),
         mix_every=1 if delay else pick(1, 1, 3),
-        message_noise=pick(0, 0, 0.3),
+        message_noise=0 if vocabulary else pick(0, 0.3),
         sensing=pick(True, False),
         talk=pick("always", "chosen") if not delay and (size or channel != "none") else "always",
         talk_price=pick(0, 0.1),
@@ -117,7 +123,9 @@ def random_moves(scenario, n_envs, rng):
     """Every part of an action that the scenario has, for a batch."""
     shape = n_envs, scenario.n_agents
     moves = {"arm": rng.integers(scenario.n_arms, size=shape)}
-    if scenario.message_size:
+    if scenario.vocabulary:
+        moves["message"] = rng.integers(scenario.vocabulary, size=(*shape, scenario.message_size))
+    elif scenario.message_size:
         moves["message"] = rng.normal(size=(*shape, scenario.message_size))
     if scenario.talk == "chosen":
         moves["talk"] = rng.random(shape) < 0.4
@@ -126,5 +134,8 @@ def random_moves(scenario, n_envs, rng):
 
 def mostly_slow(cases, n_quick):
     """Leave all but the first few cases to CI."""
-    slow = (pytest.param(case, marks=pytest.mark.slow) for case in cases[n_quick:])
+    slow = (
+        pytest.param(*case if isinstance(case, tuple) else [case], marks=pytest.mark.slow)
+        for case in cases[n_quick:]
+    )
     return [*cases[:n_quick], *slow]

@@ -1,15 +1,19 @@
 import pytest
 
 from tests.commands import regret_in, run_example
+from tests.playing import mostly_slow
 
 
 @pytest.mark.parametrize(
     ("name", "expected"),
-    [
-        ("rollout_unconstrained.py", "Round 500 of 500"),
-        ("rollout_constrained.py", "of 5000 pulls collided"),
-        ("rollout_split.py", "mean group regret"),
-    ],
+    mostly_slow(
+        [
+            ("rollout_unconstrained.py", "Round 500 of 500"),
+            ("rollout_constrained.py", "of 5000 pulls collided"),
+            ("rollout_split.py", "mean group regret"),
+        ],
+        1,
+    ),
 )
 def test_rollouts(tmp_path, name, expected):
     assert expected in run_example(name, tmp_path)

@@ -21,9 +21,9 @@ LAYERS = """
 """.split()  # noqa: SIM905
 PUBLIC = {
     "coopmab_env": """
-        Agent ArmFamily Bernoulli Gaussian IndexAgent Leaderboard Report Result Rules Scenario
-        Uniform __version__ batched_env benchmark compare env evaluate load_result load_scenario
-        parallel_env record sweep tune
+        Agent ArmFamily Bernoulli Empirical Gaussian IndexAgent Leaderboard Report Result Rules
+        Scenario Uniform __version__ batched_env benchmark compare env evaluate load_result
+        load_scenario parallel_env record sweep tune
     """,
     "coopmab_env.authoring": "FormulaAgent Seat checked_number",
     "coopmab_env.learning": """
@@ -37,9 +37,10 @@ PUBLIC = {
         suboptimal_pulls_bound
     """,
     "coopmab_agents": """
-        CoopMOSS CoopThompson CoopUCB2 DDUCB DPE2 DiscountedUCB FusionCentre GossipUCB Greedy
-        Learned MCTopM NoChannel RandomAgent RankedSelfish RhoRand SelectiveLearning Selfish
-        Settlers StickyRanks TalkOnNews UCBNetwork WithConsensus
+        AlarmUCB CoopMOSS CoopThompson CoopUCB2 DDUCB DPE2 DiscountedUCB FusionCentre GossipUCB
+        Greedy Learned MCTopM NoChannel PosteriorUCB RandomAgent RankedSelfish RhoRand
+        SelectiveLearning Selfish Settlers SilentUCB StickyRanks TalkOnNews TrustUCB UCBNetwork
+        WithConsensus WordUCB
     """,
 }
 

@@ -1,5 +1,6 @@
 """Reference agents for coopmab-env. Each has `reset(rules, seed)` and `act(observations)`."""
 
+from coopmab_agents.alarm_ucb import AlarmUCB
 from coopmab_agents.coop_moss import CoopMOSS
 from coopmab_agents.coop_thompson import CoopThompson
 from coopmab_agents.coop_ucb2 import CoopUCB2
@@ -12,20 +13,25 @@ from coopmab_agents.greedy import Greedy
 from coopmab_agents.learned import Learned
 from coopmab_agents.mctopm import MCTopM
 from coopmab_agents.no_channel import NoChannel
+from coopmab_agents.posterior_ucb import PosteriorUCB
 from coopmab_agents.random_agent import RandomAgent
 from coopmab_agents.ranked_selfish import RankedSelfish
 from coopmab_agents.rho_rand import RhoRand
 from coopmab_agents.selective_learning import SelectiveLearning
 from coopmab_agents.selfish import Selfish
 from coopmab_agents.settlers import Settlers
+from coopmab_agents.silent_ucb import SilentUCB
 from coopmab_agents.sticky_ranks import StickyRanks
 from coopmab_agents.talk_on_news import TalkOnNews
+from coopmab_agents.trust_ucb import TrustUCB
 from coopmab_agents.ucb_network import UCBNetwork
 from coopmab_agents.with_consensus import WithConsensus
+from coopmab_agents.word_ucb import WordUCB
 
 __all__ = [
     "DDUCB",
     "DPE2",
+    "AlarmUCB",
     "CoopMOSS",
     "CoopThompson",
     "CoopUCB2",
@@ -36,14 +42,18 @@ __all__ = [
     "Learned",
     "MCTopM",
     "NoChannel",
+    "PosteriorUCB",
     "RandomAgent",
     "RankedSelfish",
     "RhoRand",
     "SelectiveLearning",
     "Selfish",
     "Settlers",
+    "SilentUCB",
     "StickyRanks",
     "TalkOnNews",
+    "TrustUCB",
     "UCBNetwork",
     "WithConsensus",
+    "WordUCB",
 ]

@@ -1,5 +1,8 @@
 """What several agents ask of the rules and of their settings."""
 
+import dataclasses
+from typing import Any
+
 from coopmab_env import Rules
 from coopmab_env.authoring import checked_number
 
@@ -27,3 +30,9 @@ def checked_eta(eta: float) -> float:
     if checked_number("eta", eta, 0, 4) == 4:
         raise ValueError("eta must be below 4, where G(eta) = 1 - eta^2 / 16 is 0")
     return float(eta)
+
+
+def check_settings(agent: Any, shares: tuple[str, ...] = ()) -> None:
+    """Check that each of a dataclass's settings is at least 0, and the `shares` at most 1."""
+    for name, value in dataclasses.asdict(agent).items():
+        setattr(agent, name, checked_number(name, value, 0, 1 if name in shares else 1e6))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from coopmab_agents.checks import need_no_delay
-from coopmab_agents.own_samples import running_sum, sampled
+from coopmab_agents.own_samples import origin, running_sum, sampled
 from coopmab_env import Rules
 from coopmab_env.authoring import FormulaAgent, Seat, checked_number
 
@@ -50,7 +50,9 @@ class DDUCB(FormulaAgent):
         if seat.step.min() < t:
             raise ValueError("DDUCB needs all the episodes of a batch to share one clock")
         new = sampled(seat)
-        new = np.concatenate([new, new * seat.last_sample], axis=-1)  # counts, then totals
+        new = np.concatenate(
+            [new, new * (seat.last_sample - origin(rules))], axis=-1
+        )  # counts, then totals
         fresh = running_sum(seat, "fresh", new)
         settled, mixing, before = (
             seat.recall(name, 0.0) for name in ("settled", "mixing", "before")

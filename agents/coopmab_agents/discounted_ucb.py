@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from coopmab_agents.own_samples import sampled
+from coopmab_agents.own_samples import origin, sampled
 from coopmab_env import Rules
 from coopmab_env.authoring import FormulaAgent, Seat, checked_number
 
@@ -44,7 +44,7 @@ class DiscountedUCB(FormulaAgent):
         rules, n_arms, lag = self.rules, self.rules.n_arms, self.rules.delay + 1
         discount = self.discount or max(0.5, 1 - 5 * rules.switch_rate)
         new, message, team = sampled(seat), [], []
-        for index, amount in enumerate([new, new * seat.last_sample]):
+        for index, amount in enumerate([new, new * (seat.last_sample - origin(rules))]):
             heard = discount**lag * seat.messages[..., index * n_arms : (index + 1) * n_arms]
             if rules.delay:  # what was heard is `lag` rounds old, so add all own samples since
                 own = discount * seat.recall(f"own {index}", 0 * amount) + amount

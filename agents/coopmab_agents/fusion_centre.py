@@ -39,6 +39,8 @@ class FusionCentre(FormulaAgent):
         self.gamma, self.eta = checked_number("gamma", self.gamma, low=0), checked_eta(self.eta)
 
     def reset(self, rules: Rules, seed: int | None = None) -> None:
+        if rules.groups > 1:
+            raise ValueError("FusionCentre pools every agent's samples, so it needs groups=1")
         if rules.collisions:
             need_an_arm_each(self, rules)
         super().reset(rules, seed)

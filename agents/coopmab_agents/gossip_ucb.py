@@ -9,7 +9,7 @@ import numpy as np
 
 from coopmab_agents.checks import need_no_delay
 from coopmab_agents.confidence import ConfidenceAgent
-from coopmab_agents.own_samples import own_samples
+from coopmab_agents.own_samples import origin, own_samples
 from coopmab_env import Rules
 from coopmab_env.authoring import Seat
 
@@ -38,6 +38,8 @@ class GossipUCB(ConfidenceAgent):
     def choose(self, seat: Seat) -> Any:
         counts, totals = own_samples(seat)
         own_means = totals / np.maximum(counts, 1)
+        if origin(self.rules):  # an arm without samples stands at the centre of the prior
+            own_means = np.where(counts > 0, own_means - origin(self.rules), 0)
         tracked = seat.messages + (own_means - seat.recall("own means", own_means))
         seat.keep("own means", own_means)
         upper = tracked + self._width(seat, np.minimum(counts, seat.counts))

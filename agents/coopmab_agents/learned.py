@@ -12,11 +12,12 @@ from coopmab_env.learning import NetworkPolicy
 
 @dataclasses.dataclass
 class Learned(FormulaAgent):
-    """The policy of `coopmab train`, with shipped weights for each kind of game.
+    """The policies of `coopmab train`, with shipped weights for each kind of game.
 
-    It must know M, sigma, the horizon and its rank. If talk has a price, it asks to choose when to
-    talk. If means are private or switch, it asks to write 2 N numbers in place of the consensus.
-    In an environment that does not offer what it asks for, it plays with what there is.
+    It must know M, sigma, the prior, the horizon and its rank. If talk has a price, it asks to
+    choose when to talk. If means are private or switch, it asks to write 2 N numbers in place of
+    the consensus, and with groups also for an inbox. It speaks in words if there is one for each
+    arm. In an environment that does not offer what it asks for, it plays with what there is.
     """
 
     insists_on_needs = False
@@ -24,6 +25,10 @@ class Learned(FormulaAgent):
     def needs(self, rules: Rules) -> dict[str, Any]:
         if rules.channel == "none" and not rules.layout.message_size:
             return {}
+        if not rules.collisions and rules.vocabulary >= rules.n_arms:
+            return _shipped("words").needs(rules) | {"inbox": rules.inbox}
+        if not rules.collisions and rules.groups > 1:
+            return _shipped("groups").needs(rules)
         talk = {"talk": "chosen"} if rules.talk_price and not rules.delay else {}
         wants_messages = rules.private_means or rules.switch_rate or rules.channel == "none"
         writes = wants_messages and not rules.collisions
@@ -35,14 +40,28 @@ class Learned(FormulaAgent):
 
 def _kind(rules: Rules) -> str:
     if rules.collisions:
-        return rules.reward_model if rules.sensing or rules.collision_flag else "hidden"
-    if (
-        rules.channel == "none"
-        and rules.layout.message_size == 2 * rules.n_arms
-        and not rules.inbox
-    ):
-        return "messages"
+        takes_ranks = (rules.sensing or rules.collision_flag) and rules.groups == 1
+        return rules.reward_model if takes_ranks else "hidden"
+    if _offers("words", rules, "inbox"):
+        return "words"
+    if _offers("groups", rules) and rules.groups > 1:
+        return "groups"
+    if _offers("messages", rules):
+        return "alarm" if _only_switches(rules) else "messages"
     return "priced" if rules.talk == "chosen" else "unconstrained"
+
+
+def _offers(kind: str, rules: Rules, *ignored: str) -> bool:
+    """Whether the game has the form of communication that these weights were trained in."""
+    given = {**vars(rules), **vars(rules.layout)}
+    needs = _shipped(kind).needs(rules)
+    return all(given[name] == value for name, value in needs.items() if name not in ignored)
+
+
+def _only_switches(rules: Rules) -> bool:
+    is_plain = rules.talk == "always" and rules.activity == 1 and rules.mix_every == 1
+    is_hard = rules.private_means or rules.delay or rules.message_noise
+    return rules.switch_rate > 0 and is_plain and not is_hard
 
 
 @functools.cache

@@ -25,6 +25,11 @@ class NoChannel(FormulaAgent):
         """Whether the agent within is."""
         return bool(getattr(self.agent, "centralised", False))
 
+    @property
+    def hops(self) -> Any:
+        """Those that the agent within declares. It reads across them all the same."""
+        return getattr(self.agent, "hops", 0)
+
     def reset(self, rules: Rules, seed: int | None = None) -> None:
         super().reset(rules, seed)
         self.agent.reset(dataclasses.replace(rules, channel="none"), seed=seed)

@@ -34,4 +34,6 @@ class RankedSelfish(FormulaAgent):
         counts, means = own_rewards(seat)
         index = means + self.bonus * self.rules.sigma / np.sqrt(0.25 + counts)
         index = index + seat.uniform() * ((self.rules.sigma or 1) / 50)
+        if self.rules.activity != 1:  # it may have slept through an arm's turn
+            index = np.where(counts > 0, index, np.inf)
         return seat.after_opening(seat.highest(index), offset=seat.rank)

@@ -30,6 +30,8 @@ def upper_bound(index: str, seat: Seat, counts: Any, means: Any, pooled: int = 1
     """Return each arm's bound from n = `pooled * counts` samples. It is infinite where n is 0."""
     log_t = np.log(np.maximum(seat.step, 1))
     if index == "kl":
+        if seat.rules.message_noise:  # which takes estimates outside [0, 1]
+            means = np.minimum(np.maximum(means, 0), 1)
         bound = _kl_bound(means.astype(np.float64), log_t / pooled / counts)
     else:
         bound = means + seat.rules.sigma * np.sqrt(2 / pooled * log_t / counts)

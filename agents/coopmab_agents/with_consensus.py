@@ -15,6 +15,16 @@ class WithConsensus(FormulaAgent):
 
     agent: Agent
 
+    @property
+    def centralised(self) -> Any:
+        """Whether the agent within is."""
+        return getattr(self.agent, "centralised", False)
+
+    @property
+    def hops(self) -> Any:
+        """Those that the agent within declares."""
+        return getattr(self.agent, "hops", 0)
+
     def needs(self, rules: Rules) -> dict[str, Any]:
         return {"channel": "consensus", "message_size": 0, "inbox": False}
 

@@ -29,7 +29,7 @@ FIRST_ROW = (1023 - 53) * 64
 class Stream(enum.IntEnum):
     """Independent sources, so that switching one on leaves the others as they were."""
 
-    MEANS = 0  # counter: arm
+    MEANS = 0  # counter: group, arm
     SAMPLES = 1  # counter: round, agent
     LINKS = 2  # counter: round, edge
     TOTALS_NOISE = 3  # counter: round, agent, arm
@@ -38,7 +38,8 @@ class Stream(enum.IntEnum):
     BIAS = 6  # counter: agent, arm
     AWAKE = 7  # counter: round, agent
     SWITCHES = 8  # counter: round
-    NEW_MEANS = 9  # counter: round, arm
+    NEW_MEANS = 9  # counter: round, group, arm
+    GROUPS = 10  # counter: agent
 
 
 def scramble(bits: Any) -> Any:

@@ -60,6 +60,18 @@ def choice(what: str, value: object, options: Iterable[str]) -> str:
     raise ValueError(f"unknown {what} {value!r}. {suggestion(str(value), options)}")
 
 
+def by_name(
+    what: str, pairs: Iterable[tuple[str, Any]], options: Iterable[str] | None = None
+) -> dict[str, Any]:
+    """Return values under the options that their keys name. Warn of any that is named twice."""
+    named = [(key if options is None else choice(what, key, options), v) for key, v in pairs]
+    values = dict(named)
+    for key, value in values.items():
+        if sum(name == key for name, _ in named) > 1:
+            warn(f"{key} is given twice or more; only the last value, {value!r}, counts")
+    return values
+
+
 def suggestion(word: str, options: Iterable[str]) -> str:
     """Return a sentence with the option nearest to `word`, if any is near, and all the options."""
     by_fold = {_fold(option): option for option in options}

@@ -1,14 +1,18 @@
-"""Plain figures. Nothing here touches pyplot or matplotlib's global settings."""
+"""Plain figures. Nothing here touches pyplot, or leaves matplotlib's settings changed."""
 
 import io
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
+from matplotlib import rc_context, rcParams
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
 from coopmab_env.basics.arrays import Array
+from coopmab_env.basics.checks import warn
+from coopmab_env.basics.files import write_atomically
 from coopmab_env.basics.labels import plot_text
 
 
@@ -43,6 +47,22 @@ def png(figure: Figure) -> bytes:
     contents = io.BytesIO()
     figure.savefig(contents, format="png", dpi=110)
     return contents.getvalue()
+
+
+def write_picture(path: Path, draw: Callable[[], Figure], overwrite: bool) -> None:
+    """Save a figure, or warn that it cannot be drawn. Callers write their numbers first."""
+    try:
+        with rc_context({"text.usetex": False}):  # our text is not LaTeX
+            contents = png(draw())
+    except Exception as error:  # whatever the user's matplotlib settings lead to
+        warn(f"{path} could not be drawn ({type(error).__name__}: {error}); the rest is saved")
+    else:
+        write_atomically(path, contents, overwrite=overwrite)
+
+
+def ink() -> str:
+    """Return the colour of text, which shows on the background of the user's style."""
+    return str(rcParams["text.color"])
 
 
 def plain_log_ticks(axis: Any, subs: Sequence[float] = (1, 2, 3, 5)) -> None:

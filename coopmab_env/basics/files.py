@@ -1,8 +1,10 @@
 """Reading text as users save it, and writing files so that nothing is lost."""
 
 import codecs
+import contextlib
 import os
 import re
+import time
 import unicodedata
 import uuid
 from pathlib import Path
@@ -27,16 +29,17 @@ def as_path(*parts: PathLike) -> Path:
     return Path(os.path.expanduser(Path(*parts)))  # noqa: PTH111 (which leaves an unknown ~name)
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, limit: int | None = None) -> bytes:
     """Return a file's contents, unless it is past the size limit."""
+    limit = limit or MAX_FILE_BYTES
     if path.is_dir():
         raise ValueError("this is a folder, not a file")
-    if path.stat().st_size <= MAX_FILE_BYTES:
+    if path.stat().st_size <= limit:
         with path.open("rb") as file:  # a pipe reports no size, so count as well
-            contents = file.read(MAX_FILE_BYTES + 1)
-        if len(contents) <= MAX_FILE_BYTES:
+            contents = file.read(limit + 1)
+        if len(contents) <= limit:
             return contents
-    raise ValueError(f"the file is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB")
+    raise ValueError(f"the file is larger than the limit of {limit // 2**20:,} MiB")
 
 
 def decode(contents: bytes) -> str:
@@ -101,6 +104,16 @@ def write_atomically(path: PathLike, contents: bytes | str, *, overwrite: bool =
             file.write(contents.encode() if isinstance(contents, str) else contents)
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(path)
+        _replace(draft, path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _replace(draft: Path, path: Path) -> None:
+    """Windows refuses for as long as a virus scanner or a viewer holds the file open."""
+    for seconds in 0.01, 0.05, 0.2, 0.5, 1, 2:
+        with contextlib.suppress(PermissionError):
+            draft.replace(path)
+            return
+        time.sleep(seconds)
+    draft.replace(path)

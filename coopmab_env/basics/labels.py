@@ -18,6 +18,11 @@ def printable(label: object) -> str:
     return "".join(c.encode("unicode_escape").decode() if _is_control(c) else c for c in str(label))
 
 
+def shortened(text: str, most: int = 14) -> str:
+    """Cut the middle out of a long name, since names often differ only at one end."""
+    return text if len(text) <= most else f"{text[: most - 6]}..{text[-4:]}"
+
+
 def plot_text(label: object) -> str:
     """Keep matplotlib from reading math between dollars, or hiding a label that starts with _."""
     text = printable(label).replace("$", r"\$")

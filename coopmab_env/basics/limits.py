@@ -5,10 +5,12 @@ MAX_EDGES = 5_000_000
 MAX_ARMS = 100_000
 MAX_HORIZON = 10_000_000  # below 2**24, so that a float32 observation counts rounds exactly
 MAX_MESSAGE_SIZE = 10_000
+MAX_REWARDS = 10_000_000  # recorded ones, over all arms
 MAX_DELAY = 10_000
 MAX_MAGNITUDE = 1e12  # of a mean, a standard deviation or a message
 MAX_RUNS = 100_000_000
 MAX_FILE_BYTES = 200 * 2**20  # of a graph or scenario file
+MAX_LOG_BYTES = 2**30  # of a file of rewards
 MAX_ARRAY_BYTES = 8 * 2**30  # of a batch of episodes, or a result
 
 

@@ -5,7 +5,7 @@ import os
 import sys
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import typer
 
@@ -37,6 +37,22 @@ app = typer.Typer(
 )
 for _module in compare, train, sweep, rollout, listing, graph, reproduce, tune, benchmark:
     app.command(_module.__name__.rpartition(".")[2].replace("listing", "list"))(_module.command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"coopmab-env {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Take the options that come before a command."""
 
 
 def main() -> None:

@@ -14,9 +14,12 @@ from coopmab_env.evaluation.benchmark import benchmark
 def command(
     agents: options.Agents = None,
     suite: Annotated[
-        str | None, Option(help="v2, which is the one to report, or v1, which is the default.")
+        str | None, Option(help="v3, which is the one to report; v2; or v1, which is the default.")
     ] = None,
-    runs: Annotated[int, Option(help="Episodes for each agent and scenario.")] = 1000,
+    runs: Annotated[
+        int | None,
+        Option(help="Episodes for each agent and scenario, in place of the suite's own."),
+    ] = None,
     seed: options.Seed = 0,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
@@ -25,7 +28,7 @@ def command(
     resume: options.Resume = False,
     json: options.Json = False,
 ) -> None:
-    """Play every scenario of a suite, against the baselines, for one score."""
+    """Score agents on a suite of frozen scenarios."""
     with (
         output_folder(out, "benchmark", ["leaderboard.*", "suite"], overwrite, resume) as folder,
         options.connect(scheduler) as client,
@@ -44,4 +47,4 @@ def command(
         table = to_json(board.records()) if json else board
         show_then_save(table, lambda: board.save(folder, overwrite=overwrite or resume))
     if suite is None:
-        note("That was suite v1. The suite to report is v2; add --suite v2 to play it.")
+        note("That was suite v1. The suite to report is v3; add --suite v3 to play it.")

@@ -1,9 +1,5 @@
 """`coopmab compare`."""
 
-from typing import Annotated
-
-from typer import Option
-
 from coopmab_env.basics.stopping import UNFINISHED
 from coopmab_env.cli import options
 from coopmab_env.cli.output import output_folder, show_then_save
@@ -12,6 +8,7 @@ from coopmab_env.evaluation.reports.report import FILES
 from coopmab_env.game.problem.rules import Rules
 from coopmab_env.game.problem.scenario import Scenario
 from coopmab_env.policies.registry import paper_agent
+from coopmab_env.policies.rivals import bayesian_rivals
 
 _WRITES = [*FILES, "[0-9]*-*.npz"]
 
@@ -22,10 +19,7 @@ def command(
     agents: options.Agents = None,
     runs: options.Runs = 2000,
     seed: options.Seed = 0,
-    engine: Annotated[
-        str,
-        Option(help="How to play: compiled, batched (NumPy), step (PettingZoo), or auto."),
-    ] = "auto",
+    engine: options.Engine = "auto",
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     out: options.Out = None,
@@ -33,7 +27,7 @@ def command(
     resume: options.Resume = False,
     json: options.Json = False,
 ) -> None:
-    """Compare agents with the paper's, on the same episodes, and save the curves and results."""
+    """Compare agents with the paper's, on the same episodes."""
     with (
         output_folder(out, "compare", _WRITES, overwrite, resume) as folder,
         options.connect(scheduler) as client,
@@ -55,5 +49,13 @@ def command(
 
 def _default_agents(rules: Rules) -> list[str]:
     paper = paper_agent(rules)
-    centre = [] if rules.collisions and rules.n_agents > rules.n_arms else ["fusion-centre"]
-    return [paper, f"{paper}-tuned", f"{paper}-no-channel", *centre, "random"]
+    has_no_centre = rules.groups > 1 or (rules.collisions and rules.n_agents > rules.n_arms)
+    centre = [] if has_no_centre else ["fusion-centre"]
+    return [
+        paper,
+        f"{paper}-tuned",
+        f"{paper}-no-channel",
+        *bayesian_rivals(rules),
+        *centre,
+        "random",
+    ]

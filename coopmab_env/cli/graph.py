@@ -8,7 +8,6 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from coopmab_env import network
-from coopmab_env.basics.files import write_atomically
 from coopmab_env.basics.labels import printable
 from coopmab_env.basics.tables import aligned, to_json
 from coopmab_env.cli import options
@@ -28,7 +27,7 @@ def command(
     overwrite: options.Overwrite = False,
     json: options.Json = False,
 ) -> None:
-    """Show what the theory predicts for a graph, and draw it. Several graphs are ranked."""
+    """Show what the theory predicts for graphs, and draw them."""
     from coopmab_env.basics import drawing
     from coopmab_env.evaluation.reports.graph_plot import indices_figure
 
@@ -46,10 +45,9 @@ def command(
             )
             for a in analyses
         ]
-        picture = drawing.png(indices_figure(panels))
-        write_atomically(folder / name, picture, overwrite=overwrite)
         blocks = [*map(_text, analyses), *([_ranking(analyses)] if len(analyses) > 1 else [])]
         print(to_json(analyses) if json else "\n\n".join(blocks), flush=True)
+        drawing.write_picture(folder / name, lambda: indices_figure(panels), overwrite)
 
 
 def _analyse(name: str, scenario: Scenario) -> dict[str, Any]:

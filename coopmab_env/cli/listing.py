@@ -9,7 +9,7 @@ from coopmab_env.policies.registry import registered_agents
 
 
 def command() -> None:
-    """Show the agents, scenarios and graphs that can be named."""
+    """Show the named agents, scenarios and graphs."""
     agents = [["agent", "what it does"]]
     for name, point in sorted(registered_agents().items()):
         try:

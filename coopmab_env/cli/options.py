@@ -10,14 +10,14 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from coopmab_env.basics.checks import choice, warn
-from coopmab_env.game.arms.families import ArmFamily
-from coopmab_env.game.arms.settings import arms_from_settings, arms_to_settings
+from coopmab_env.basics.checks import by_name, warn
+from coopmab_env.game.arms.text import changed_arms
 from coopmab_env.game.problem.fields import declarations
 from coopmab_env.game.problem.scenario import Scenario
 from coopmab_env.game.problem.scenario_files import load_scenario
-from coopmab_env.policies.registry import last_of_each, setting_pairs
+from coopmab_env.policies.registry import setting_pairs
 
+_GRID_VALUE = re.compile(r"""(?:edges=[^:]*:|\[[^\]]*\]|\([^)]*\)|"[^"]*"|'[^']*'|[^,])+""")
 AGENT_FORMS = (
     "An agent's name, a policy file, or file.py:name. Settings may follow, as in "
     "coop-ucb2:gamma=0.3."
@@ -38,10 +38,15 @@ Graph = Annotated[
 Arms = Annotated[
     str | None,
     Option(
-        help="How many arms (5), or their means (1,0.8,0.5). A family may come first (bernoulli:5)."
+        help="How many arms (5), or their means (1,0.8,0.5). A family may come first "
+        "(bernoulli:5). Or your own rewards: a CSV file with a column for each arm, or a log as "
+        "FILE:ARM:REWARD."
     ),
 ]
 Sigma = Annotated[float | None, Option(help="The standard deviation of a Gaussian arm's samples.")]
+Shuffle = Annotated[
+    bool, Option("--shuffle", help="Deal fixed or recorded arms in a new order in each episode.")
+]
 Horizon = Annotated[int | None, Option(help="The number of rounds in an episode.")]
 RewardModel = Annotated[
     str | None,
@@ -69,6 +74,9 @@ Out = Annotated[
 ]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace earlier results in --out.")]
 Resume = Annotated[bool, Option("--resume", help="Go on with a run that was stopped.")]
+Engine = Annotated[
+    str, Option(help="How to play: compiled, batched (NumPy), step (PettingZoo), or auto.")
+]
 Json = Annotated[bool, Option("--json", help="Print JSON in place of the table.")]
 Workers = Annotated[
     int | None,
@@ -98,6 +106,7 @@ def _scenario_from(
     graph: Graph = None,
     arms: Arms = None,
     sigma: Sigma = None,
+    shuffle: Shuffle = False,
     horizon: Horizon = None,
     reward_model: RewardModel = None,
     channel: Channel = None,
@@ -107,29 +116,24 @@ def _scenario_from(
     fields = {"graph": graph, "horizon": horizon, "reward_model": reward_model, "channel": channel}
     given = [(key, value) for key, value in fields.items() if value is not None]
     given += [pair for text in settings or [] for pair in setting_pairs(text)]
-    changes = last_of_each([(field_name(key), value) for key, value in given])
-    if arms is not None or sigma is not None:
+    changes = by_name("scenario key", given, declarations(Scenario))
+    if arms is not None or sigma is not None or shuffle:
         if "arms" in changes:
             warn("arms is given twice; --arms and --sigma count, and not --set")
-        changes["arms"] = _changed_arms(load_scenario(source).arms, arms, sigma)
+        changes["arms"] = changed_arms(load_scenario(source).arms, arms, sigma, shuffle)
     return load_scenario(source, **changes)
 
 
-def field_name(key: str) -> str:
-    """Return the scenario field that a key names."""
-    return choice("scenario key", key, declarations(Scenario))
-
-
-def read_grid(texts: list[str]) -> dict[str, list[str]]:
-    """Read each `key=a,b,c`. A comma within square brackets belongs to its value."""
+def read_grid(texts: list[str]) -> list[tuple[str, list[str]]]:
+    """Read each `key=a,b,c`. A comma in brackets, quotes or a file's prefix is part of a value."""
     pairs = []
     for text in texts:
         key, _, values = text.partition("=")
-        words = [word.strip() for word in re.split(r",(?![^\[]*\])", values) if word.strip()]
+        words = [word.strip() for word in _GRID_VALUE.findall(values) if word.strip()]
         if not key.strip() or not words:
             raise ValueError(f"write a grid as key=a,b,c, got {text!r}")
         pairs.append((key.strip(), list(dict.fromkeys(words))))
-    return last_of_each(pairs)
+    return pairs
 
 
 @contextlib.contextmanager
@@ -150,35 +154,3 @@ def connect(scheduler: str | None) -> Iterator[Any]:
         raise ValueError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
     with client:
         yield client
-
-
-def _changed_arms(base: ArmFamily, text: str | None, sigma: float | None) -> ArmFamily:
-    """Apply `--arms` and `--sigma`. Within one family, the rest stays as in `base`."""
-    settings = arms_to_settings(base)
-    if text is not None:
-        family, _, values = text.rpartition(":")
-        if family and family.casefold() != settings["family"]:
-            settings = {"family": family}
-        settings = {key: value for key, value in settings.items() if key not in ("means", "n_arms")}
-        if (
-            "." not in values
-            and re.search(r"\d,\d", values)
-            and re.search(r"\d,?[\s;]+-?\d", values)
-        ):
-            raise ValueError(
-                f"--arms {text!r} could hold decimal commas. Write decimals with a point, as in "
-                "0.9,0.5; or whole numbers without spaces"
-            )
-        try:
-            if values.strip().isdecimal():
-                settings["n_arms"] = int(values)
-            else:
-                words = values.strip("[], ").split(",")
-                settings = {**settings, "means": [float(word) for word in words]}
-                settings.pop("prior", None)
-        except ValueError:
-            raise ValueError(
-                f"cannot read --arms {text!r}; write a count (5), means (1,0.8,0.5), or either "
-                "after a family (bernoulli:0.9,0.5)"
-            ) from None
-    return arms_from_settings(settings if sigma is None else {**settings, "sigma": sigma})

@@ -8,13 +8,10 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
-import filelock
-
 from coopmab_env.basics.files import as_path, check_writable
 from coopmab_env.basics.labels import printable
+from coopmab_env.basics.locks import Busy, held, in_use
 from coopmab_env.basics.stopping import UNFINISHED
-
-_LOCK = ".lock"
 
 
 def note(message: str) -> None:
@@ -49,8 +46,8 @@ def output_folder(
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"--out takes a folder, but {folder} is a file")
     is_brief = command == "graph"  # many may write their pictures side by side
-    if not is_brief and _in_use(folder):
-        raise _Busy(folder)
+    if not is_brief and in_use(folder):
+        raise Busy(folder)
     resumes = resume and journal.exists()
     earlier = [path.name for pattern in writes for path in sorted(folder.glob(pattern))]
     if earlier and not overwrite and not resumes:
@@ -67,9 +64,9 @@ def output_folder(
         note(f"{folder} holds no stopped run, so this one starts from the beginning.")
     check_writable(folder)
     try:
-        with contextlib.nullcontext() if is_brief else _held(folder):
+        with contextlib.nullcontext() if is_brief else held(folder):
             yield folder
-    except _Busy:
+    except Busy:
         raise
     except BaseException as error:
         if not any(journal.rglob("*.npz")):  # nothing was finished, so leave no trace
@@ -86,37 +83,6 @@ def output_folder(
     note(f"Saved in {folder}")
 
 
-@contextlib.contextmanager
-def _held(folder: Path) -> Iterator[None]:
-    """Lock a folder. The system frees the lock however the process ends."""
-    lock = filelock.FileLock(folder / _LOCK)
-    try:
-        lock.acquire(timeout=1)  # long enough to outlast another command's look at it
-    except filelock.Timeout:
-        raise _Busy(folder) from None
-    except (OSError, NotImplementedError):  # a file system without locks
-        pass
-    try:
-        yield
-    finally:
-        lock.release()
-        with contextlib.suppress(OSError):
-            (folder / _LOCK).unlink()
-
-
-def _in_use(folder: Path) -> bool:
-    try:
-        with _held(folder) if (folder / _LOCK).exists() else contextlib.nullcontext():
-            return False
-    except _Busy:
-        return True
-
-
-class _Busy(ValueError):
-    def __init__(self, folder: Path) -> None:
-        super().__init__(f"another command is writing to {folder}; wait, or choose another --out")
-
-
 def _new_folder(command: str) -> Path:
     Path("results").mkdir(exist_ok=True)
     numbers = itertools.count(1)
@@ -129,7 +95,7 @@ def _new_folder(command: str) -> Path:
 
 def _latest_stopped(command: str) -> Path:
     stopped = sorted(Path("results").glob(f"{command}-*/{UNFINISHED}"))
-    stopped = [journal for journal in stopped if not _in_use(journal.parent)]
+    stopped = [journal for journal in stopped if not in_use(journal.parent)]
     if not stopped:
         raise ValueError(
             "there is no stopped run in results/ to resume; name its folder with --out"

@@ -31,7 +31,7 @@ def command(
     overwrite: options.Overwrite = False,
     resume: options.Resume = False,
 ) -> None:
-    """Rebuild the paper's tables and figures, with a verdict on each claim."""
+    """Rebuild the paper's results, and judge each claim."""
     from coopmab_env.cli.paper.lab import Lab
     from coopmab_env.cli.paper.reproduce import DEFAULT_RUNS, EXPERIMENTS, PAPER_RUNS, write_report
     from coopmab_env.evaluation.journal import Journal

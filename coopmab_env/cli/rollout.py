@@ -16,8 +16,10 @@ from coopmab_env.cli import options
 from coopmab_env.cli.output import note
 from coopmab_env.environments.parallel import BanditEnv, parallel_env
 from coopmab_env.evaluation.engines import played_form, step_through
+from coopmab_env.game.problem.rules import Rules
 from coopmab_env.game.problem.scenario import Scenario
 from coopmab_env.policies.registry import paper_agent
+from coopmab_env.policies.rivals import bayesian_rivals
 from coopmab_env.policies.team import Team
 
 _FRAME_SECONDS = 0.15
@@ -27,7 +29,8 @@ _FRAME_SECONDS = 0.15
 def command(
     scenario: Scenario,
     agent: Annotated[
-        str | None, Option(help=f"{options.AGENT_FORMS} By default the paper's.")
+        str | None,
+        Option(help=f"{options.AGENT_FORMS} By default the paper's, or one that suits the game."),
     ] = None,
     seed: options.Seed = 0,
     gif: Annotated[Path | None, Option("--gif", "--out", help="Write a GIF to this file.")] = None,
@@ -36,14 +39,14 @@ def command(
     ] = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace an earlier GIF.")] = False,
 ) -> None:
-    """Play one episode through the step API, in the terminal or to a GIF."""
+    """Watch one episode, in the terminal or as a GIF."""
     moving = gif is not None or sys.stdout.isatty()
     frames = whole("--frames", (60 if moving else 10) if frames is None else frames, 1, 1000)
     if gif is not None:
         if gif.suffix.lower() != ".gif":
             raise ValueError(f"the rollout's file must end in .gif, got {gif}")
         check_free(as_path(gif), overwrite, "add --overwrite")
-    team = Team(agent or paper_agent(scenario.rules), range(scenario.n_agents))
+    team = Team(agent or _default_agent(scenario.rules), range(scenario.n_agents))
     env = parallel_env(played_form(team, scenario), render_mode="rgb_array" if gif else "ansi")
     shown = _play(env, team, seed, frames)
     if gif is not None:
@@ -53,6 +56,15 @@ def command(
         _animate_in_terminal(shown)
     else:
         print("\n\n".join(shown))
+
+
+def _default_agent(rules: Rules) -> str:
+    """The paper's agent says no words, and knows nothing of groups or of written alarms."""
+    needs_another = (
+        rules.vocabulary or rules.groups > 1 or (rules.switch_rate and rules.channel == "none")
+    )
+    suited = [name for name in bayesian_rivals(rules) if needs_another and name != "posterior-ucb"]
+    return suited[0] if suited else paper_agent(rules)
 
 
 def _play(env: BanditEnv, team: Team, seed: int, frames: int) -> Iterator[Any]:

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
+from coopmab_env.basics.checks import by_name
 from coopmab_env.basics.labels import printable
 from coopmab_env.basics.tables import to_json
 from coopmab_env.cli import options
@@ -28,14 +29,16 @@ def command(
     ] = None,
     runs: Annotated[int, Option(help="Episodes for each setting.")] = 10_000,
     seed: options.Seed = 0,
+    engine: options.Engine = "auto",
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     json: options.Json = False,
 ) -> None:
-    """Find an agent's best settings for a scenario, on episodes kept apart from evaluation."""
-    grid = options.read_grid(grids or [])
+    """Find an agent's best settings, on episodes kept apart."""
+    grid = by_name("setting", options.read_grid(grids or []))
     with options.connect(scheduler) as client:
-        found = tuning.search(agent, scenario, grid, runs, seed, workers, client, progress=True)
+        how = {"engine": engine, "workers": workers, "executor": client, "progress": True}
+        found = tuning.search(agent, scenario, grid, runs, seed, how)
     if not json:
         print(f"{found}\nBest: --agent {printable(shlex.quote(found.best))}")
         return

@@ -88,7 +88,7 @@ class Exchange:
     def charge(self, agent: Lanes, n_live: Lanes, n_told: Lanes) -> None:
         """Count what is averaged over the live links, and what is told to inboxes."""
         game, state = self.game, self.state
-        size = where(game.writers[agent], game.message_size, 0)
+        size = where(game.writers[agent], game.n_written, 0)
         averaged = game.n_arms * (2 if game.consensus else 0) + (0 if game.inbox else size)
         told = size * game.inbox
         sent = n_live * averaged + n_told * told

@@ -20,6 +20,7 @@ from coopmab_env.compiler.tracing.program import Place, Program
 from coopmab_env.compiler.tracing.symbols import ARMS, NEIGHBOURS
 
 _AXES = ARMS | NEIGHBOURS
+_LONG_CODE = 400  # instructions; past this, LLVM would spend seconds on rewriting loop counters
 
 
 def settings_of(programs: Sequence[Program]) -> Bundle:
@@ -133,6 +134,8 @@ class Formula:
             self._visit_each_arm()
         each_arm, self._each_arm = self._each_arm, None
         for position in loop(self._lengths[axis]):
+            if len(self._code) > _LONG_CODE:  # XOR with a 0 that LLVM cannot see through
+                position = position ^ (self._lengths[axis] >> 62)
             self._at_hand = each_arm(position) if each_arm else {}
             self._positions[axis] = position
             closed = _AXES & ~sum(self._positions)

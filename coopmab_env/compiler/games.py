@@ -13,7 +13,7 @@ from coopmab_env.compiler.lanes.machine import Bundle, Function
 from coopmab_env.compiler.lanes.values import Lanes, Writing, where
 from coopmab_env.compiler.round import Round
 from coopmab_env.compiler.state import first_state, game_of, restart
-from coopmab_env.game.dynamics.actions import Moves
+from coopmab_env.game.dynamics.actions import Moves, as_shown
 from coopmab_env.game.dynamics.draws import Draws
 from coopmab_env.game.dynamics.signals import SIGNALS
 from coopmab_env.game.problem.rules import LEAST_COUNT
@@ -37,7 +37,7 @@ class CompiledGames:
         self._moves = Bundle(
             arm=np.zeros(shape, np.int32),
             talk=np.ones(shape, bool),
-            written=np.zeros((*shape, scenario.message_size)),
+            written=np.zeros((*shape, scenario.rules.layout.message_width)),
             turn=np.zeros(1, np.int64),  # the steps so far
         )
         self._bind()
@@ -52,18 +52,22 @@ class CompiledGames:
     def means(self) -> Floats:
         return by_episode(self._state.means, len(self.regret))
 
-    def latest(self) -> tuple[Array, Ints, Bools]:
-        keys, steps = (
-            by_episode(x, len(self.regret)) for x in (self._state.keys, self._state.step)
-        )
-        return keys, steps[:, 0], self._moves.talk
+    @property
+    def sources(self) -> Ints:
+        return by_episode(self._state.sources, len(self.regret))
+
+    def latest(self) -> tuple[Array, Ints, Bools, Array]:
+        keys = by_episode(self._state.keys, len(self.regret))
+        steps = by_episode(self._state.step, len(self.regret))[:, 0]
+        return keys, steps, self._moves.talk, self._moves.written
 
     def play(self, moves: Moves) -> None:
         self._moves.arm[...] = moves.arms
         if self._game.chosen_talk:
             self._moves.talk[...] = True if moves.talk is None else moves.talk
         if self._game.messages:
-            self._moves.written[...] = 0 if moves.messages is None else moves.messages
+            words = self.scenario.vocabulary
+            self._moves.written[...] = as_shown(moves.messages, moves.writers, words)
             self._game.writers[...] = True if moves.writers is None else moves.writers
         self._step(1)
 

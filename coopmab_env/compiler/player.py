@@ -140,8 +140,9 @@ def _choose(exchange: Exchange, role: Bundle, weights: Rows, mixes_late: bool) -
     choice, lengths = scratch("float64", 2), (game.n_arms, game.inbox_rows)
     for index in loop(role.n_seats):
         agent = role.seats[index]
+        written = scratch("float64", game.n_written) if game.words else state.written[agent]
         view = round_.view(agent) | _memory(game, role, index, round_.step)
-        view |= {"weights": weights, "choice": choice, "written": state.written[agent]}
+        view |= {"weights": weights, "choice": choice, "written": written}
         each_arm = _mixing_late(exchange, agent) if mixes_late else None
         Formula(role.settings, role.programs[index], view, lengths, each_arm).write()
 
@@ -150,8 +151,14 @@ def _choose(exchange: Exchange, role: Bundle, weights: Rows, mixes_late: bool) -
         if game.chosen_talk:
             state.talk[agent] = choice[1]
         if "written" in role.settings.code.names:
-            for entry in loop(game.message_size):
-                is_sound.value &= abs(state.written[agent, entry]) <= MAX_MAGNITUDE
+            for entry in loop(game.n_written):
+                said = written[entry]
+                if game.words:
+                    is_sound.value &= (said >= 0) & (said < game.vocabulary)
+                    for word in loop(game.vocabulary):
+                        state.written[agent, entry * game.vocabulary + word] = said == word
+                else:
+                    is_sound.value &= abs(said) <= MAX_MAGNITUDE
         with when(~is_sound.value):
             state.tallies[INVALID] += ~is_sound.value
 

@@ -5,12 +5,14 @@ very same. The tests hold them to that.
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
+
+import numpy as np
 
 from coopmab_env.basics import chance
 from coopmab_env.basics.chance import Stream
-from coopmab_env.compiler.lanes.arrays import Rows, gather_fours, joined, scratch
+from coopmab_env.compiler.lanes.arrays import Rows, gather, gather_fours, joined, scratch
 from coopmab_env.compiler.lanes.control import Variable, loop, when
 from coopmab_env.compiler.lanes.machine import Bundle
 from coopmab_env.compiler.lanes.values import Lanes, Operand, Writing, constant, where
@@ -59,7 +61,7 @@ class Round:
         crowds = self.crowds() if game.collisions else None
         sample, counted = self.sampler(), scratch("float64", game.n_agents)
         for agent in loop(game.n_agents):
-            mean = self.at(state.means, agent)
+            mean = self.at(self.own(state.means, agent), agent)
             own_mean = mean + self.at(state.bias[agent], agent) if game.biased else mean
             drawn = sample(agent, own_mean)
             crowd = constant(1, "int32") if crowds is None else self.at(crowds, agent)
@@ -74,11 +76,12 @@ class Round:
             if game.collisions:
                 state.crowd[agent] = crowd
                 state.tallies[COLLIDED] += ~alone
-            state.tallies[OPTIMAL] += (mean >= state.least_optimal[0]) & alone & awake
+            least_optimal = state.least_optimal[agent if game.grouped else 0]
+            state.tallies[OPTIMAL] += (mean >= least_optimal) & alone & awake
             state.regret[agent] += where(awake, state.optimum[agent] - self.paid(mean, crowd), 0)
             if game.signal:
                 value = {"drawn": drawn, "own_means": own_mean, "means": mean}[game.signal.source]
-                added = payoffs.added(value, crowd, game.reward_model)
+                added = payoffs.added(value, self.spoiled(agent, value), crowd, game.reward_model)
                 share: Any = added if game.signal.marginal else self.paid(value, crowd)
                 state.reward[agent] = where(awake, share, 0)
 
@@ -117,6 +120,20 @@ class Round:
             crowds[arm] = crowd.value
         return crowds
 
+    def own(self, per_arm: Rows, agent: Lanes) -> Any:
+        """Return an agent's row of the means or the sources, where groups have their own."""
+        return per_arm[agent] if self.game.grouped else per_arm
+
+    def spoiled(self, agent: Lanes, mean: Lanes) -> Any:
+        """Return the mean of the other pull, where two collide."""
+        if not (self.game.grouped and self.game.collisions):
+            return mean
+        arms, theirs = self.state.arm, Variable(0)
+        for other in loop(self.game.n_agents):
+            shares = (arms[other] == arms[agent]) & (other != agent)
+            theirs.value += where(shares, self.at(self.state.means[other], other), 0)
+        return theirs.value
+
     def at(self, per_arm: Rows, agent: Lanes) -> Any:
         """Return each lane's value at the arm that the agent pulls there."""
         arms, values = self.state.arm.part(agent), per_arm.by_lane()
@@ -129,9 +146,20 @@ class Round:
             noise = self.normals(Stream.SAMPLES, (n_agents, 1), spread)
             return lambda agent, mean: mean + noise(agent)
         draw = functools.partial(self.uniform, Stream.SAMPLES, n_agents)
+        if self.game.family == "Empirical":
+            return lambda agent, mean: self.replay(agent, draw(agent))
         if self.game.family == "Uniform":
             return lambda agent, mean: mean + (draw(agent) - 0.5) * spread
         return lambda agent, mean: (draw(agent) < mean).astype("float64")
+
+    def replay(self, agent: Lanes, draw: Lanes) -> Any:
+        """As `Empirical.replay`, with any bias added."""
+        game, state = self.game, self.state
+        source = self.at(self.own(state.sources, agent), agent)
+        first = gather(game.starts, source)
+        place = first + np.floor(draw * (gather(game.starts, source + 1) - first))
+        reward = gather(game.rewards, place.astype("int32"))
+        return reward + self.at(state.bias[agent], agent) if game.biased else reward
 
     def paid(self, value: Any, crowd: Any) -> Any:
         """Return what an agent keeps of a value when its arm has `crowd` agents on it."""
@@ -140,53 +168,72 @@ class Round:
     def finish_rewards(self) -> None:
         """Average the rewards over the team or set them against the optimum, as the signal asks."""
         game, state, signal = self.game, self.state, self.game.signal
-        if signal is None or not (signal.averaged or signal.relative):
-            return
-        team, best, awake = Variable(0), Variable(0), Variable(0)
-        for agent in loop(game.n_agents):
-            team.value += state.reward[agent]
-            best.value += state.optimum[agent]
-            awake.value += state.arm[agent] >= 0
-        size = game.n_agents.astype("float64")
-        for agent in loop(game.n_agents):
-            reward = team.value / size if signal.averaged else state.reward[agent]
-            if signal.relative:
-                share = awake.value / size if signal.averaged else state.arm[agent] >= 0
-                reward = (reward - best.value / size * share) / game.sigma
-            state.reward[agent] = reward
+        if signal.relative:
+            share = self.team_mean(state.optimum)  # of the best assignment, under collisions
+            for agent in loop(game.n_agents):
+                best = share if game.collisions else state.optimum[agent]
+                best = where(state.arm[agent] >= 0, best, 0)
+                state.reward[agent] = (state.reward[agent] - best) / game.sigma
+        if signal.averaged:
+            mean = self.team_mean(state.reward)
+            for agent in loop(game.n_agents):
+                state.reward[agent] = mean
+
+    def team_mean(self, values: Rows) -> Any:
+        """Return the mean over the agents."""
+        total = Variable(0)
+        for agent in loop(self.game.n_agents):
+            total.value += values[agent]
+        return total.value / self.game.n_agents.astype("float64")
 
     def switch(self) -> None:
         """Draw new means for the episodes that switch after this round."""
-        game, state, n_arms = self.game, self.state, self.game.n_arms
+        game, state = self.game, self.state
         if not game.switches:
             return
         switches = self.uniform(Stream.SWITCHES, 1, 0) < game.switch_rate
         with when(switches):
-            drawn = scratch("float64", n_arms)
-            if game.family == "Gaussian" and not game.shuffled:
-                deviation = self.normals(Stream.NEW_MEANS, (n_arms, 1), game.prior[1])
-                for arm in loop(n_arms):
-                    drawn[arm] = game.prior[0] + deviation(arm)
-            else:
-                for arm in loop(n_arms):
-                    drawn[arm] = self.uniform(Stream.NEW_MEANS, n_arms, arm)
-            if game.shuffled:
-                drawn = self.ordered(game.fixed_means, by=drawn)
-            for arm in loop(n_arms):
-                state.means[arm] = where(switches, drawn[arm], state.means[arm])
+            for group, fresh in self.new_means():
+                for agent in loop(game.n_agents if game.grouped else 1):
+                    takes = switches & (state.groups[agent] == group) if game.grouped else switches
+                    for name, values in fresh.items():
+                        held = self.own(getattr(state, name), agent)
+                        for arm in loop(game.n_arms):
+                            held[arm] = where(takes, values[arm], held[arm])
             self.find_optimum()
+
+    def new_means(self) -> Iterator[tuple[Lanes, dict[str, Rows]]]:
+        """Loop over the groups, with fresh means for each, and the sources of recorded arms."""
+        game, n_arms = self.game, self.game.n_arms
+        drawn = scratch("float64", game.n_groups, n_arms)
+        if game.family == "Gaussian" and not game.shuffled:
+            deviation = self.normals(Stream.NEW_MEANS, (game.n_groups, n_arms), game.prior[1])
+            for entry in loop(game.n_groups * n_arms):
+                drawn[0, entry] = game.prior[0] + deviation(entry)
+        else:
+            for entry in loop(game.n_groups * n_arms):
+                drawn[0, entry] = self.uniform(Stream.NEW_MEANS, game.n_groups * n_arms, entry)
+        for group in loop(game.n_groups):
+            fresh = {"means": drawn[group]}
+            if game.shuffled:
+                fresh["means"] = self.ordered(game.fixed_means.__getitem__, by=drawn[group])
+            if game.family == "Empirical":
+                fresh["sources"] = self.ordered(lambda arm: arm, by=drawn[group])
+            yield group, fresh
 
     def find_optimum(self) -> None:
         """Under collisions the agent of rank k should hold the k-th best arm, or else the worst."""
-        game, state = self.game, self.state
-        rising, worst = self.ordered(state.means, by=state.means), game.n_arms - 1
-        for agent in loop(game.n_agents):
-            place = where(agent < worst, agent, worst) if self.game.collisions else 0
-            crowd = where(agent < worst, 1, game.n_agents - worst)
-            state.least_optimal[0] = mean = rising[worst - place]
-            state.optimum[agent] = self.paid(mean, crowd)
+        game, state, worst = self.game, self.state, self.game.n_arms - 1
+        for row in loop(game.n_agents if game.grouped else 1):
+            means = self.own(state.means, row)
+            rising = self.ordered(means.__getitem__, by=means)
+            for agent in loop(row, row + 1) if game.grouped else loop(game.n_agents):
+                place = where(agent < worst, agent, worst) if game.collisions else 0
+                crowd = where(agent < worst, 1, game.n_agents - worst)
+                state.least_optimal[row] = mean = rising[worst - place]
+                state.optimum[agent] = self.paid(mean, crowd)
 
-    def ordered(self, values: Rows, by: Rows) -> Rows:
+    def ordered(self, value_of: Callable[[Lanes], Lanes], by: Rows) -> Rows:
         """Return a value for each arm, in the rising order of their keys."""
         n_arms = self.game.n_arms
         ordered = scratch("float64", n_arms)
@@ -196,7 +243,7 @@ class Round:
                 place.value += (by[other] < key) | ((by[other] == key) & (other < arm))
             for each in loop(n_arms):
                 is_here = place.value == each.astype("int32")
-                ordered[each] = where(is_here, values[arm], ordered[each])
+                ordered[each] = where(is_here, value_of(arm), ordered[each])
         return ordered
 
     def uniform(self, stream: Stream, per_round: Operand, entry: Operand) -> Any:

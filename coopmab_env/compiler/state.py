@@ -29,6 +29,8 @@ def game_of(scenario: Scenario, width: int) -> Bundle:
         raise Declined(f"it does not cover {field}")
     if width * episode_bytes(scenario) > 2**30:
         raise Declined(f"{width} episodes of this size at once would need over 1 GiB")
+    if scenario.groups > 1 and scenario.switch_rate and scenario.rules.collisions:
+        raise Declined("it does not cover groups together with collisions and a switch_rate")
     arms: Any = scenario.arms
     rules, (_, senders, edges) = scenario.rules, directed_links(scenario)
     starts = np.r_[0, scenario.topology.degrees.cumsum()]
@@ -41,6 +43,8 @@ def game_of(scenario: Scenario, width: int) -> Bundle:
         sensing=scenario.sensing or not rules.collisions,
         collision_flag=scenario.collision_flag or not rules.collisions,
         biased=rules.private_means,
+        grouped=scenario.groups > 1,
+        words=scenario.vocabulary > 0,
         sleeps=scenario.activity != 1,
         switches=scenario.switch_rate > 0,
         consensus=scenario.channel == "consensus",
@@ -59,17 +63,22 @@ def game_of(scenario: Scenario, width: int) -> Bundle:
         n_arms=scenario.n_arms,
         n_edges=len(edges) // 2,
         inbox_rows=rules.layout.inbox_rows,
-        message_size=scenario.message_size,
+        n_groups=scenario.groups,
+        vocabulary=scenario.vocabulary,
+        n_written=scenario.message_size,
+        message_size=rules.layout.message_width,
         mix_every=scenario.mix_every,
         n_slots=scenario.delay + 1,
         sigma=rules.sigma or 1.0,
         spread=getattr(arms, "width", arms.sigma),
-        prior=getattr(arms, "prior", None) or (0.0, 1.0),
+        prior=rules.prior,
         link_failure=scenario.link_failure,
         message_noise=scenario.message_noise,
         talk_price=scenario.talk_price,
         switch_rate=scenario.switch_rate,
         fixed_means=np.array(arms.means or [], float),
+        rewards=getattr(arms, "rewards", np.zeros(0)),
+        starts=getattr(arms, "starts", np.zeros(0)).astype(float),
         activity=np.full(scenario.n_agents, scenario.activity, float),
         writers=np.ones(scenario.n_agents, bool),  # who writes, and so pays for, a message
         links=Bundle(starts=starts, senders=senders, weights=scenario.edge_weights[edges]),
@@ -101,7 +110,7 @@ def first_state(scenario: Scenario, draws: Draws, memory: Allocator) -> Bundle:
 
     With delay, the rounds take turns to use one of `delay + 1` slots.
     """
-    agents, arms, size = scenario.n_agents, scenario.n_arms, scenario.message_size
+    agents, arms, size = scenario.n_agents, scenario.n_arms, scenario.rules.layout.message_width
     slots, rows = scenario.delay + 1, scenario.rules.layout.inbox_rows
     n_waiting = slots if scenario.delay and scenario.channel == "consensus" else 0
 

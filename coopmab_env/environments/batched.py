@@ -42,7 +42,7 @@ class BatchedEnv:
 
     @property
     def arm_means(self) -> Floats:
-        """The true means `[n_envs, N]`, for critics and logs."""
+        """The true means `[n_envs, N]`, or with groups `[n_envs, M, N]`, for critics and logs."""
         return self.games.means
 
     @property
@@ -109,7 +109,7 @@ class BatchedEnv:
         return live_links(self.games)
 
     def state(self) -> Floats:
-        """Return `[n_envs, N + M D]`: the true means, and then every agent's observation."""
+        """Return a row for each episode: its `arm_means`, and then every agent's observation."""
         observations = self.games.observations
         return global_state(self.games.means, observations, self.rules, scaled=False)
 

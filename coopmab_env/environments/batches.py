@@ -6,7 +6,7 @@ import numpy as np
 
 from coopmab_env.basics.arrays import Array, Bools, Floats, Ints
 from coopmab_env.compiler.fallback import try_compiled
-from coopmab_env.game.dynamics.actions import Moves
+from coopmab_env.game.dynamics.actions import Moves, as_shown
 from coopmab_env.game.dynamics.draws import Draws
 from coopmab_env.game.dynamics.game import Game
 from coopmab_env.game.problem.scenario import Scenario
@@ -35,10 +35,17 @@ class GameBatch(Protocol):
 
     @property
     def means(self) -> Floats:
-        """A copy of the true means, `[games, N]`."""
+        """A copy of the true means, `[games, N]` or with groups `[games, M, N]`."""
 
-    def latest(self) -> tuple[Array, Ints, Bools]:
-        """Return each game's keys, its rounds done, and who chose to talk in the latest."""
+    @property
+    def sources(self) -> Ints:
+        """As in `Draws`."""
+
+    def latest(self) -> tuple[Array, Ints, Bools, Array]:
+        """Return each game's keys, its rounds done, who chose to talk in the latest, and the words.
+
+        The words are one-hot, `[games, M, message_width]`.
+        """
 
     def play(self, moves: Moves) -> None:
         """Play a round."""
@@ -54,6 +61,9 @@ class NumpyGames:
         self.scenario, self.game = scenario, Game(scenario, draws)
         self._signal = signal
         self._talk = np.ones(draws.optimum.shape, bool)
+        self._words = np.zeros(
+            (*self._talk.shape, scenario.message_size * scenario.vocabulary), bool
+        )
 
     @property
     def rewards(self) -> Floats:
@@ -75,13 +85,19 @@ class NumpyGames:
     def means(self) -> Floats:
         return self.game.means.copy()
 
-    def latest(self) -> tuple[Array, Ints, Bools]:
+    @property
+    def sources(self) -> Ints:
+        return self.game.state.draws.sources
+
+    def latest(self) -> tuple[Array, Ints, Bools, Array]:
         state = self.game.state
-        return state.draws.keys, np.full(len(self._talk), state.step), self._talk
+        return state.draws.keys, np.full(len(self._talk), state.step), self._talk, self._words
 
     def play(self, moves: Moves) -> None:
         self.game.play(*moves)
         self._talk[...] = True if moves.talk is None else moves.talk
+        if self.scenario.vocabulary:
+            self._words[...] = as_shown(moves.messages, moves.writers, self.scenario.vocabulary)
 
     def restart(self, games: Ints, fresh: Draws) -> None:
         if len(games) == len(self._talk):  # which lets them share one clock again

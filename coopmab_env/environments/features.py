@@ -60,7 +60,8 @@ def numpy_features(observations: ArrayLike, rules: Rules) -> Floats:
 
 
 def global_state(means: Floats, seen: Floats, rules: Rules, scaled: bool) -> Floats:
-    """Join the true means `[..., N]` and all agents' observations or features `[..., M, size]`."""
+    """Join the true means and all agents' observations or features `[..., M, size]`."""
+    means = means.reshape(*means.shape[: -len(rules.means_shape)], -1)
     means = formulas.squash(means / (rules.sigma or 1.0)) if scaled else means
     return np.concatenate([means, seen.reshape(*means.shape[:-1], -1)], axis=-1, dtype=seen.dtype)
 

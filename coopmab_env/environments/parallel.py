@@ -5,15 +5,15 @@ from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium.spaces import Space
-from pettingzoo import AECEnv, ParallelEnv
-from pettingzoo.utils.conversions import parallel_to_aec
+from pettingzoo import ParallelEnv
 
 from coopmab_env.basics.arrays import Array, Bools, Floats
 from coopmab_env.environments import spaces
 from coopmab_env.environments.batched import BatchedEnv
 from coopmab_env.environments.features import features, global_state
 from coopmab_env.environments.viewer import RENDERING, Viewer
-from coopmab_env.game.dynamics.actions import agent_names, read_dict, read_flat_dict
+from coopmab_env.game.dynamics.actions import agent_names, read_dict
+from coopmab_env.game.dynamics.encodings import read_flat_dict
 from coopmab_env.game.problem.rules import Rules
 from coopmab_env.game.problem.scenario import Scenario
 from coopmab_env.game.problem.scenario_files import ScenarioLike, load_scenario
@@ -57,7 +57,7 @@ class BanditEnv(ParallelEnv[str, Floats, Any]):
 
     @property
     def arm_means(self) -> Floats:
-        """This episode's true means `[N]`, for critics and logs."""
+        """This episode's true means `[N]`, or with groups `[M, N]`, for critics and logs."""
         means: Floats = self.batch.arm_means[0]
         return means
 
@@ -123,7 +123,7 @@ class BanditEnv(ParallelEnv[str, Floats, Any]):
         )
 
     def state(self) -> Floats:
-        """Return `[N + M D]`: the true means, and then every agent's observation."""
+        """Return one row: the `arm_means`, and then every agent's observation."""
         seen = self._shown(self.batch.games.observations[0])
         return global_state(self.arm_means, seen, self.rules, self.features)
 
@@ -185,8 +185,3 @@ def parallel_env(
         )
     batch = BatchedEnv(load_scenario(scenario, **changes), 1, signal)
     return BanditEnv(batch, render_mode, features, flat_actions)
-
-
-def env(scenario: ScenarioLike = None, **arguments: Any) -> AECEnv[str, Floats, Any]:
-    """Make the turn-by-turn (AEC) form of `parallel_env`, with the same arguments."""
-    return parallel_to_aec(parallel_env(scenario, **arguments))

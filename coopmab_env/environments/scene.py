@@ -1,14 +1,16 @@
 """What happened in the latest round, worked out from what either engine keeps."""
 
 from collections.abc import Iterator
+from typing import Any
 from typing import NamedTuple
 
 import numpy as np
 
-from coopmab_env.basics.arrays import Bools, Floats, Ints
+from coopmab_env.basics.arrays import Array, Bools, Floats, Ints
 from coopmab_env.basics.chance import Stream
+from coopmab_env.basics.labels import shortened
 from coopmab_env.environments.batches import GameBatch
-from coopmab_env.game.dynamics.changes import uniform
+from coopmab_env.game.dynamics.draws import groups_of, uniform
 from coopmab_env.game.dynamics.links import Links, numbers_per_link
 from coopmab_env.game.problem.rules import Fields
 from coopmab_env.game.problem.scenario import Scenario
@@ -19,7 +21,10 @@ class Scene(NamedTuple):
 
     scenario: Scenario
     step: int  # rounds done
-    means: Floats  # [N]
+    means: Floats  # [groups, N]
+    groups: Ints  # [M] each agent's
+    names: list[list[str]]  # [groups, N] those of recorded arms, or else none
+    words: list[str]  # [M] what each agent just said, or an empty text
     seen: Fields  # each agent's observation
     arms: Ints  # [M] the latest pulls, and -1 before the first round or for an agent that slept
     collided: Bools  # [M]
@@ -32,6 +37,12 @@ class Scene(NamedTuple):
     def asleep(self) -> Bools:
         """Who slept through the latest round, `[M]`."""
         return (self.arms < 0) & (self.step > 0)
+
+    def pulled_name(self, agent: int) -> str:
+        """Return the name of the recorded arm that an agent pulled, if it did."""
+        if not self.names or self.arms[agent] < 0:
+            return ""
+        return shortened(self.names[self.groups[agent]][self.arms[agent]])
 
     @property
     def headline(self) -> str:
@@ -48,16 +59,23 @@ class Scene(NamedTuple):
 def scenes(games: GameBatch) -> Iterator[Scene]:
     """Yield each game's scene."""
     scenario, means, observations = games.scenario, games.means, games.observations
-    keys, steps, _ = games.latest()
+    keys, steps, _, said = games.latest()
+    dealt, sources = groups_of(scenario, keys), games.sources
     talkers, live_edges = latest_exchange(games)
     switched = uniform(keys, Stream.SWITCHES, np.maximum(steps - 1, 0), 1) < scenario.switch_rate
     for game, step in enumerate(steps.tolist()):
         seen = scenario.rules.layout.unpack(observations[game])
         crowds = seen.last_arm @ seen.last_arm.sum(axis=0)
+        groups = dealt[game] if scenario.groups > 1 else np.zeros(scenario.n_agents, np.intp)
+        members = np.unique(groups, return_index=True)[1]  # one of each group
+        places: Any = np.atleast_2d(sources[game])[members] if sources.size else []
         yield Scene(
             scenario=scenario,
             step=step,
-            means=means[game],
+            means=np.atleast_2d(means[game])[members],
+            groups=groups,
+            names=[[getattr(scenario.arms, "names", ())[i] for i in row] for row in places],
+            words=_words(said[game], talkers[game], scenario.vocabulary),
             seen=seen,
             arms=np.where(crowds > 0, seen.last_arm.argmax(axis=1), -1),
             collided=(crowds > 1) & scenario.rules.collisions,
@@ -68,6 +86,16 @@ def scenes(games: GameBatch) -> Iterator[Scene]:
         )
 
 
+def _words(one_hot: Array, talkers: Bools, vocabulary: int) -> list[str]:
+    if not vocabulary:
+        return [""] * len(talkers)
+    spoken = (
+        np.flatnonzero(row * talks) % vocabulary
+        for row, talks in zip(one_hot, talkers, strict=True)
+    )
+    return [shortened(" ".join(map(str, words))) for words in spoken]
+
+
 def live_links(games: GameBatch) -> Bools:
     """Return which columns of `edge_index` were live in the latest round, `[games, 2 E]`."""
     return np.tile(latest_exchange(games)[1], 2)
@@ -75,7 +103,7 @@ def live_links(games: GameBatch) -> Bools:
 
 def latest_exchange(games: GameBatch) -> tuple[Bools, Bools]:
     """Return who talked, `[games, M]`, and which edges were live, `[games, E]`."""
-    scenario, (keys, steps, talk) = games.scenario, games.latest()
+    scenario, (keys, steps, talk, _) = games.scenario, games.latest()
     exchanges = bool(numbers_per_link(scenario) or scenario.inbox)
     due = (steps > 0) & (steps % scenario.mix_every == 0) & exchanges
     links = Links(scenario, keys)

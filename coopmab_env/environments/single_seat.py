@@ -11,7 +11,7 @@ from coopmab_env.environments import spaces
 from coopmab_env.environments.features import features
 from coopmab_env.environments.parallel import parallel_env
 from coopmab_env.environments.viewer import RENDERING
-from coopmab_env.game.dynamics.actions import from_scores
+from coopmab_env.game.dynamics.encodings import from_scores
 from coopmab_env.game.problem.scenario_files import ScenarioLike
 from coopmab_env.policies.registry import paper_agent
 from coopmab_env.policies.team import Policy, Team, per_agent

@@ -1,5 +1,6 @@
 """One agent's observation and action spaces, and the space of the global state."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,8 @@ from gymnasium import spaces
 
 from coopmab_env.basics.arrays import Floats
 from coopmab_env.basics.checks import flag
-from coopmab_env.game.dynamics.actions import action_keys, flat_size
+from coopmab_env.game.dynamics.actions import action_keys
+from coopmab_env.game.dynamics.encodings import flat_size
 from coopmab_env.game.dynamics.features import feature_size
 from coopmab_env.game.problem.rules import Rules
 from coopmab_env.game.problem.scenario import Scenario
@@ -34,12 +36,17 @@ def _observation_bounds(scenario: Scenario) -> tuple[Floats, Floats]:
     return low, high
 
 
+def state_size(rules: Rules, per_agent: int) -> int:
+    """Return the length of the global state, given that of an observation or of its features."""
+    return math.prod(rules.means_shape) + rules.n_agents * per_agent
+
+
 def state_space(scenario: Scenario, features: bool = False) -> spaces.Space[Any]:
     """The true means, and then every agent's observation."""
     if features:
-        return unit_box(scenario.n_arms + scenario.n_agents * feature_size(scenario.rules))
+        return unit_box(state_size(scenario.rules, feature_size(scenario.rules)))
     least, most = _observation_bounds(scenario)
-    means = np.full(scenario.n_arms, np.inf, least.dtype)
+    means = np.full(math.prod(scenario.rules.means_shape), np.inf, least.dtype)
     low = np.concatenate([-means, np.tile(least, scenario.n_agents)])
     high = np.concatenate([means, np.tile(most, scenario.n_agents)])
     return spaces.Box(low, high, dtype=low.dtype.type)
@@ -54,6 +61,8 @@ def action_space(rules: Rules, flat: bool = False) -> spaces.Space[Any]:
         "message": spaces.Box(-np.inf, np.inf, (rules.layout.message_size,)),
         "talk": spaces.Discrete(2),
     }
+    if rules.vocabulary:
+        parts["message"] = spaces.MultiDiscrete([rules.vocabulary] * rules.layout.message_size)
     keys = action_keys(rules)
     return spaces.Dict({key: parts[key] for key in keys}) if len(keys) > 1 else parts["arm"]
 

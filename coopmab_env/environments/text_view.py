@@ -3,11 +3,11 @@
 import numpy as np
 
 from coopmab_env.basics.checks import listing
-from coopmab_env.basics.labels import printable
+from coopmab_env.basics.labels import printable, shortened
 from coopmab_env.basics.tables import aligned
 from coopmab_env.environments.scene import Scene
 
-_MOST_AGENTS, _MOST_ARMS = 16, 12
+_MOST_AGENTS, _MOST_ARMS, _MOST_GROUPS = 16, 12, 8
 
 
 def draw_text(scene: Scene) -> str:
@@ -29,28 +29,44 @@ def draw_text(scene: Scene) -> str:
 def _table(scene: Scene) -> list[list[object]]:
     scenario, seen = scene.scenario, scene.seen
     arms, nodes = range(min(scenario.n_arms, _MOST_ARMS)), scenario.nodes
-    decimals = 1 if abs(scene.means).max() >= 10 else 2
-    rows: list[list[object]] = [
-        ["agent", "node", "links", "pull", "regret", *(f"arm {arm}" for arm in arms)],
-        ["true mean", "", "", "", "", *(f"{scene.means[arm]:.{decimals}f}" for arm in arms)],
-    ]
+    largest = abs(scene.means).max()
+    decimals = 1 if largest >= 10 else 2 if largest >= 0.1 else 4
+    titles = ["node", "links", "group", "says", "pull", "regret"]
+    unused = {"group": scenario.groups == 1, "says": not scenario.vocabulary}
+    titles = [title for title in titles if not unused.get(title)]
+    blank = [""] * len(titles)
+    rows: list[list[object]] = [["agent", *titles, *(f"arm {arm}" for arm in arms)]]
+    for group, means in enumerate(scene.means[:_MOST_GROUPS]):
+        whose = f", group {group}" if scenario.groups > 1 else ""
+        if scene.names:
+            rows.append(
+                [f"name{whose}", *blank, *(shortened(scene.names[group][arm]) for arm in arms)]
+            )
+        rows.append([f"true mean{whose}", *blank, *(f"{means[arm]:.{decimals}f}" for arm in arms)])
     adjacency = scenario.topology.adjacency()
     for agent in range(min(scenario.n_agents, _MOST_AGENTS)):
         neighbours = sorted(adjacency[[agent]].indices)
-        links = listing((nodes[other] for other in neighbours), most=4).replace(", ", ",")
+        cells = {
+            "node": nodes[agent],
+            "links": listing((nodes[other] for other in neighbours), most=4).replace(", ", ","),
+            "group": scene.groups[agent],
+            "says": scene.words[agent] or "-",
+            "pull": _pull(scene, agent),
+            "regret": f"{scene.regret[agent]:.1f}",
+        }
         estimates = [
             f"{seen.means[agent, arm]:.{decimals}f}" if seen.counts[agent, arm] else "?"
             for arm in arms
         ]
-        pull, regret = _pull(scene, agent), f"{scene.regret[agent]:.1f}"
-        rows.append([f"agent_{agent}", nodes[agent], links, pull, regret, *estimates])
+        rows.append([f"agent_{agent}", *(cells[title] for title in titles), *estimates])
     return rows
 
 
 def _pull(scene: Scene, agent: int) -> str:
     if scene.arms[agent] < 0:
         return "asleep" if scene.step else "-"
-    return f"{scene.arms[agent]}{'!' if scene.collided[agent] else ''}"
+    name = scene.pulled_name(agent)
+    return f"{scene.arms[agent]}{'!' if scene.collided[agent] else ''}{name and f' ({name})'}"
 
 
 def _who_talked(scene: Scene) -> str:

@@ -15,7 +15,8 @@ from coopmab_env.environments.features import global_state
 from coopmab_env.environments.games import Games
 from coopmab_env.environments.scene import live_links
 from coopmab_env.environments.viewer import RENDERING, Viewer
-from coopmab_env.game.dynamics.actions import Moves, from_scores
+from coopmab_env.game.dynamics.actions import Moves
+from coopmab_env.game.dynamics.encodings import from_scores
 from coopmab_env.game.problem.scenario_files import ScenarioLike, load_scenarios
 
 _INFO_KEYS = [(name, f"_{name}") for name in ("regret", "messages_sent", "last_episode_regret")]
@@ -48,8 +49,17 @@ class BanditVectorEnv(VectorEnv[Floats, Any, Array]):
 
     @property
     def arm_means(self) -> Floats:
-        """The true means, with a row for each game, for critics and logs."""
-        return _stacked([part.batch.means for part in self.parts])
+        """The true means, with a row for each game, for critics and logs.
+
+        If any scenario has groups, a row holds each agent's means, and smaller teams end in zeros.
+        """
+        means = [part.batch.means for part in self.parts]
+        if any(scenario.groups > 1 for scenario in self.scenarios):
+            means = [
+                each if each.ndim == 3 else each[:, None].repeat(scenario.n_agents, axis=1)
+                for each, scenario in zip(means, self.scenarios, strict=True)
+            ]
+        return _stacked(means)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -151,7 +161,8 @@ def _stacked(arrays: list[Array]) -> Array:
     """Stack each scenario's rows, and pad the shorter ones with zeros."""
     if len(arrays) == 1:
         return arrays[0]
-    rows = np.zeros((sum(map(len, arrays)), max(each.shape[1] for each in arrays)), arrays[0].dtype)
+    widest = max(each.shape[1:] for each in arrays)
+    rows = np.zeros((sum(map(len, arrays)), *widest), arrays[0].dtype)
     for index, array in enumerate(arrays):
         rows[index * len(array) : (index + 1) * len(array), : array.shape[1]] = array
     return rows

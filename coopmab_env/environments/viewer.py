@@ -39,10 +39,13 @@ class Viewer:
     def _frame(self, scene: Scene) -> str | Array:
         if self.mode != "rgb_array":
             return draw_text(scene)
+        from matplotlib import style
+
         from coopmab_env.environments.picture_view import Picture
 
-        self._picture = self._picture or Picture(scene.scenario)
-        return self._picture.draw(scene)
+        with style.context("default"):  # a frame is data, and the same under any settings
+            self._picture = self._picture or Picture(scene.scenario)
+            return self._picture.draw(scene)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Viewer, (self.mode,)  # without the figure

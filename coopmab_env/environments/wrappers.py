@@ -14,8 +14,8 @@ from pettingzoo.utils.wrappers.base_parallel import BaseParallelWrapper
 
 from coopmab_env.basics.arrays import Floats
 from coopmab_env.environments.features import features, global_state
-from coopmab_env.environments.spaces import unit_box
-from coopmab_env.game.dynamics.actions import flat_size, from_scores, read_flat_dict
+from coopmab_env.environments.spaces import state_size, unit_box
+from coopmab_env.game.dynamics.encodings import flat_size, from_scores, read_flat_dict
 from coopmab_env.game.dynamics.features import feature_size
 from coopmab_env.game.problem.rules import Rules
 
@@ -89,7 +89,7 @@ class _ParallelFeatures(_ParallelWrapper):
         super().__init__(env)
         rules = _rules_of(env)
         self.observation_spaces = dict.fromkeys(env.possible_agents, unit_box(feature_size(rules)))
-        self.state_space = unit_box(rules.n_arms + rules.n_agents * feature_size(rules))
+        self.state_space = unit_box(state_size(rules, feature_size(rules)))
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
         observations, infos = self.env.reset(seed=seed, options=options)
@@ -101,9 +101,9 @@ class _ParallelFeatures(_ParallelWrapper):
 
     def state(self) -> Floats:
         rules = _rules_of(self.env)
-        means, observations = np.split(self.env.state(), [rules.n_arms])
+        means, observations = np.split(self.env.state(), [state_size(rules, 0)])
         scaled = features(observations.reshape(rules.n_agents, -1), rules)
-        return global_state(means, scaled, rules, scaled=True)
+        return global_state(means.reshape(rules.means_shape), scaled, rules, scaled=True)
 
     def _scaled(self, observations: dict[str, Floats]) -> dict[str, Floats]:
         if not observations:

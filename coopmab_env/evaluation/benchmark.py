@@ -21,7 +21,7 @@ from coopmab_env.policies.trained.policy_files import MissingPolicy
 def benchmark(
     entries: Mapping[str, Any] | Sequence[Any] = (),
     suite: str = "v1",
-    runs: int = 1000,
+    runs: int | None = None,
     seed: int = 0,
     *,
     workers: int | None = None,
@@ -36,9 +36,11 @@ def benchmark(
 
     Args:
         entries: By label, or as a list. Each is whatever `compare` takes for a row, or a mapping to
-            that from scenario names ("suite/priced-v2" or "priced", and "others"). In a text,
+            that from scenario names ("suite/words-v3" or "words", and "others"). In a text,
             "{scenario}" stands for the short name.
-        suite: "v2", which is the one to report, or "v1".
+        suite: "v3", which is the one to report, or "v2" or "v1". In v3 the channel is part of the
+            task, so an entry that asks for more communication is shown, but not ranked.
+        runs: By default each scenario's own number in v3, and 1,000 in the older suites.
 
     The other arguments are those of `evaluate`.
     """
@@ -56,14 +58,14 @@ def benchmark(
             }
         while name in own or any(each.get(name, entry) != entry for each in baselines.values()):
             name += " (yours)"
-        own[name] = _playable(label, entry, scenarios)
+        own[name] = _playable(label, entry, scenarios, chosen.fixes_channel)
     reports = {}
     for index, (name, scenario) in enumerate(scenarios.items()):
         entrants = {label: each[name] for label, each in own.items() if name in each}
         reports[name] = compare(
             entrants | baselines[name],
             scenario,
-            runs,
+            chosen.runs.get(name, 1000) if runs is None else runs,
             seed + index * SEED_STRIDE,
             reference=chosen.reference,
             workers=workers,
@@ -71,7 +73,7 @@ def benchmark(
             resume=resume and as_path(resume, str(index)),
             progress=progress,
         )
-    return Leaderboard(reports, chosen.described)
+    return Leaderboard(reports, chosen.described, chosen.fixes_channel)
 
 
 def _by_scenario(entry: Any, names: Sequence[str]) -> dict[str, Any]:
@@ -89,14 +91,16 @@ def _by_scenario(entry: Any, names: Sequence[str]) -> dict[str, Any]:
     return {name: policy for name, policy in chosen.items() if policy is not None}
 
 
-def _playable(label: str, entry: Any, scenarios: Mapping[str, Scenario]) -> dict[str, Any]:
+def _playable(
+    label: str, entry: Any, scenarios: Mapping[str, Scenario], may_ask: bool
+) -> dict[str, Any]:
     """Return an entry's policy wherever it can play a first round, and warn of the rest."""
     policies, refusals = _by_scenario(entry, list(scenarios)), {}
     for name, policy in policies.items():
         try:
             for team in entrant_teams(policy, range(scenarios[name].n_agents), label):
                 played = played_form(team, scenarios[name])
-                if _can_talk(played) and not _can_talk(scenarios[name]):
+                if _can_talk(played) and not _can_talk(scenarios[name]) and not may_ask:
                     raise PolicyError(f"policy {label!r} needs a channel, and here there is none")
                 team.reset(played.rules, 0)
                 team.act(BatchedEnv(played, 2).reset(seed=0))

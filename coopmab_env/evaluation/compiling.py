@@ -27,7 +27,7 @@ from coopmab_env.policies.formula import FormulaAgent, formula_of
 from coopmab_env.policies.index import IndexAgent
 from coopmab_env.policies.isolation import Isolated
 from coopmab_env.policies.isolation.reach import reachable, users_own
-from coopmab_env.policies.isolation.snapshot import Snapshot
+from coopmab_env.policies.isolation.snapshot import Snapshot, opaque_states
 from coopmab_env.policies.team import PolicyError, Team
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 
 _SEEDS, _MOST_TRACES = 128, 24
 _MOST_ROUNDS = 10_000  # of an episode that is checked
-_NEAR_TIES = 1e-3  # the share of choices that may differ where logarithms round otherwise
+_NEAR_TIES = 1e-4  # the share of choices that may differ where logarithms round otherwise
 _OF_EVERY_RESET = ("._rng", "._memory", "._rules")
 
 
@@ -88,11 +88,16 @@ def _are_same(first: list[Program], second: list[Program]) -> bool:
 def _steady_programs(team: Isolated, scenario: Scenario) -> list[Program]:
     """Trace twice. A formula that draws or remembers by itself would be frozen in one round."""
     snapshots = [Snapshot(member.agent) for member in team.policy.members]
+    opaque = [opaque_states(member.agent) for member in team.policy.members]
     generators = team.generator_states()
     first, second = (_programs(team.policy, scenario) for _ in range(2))
     if team.generator_states() != generators:
         raise Declined("its formula draws from a generator, and not from the seat")
-    if changes := [path for before in snapshots for path in before.changes()]:
+    changes = [path for before in snapshots for path in before.changes()]
+    for member, before in zip(team.policy.members, opaque, strict=True):
+        now = opaque_states(member.agent)
+        changes += [path for path, then in before.items() if then is None or then != now.get(path)]
+    if changes:
         raise Declined(
             f"its formula changes agent{changes[0]}, and so differs from one call to the next; "
             "seat.keep and seat.recall compile"
@@ -125,7 +130,7 @@ def _check_episodes(team: Team, player: "CompiledPlayer", seed: int) -> None:
     episodes = Episodes(seed, 0, 16 if rules.n_agents * rules.n_arms <= 200 else 2)
     rounds = min(rules.horizon, _MOST_ROUNDS, 2**20 // rules.n_agents)
     game = Game(scenario, draw_episodes(scenario, *episodes))
-    allowed = 0 if player.is_exact else _NEAR_TIES * rounds * episodes.size * rules.n_agents
+    allowed = 0 if player.is_exact else 1 + _NEAR_TIES * rounds * episodes.size * rules.n_agents
     for step, (_, n_differing) in enumerate(replay(team, player, game, episodes, rounds), 1):
         allowed -= n_differing
         if allowed < 0:

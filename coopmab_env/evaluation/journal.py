@@ -33,7 +33,7 @@ class Journal:
             self._path.unlink(missing_ok=True)
             write_atomically(path, text, overwrite=True)
             return
-        if change := _first_change(earlier, json.loads(text), "the run"):
+        if change := first_change(earlier, json.loads(text), "the run"):
             raise self._refusal(change)
 
     def read(self) -> Summary | None:
@@ -68,9 +68,10 @@ class Journal:
         return ValueError(f"cannot resume from {self.folder}: {reason}. Undo that, or start afresh")
 
 
-def _first_change(earlier: Any, now: Any, name: str) -> str | None:
+def first_change(earlier: Any, now: Any, name: str) -> str | None:
+    """Return the first difference between two sets of settings, in words."""
     if isinstance(earlier, dict) and isinstance(now, dict):
-        changes = (_first_change(earlier.get(k), now.get(k), k) for k in {**earlier, **now})
+        changes = (first_change(earlier.get(k), now.get(k), k) for k in {**earlier, **now})
         return next(filter(None, changes), None)
     if earlier == now:
         return None

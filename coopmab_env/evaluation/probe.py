@@ -103,6 +103,8 @@ class _Trials:
         for _ in range(min(scenario.horizon, scenario.n_arms + _ROUNDS_AFTER_OPENING, most)):
             rounds.append(game.observe())
             messages = rng.random((*shape, scenario.message_size))
+            if scenario.vocabulary:
+                messages = np.floor(messages * scenario.vocabulary)
             talk = rng.random(shape) < 0.5 if scenario.talk == "chosen" else None
             game.play(rng.integers(scenario.n_arms, size=shape), messages, talk)
         self._usual, self._others = np.array(rounds)[:, :2], np.array(rounds)[:, 2:]

@@ -71,7 +71,10 @@ def _empty_arrays(scenario: Scenario, runs: int) -> dict[str, Array]:
         "rewards": (pulls, "float64"),
     }
     if scenario.message_size:
-        kinds["messages"] = (*pulls, scenario.message_size), "float64"
+        kinds["messages"] = (
+            (*pulls, scenario.message_size),
+            "int64" if scenario.vocabulary else "float64",
+        )
         kinds["writers"] = pulls, "bool"
     if scenario.talk == "chosen":
         kinds["talk"] = pulls, "bool"

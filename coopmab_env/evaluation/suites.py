@@ -1,11 +1,11 @@
 """The suites: their scenarios, and the baselines on each. Scenarios and references never change."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple
 
-from coopmab_env.game.problem.catalog import SUITE, SUITE_V2
+from coopmab_env.game.problem.catalog import SUITE, SUITE_V2, SUITE_V3
 from coopmab_env.game.problem.rules import Rules
-from coopmab_env.policies.registry import paper_agent
+from coopmab_env.policies.registry import paper_agent, reference_agent
 
 PAPER, REFERENCE, CENTRE = "paper", "reference", "centre"
 
@@ -23,13 +23,31 @@ FROZEN_V2 = {
 }
 
 
+# For each scenario: its number of runs, its reference, and the best team that we know in silence.
+FROZEN_V3 = {
+    "suite/words-v3": (10_000, "word-ucb", "silent-ucb:bonus=1.8,taper=0.25"),
+    "suite/groups-v3": (2000, "trust-ucb", "silent-ucb:bonus=2,taper=0.2"),
+    "suite/alarm-v3": (1000, "alarm-ucb", "silent-ucb:bonus=1.06,taper=0,fade=5.4"),
+    "suite/channel-v3": (5000, "sticky-ranks:gamma=0.2", "ranked-selfish"),
+    "suite/rare-v3": (2000, "settlers:bonus=2.5,fade=0.05", "ranked-selfish"),
+    "suite/hidden-v3": (2000, "ranked-selfish:bonus=1.4", "ranked-selfish"),
+}
+
+
 class Suite(NamedTuple):
-    """`baselines` maps a scenario's name and rules to policies by label, with the `reference`."""
+    """`baselines` maps a scenario's name and rules to policies by label, with the `reference`.
+
+    Attributes:
+        runs: Each scenario's number of runs, where that is not 1,000.
+        fixes_channel: Whether a row that asks for more communication is left unranked.
+    """
 
     scenarios: Collection[str]
     baselines: Callable[[str, Rules], dict[str, str]]
     reference: str
     described: str
+    runs: Mapping[str, int] = {}
+    fixes_channel: bool = False
 
 
 def _baselines_v1(name: str, rules: Rules) -> dict[str, str]:
@@ -64,6 +82,16 @@ def _baselines_v2(name: str, rules: Rules) -> dict[str, str]:
     }
 
 
+def _baselines_v3(name: str, rules: Rules) -> dict[str, str]:
+    _, reference, silence = FROZEN_V3[name]
+    return {
+        REFERENCE: reference,
+        "silence": silence,
+        PAPER: reference_agent(rules),
+        "learned": "learned",
+    }
+
+
 SUITES = {
     "v1": Suite(
         SUITE,
@@ -75,6 +103,14 @@ SUITES = {
         SUITE_V2,
         _baselines_v2,
         REFERENCE,
-        "the best hand-made decentralised baseline, tuned for each scenario",
+        "each scenario's reference, a tuned hand-made agent",
+    ),
+    "v3": Suite(
+        SUITE_V3,
+        _baselines_v3,
+        REFERENCE,
+        "each scenario's reference, the best hand-made team that we found for it",
+        {name: runs for name, (runs, _, _) in FROZEN_V3.items()},
+        fixes_channel=True,
     ),
 }

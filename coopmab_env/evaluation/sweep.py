@@ -1,19 +1,28 @@
 """A comparison at every combination of some scenario fields."""
 
 import itertools
-from collections.abc import Iterable, Mapping, Sequence
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from coopmab_env.basics.checks import choice
+import networkx as nx
+import numpy as np
+
+from coopmab_env.basics.checks import by_name, whole
 from coopmab_env.basics.files import PathLike, as_path
 from coopmab_env.basics.plain import plain
 from coopmab_env.evaluation.compare import Comparison, Entrant, labelled
 from coopmab_env.evaluation.journal import Journal
 from coopmab_env.evaluation.reports.sweep import Sweep, point_text
+from coopmab_env.game.arms.settings import checked_arms
+from coopmab_env.game.arms.text import changed_arms
 from coopmab_env.game.problem.fields import declarations
 from coopmab_env.game.problem.scenario import Scenario
 from coopmab_env.game.problem.scenario_files import ScenarioLike, load_scenario
 from coopmab_env.policies.team import Policy
+
+SWEPT_KEYS = (*declarations(Scenario), "n_arms", "sigma")
+_MAY_BE_TABLES = ("graph", "weights", "agent_bias")
 
 
 def sweep(
@@ -34,11 +43,12 @@ def sweep(
 
     Every point is checked before any is played, and all points share one seed. In a policy's text,
     a field's name in braces stands for its value, as in "runs/{delay}/policy.npz". A field that is
-    given one plain value is simply set. The other arguments are those of `compare`.
+    given one plain value is simply set. `n_arms` and `sigma` change the scenario's arms. The other
+    arguments are those of `compare`.
     """
     scenario = load_scenario(scenario)
-    named = {choice("scenario key", key, declarations(scenario)): v for key, v in fields.items()}
-    varied = {name: list(values) for name, values in named.items() if _is_several(values)}
+    named = by_name("scenario key", fields.items(), SWEPT_KEYS)
+    varied = {name: list(values) for name, values in named.items() if _is_several(name, values)}
     if not varied or not all(varied.values()):
         raise ValueError("a sweep needs a list of values for a field, as in link_failure=[0, 0.3]")
     shown = {name: _shown(name, values) for name, values in varied.items()}
@@ -47,7 +57,7 @@ def sweep(
         point = {name: shown[name][place] for name, place in zip(varied, places, strict=True)}
         changes = {name: varied[name][place] for name, place in zip(varied, places, strict=True)}
         try:
-            here = scenario.replace(**named | changes)
+            here = _changed(scenario, named | changes)
             entrants = _entrants(policies, here, point)
             comparisons.append(Comparison(entrants, here, runs, seed, reference, engine))
         except ValueError as error:
@@ -68,8 +78,29 @@ def sweep(
     return Sweep(points, reports)
 
 
-def _is_several(values: Any) -> bool:
-    return isinstance(values, Iterable) and not isinstance(values, str | Mapping)
+def _is_several(name: str, values: Any) -> bool:
+    """Tell a list of values from one value that can be iterated, such as a graph or a matrix."""
+    if not isinstance(values, Iterable) or isinstance(values, str | Mapping | nx.Graph):
+        return False
+    if name not in _MAY_BE_TABLES or isinstance(values, Iterator):
+        return True
+    if hasattr(values, "ndim"):
+        return bool(values.ndim != 2)
+    row = next(iter(values), None)
+    return not (isinstance(row, list | tuple | np.ndarray) and all(map(np.isscalar, row)))
+
+
+def _changed(scenario: Scenario, changes: dict[str, Any]) -> Scenario:
+    """A text or a count stands for arms as it does after `--arms`."""
+    arms = changes.get("arms", scenario.arms)
+    if isinstance(arms, str | int | list | os.PathLike):
+        arms = changed_arms(scenario.arms, str(arms))
+    if "n_arms" in changes or "sigma" in changes:
+        count = str(whole("n_arms", changes.pop("n_arms"), 1)) if "n_arms" in changes else None
+        if count and getattr(checked_arms(arms), "means", None) is not None:
+            raise ValueError("these arms have fixed means, so vary arms=[...] in place of n_arms")
+        arms = changed_arms(checked_arms(arms), count, changes.pop("sigma", None))
+    return scenario.replace(**changes | {"arms": arms})
 
 
 def _shown(name: str, values: list[Any]) -> list[Any]:

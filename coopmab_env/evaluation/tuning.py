@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from coopmab_env.basics.checks import warn, whole
+from coopmab_env.basics.files import PathLike, as_path
 from coopmab_env.basics.labels import printable
 from coopmab_env.basics.tables import aligned
 from coopmab_env.evaluation.compare import compare
@@ -55,8 +56,10 @@ def tune(
     runs: int = 10_000,
     seed: int = 0,
     *,
+    engine: str = "auto",
     workers: int | None = None,
     executor: Any = None,
+    resume: PathLike | None = None,
     progress: bool = False,
     **grid: Iterable[Any],
 ) -> Tuning:
@@ -72,60 +75,52 @@ def tune(
 
     The other arguments are those of `evaluate`.
     """
-    scenario = load_scenario(scenario)
-    return search(agent, scenario, grid, runs, seed, workers, executor, progress)
+    how: dict[str, Any] = {"engine": engine, "resume": resume}
+    for name, value in list(how.items()):
+        if isinstance(value, list | tuple):  # then it is a setting of the agent's
+            grid[name] = how.pop(name)
+    how |= {"workers": workers, "executor": executor, "progress": progress}
+    return search(agent, load_scenario(scenario), grid, runs, seed, how)
 
 
 def search(
-    agent: Any,
-    scenario: Any,
-    grid: dict[str, Any],
-    runs: int,
-    seed: int,
-    workers: int | None,
-    executor: Any,
-    progress: bool,
+    agent: Any, scenario: Any, grid: dict[str, Any], runs: int, seed: int, how: dict[str, Any]
 ) -> Tuning:
-    """As `tune`, for settings of any name."""
-    agent, grid = paper_agent(scenario.rules) if agent is None else agent, grid or {"gamma": GAMMAS}
-    for key, values in grid.items():
-        if (
-            isinstance(values, str)
-            or not isinstance(values, Iterable)
-            or not (listed := list(values))
-        ):
-            raise ValueError(f"give a list of values to try for {key}, got {values!r}")
-        grid[key] = listed
+    """As `tune`, for settings of any name. `how` holds further arguments of `compare`."""
+    agent = paper_agent(scenario.rules) if agent is None else agent
+    grid = {key: _values_to_try(key, values) for key, values in (grid or {"gamma": GAMMAS}).items()}
     name = agent if isinstance(agent, str) else getattr(agent, "__name__", describe(agent)["name"])
     prefix = name + ("," if isinstance(agent, str) and split_settings(agent)[1] else ":")
-    settings = {
-        prefix + ",".join(f"{k}={v}" for k, v in zip(grid, values, strict=True)): dict(
-            zip(grid, values, strict=True)
-        )
-        for values in itertools.product(*grid.values())
-    }
-    policies = {
-        label: label if isinstance(agent, str) else with_settings(agent, each, name)
-        for label, each in settings.items()
-    }
+    settings, policies = {}, {}
+    for values in itertools.product(*grid.values()):
+        each = dict(zip(grid, values, strict=True))
+        label = prefix + ",".join(f"{key}={value}" for key, value in each.items())
+        settings[label] = each
+        policies[label] = label if isinstance(agent, str) else with_settings(agent, each, name)
 
-    def played(labels: list[str], seed: int, reference: str | None) -> Report:
-        entrants = {label: policies[label] for label in labels}
-        return compare(
-            entrants,
-            scenario,
-            runs,
-            seed,
-            reference=reference,
-            workers=workers,
-            executor=executor,
-            progress=progress,
-        )
+    def played(entrants: dict[str, Any], seed: int, reference: str | None) -> Report:
+        journal = how.get("resume") and as_path(how["resume"], "tuning" if reference else "best")
+        arguments: dict[str, Any] = how | {"resume": journal}
+        return compare(entrants, scenario, runs, seed, reference=reference, **arguments)
 
-    tuning = played(list(policies), TUNING_SEEDS + whole("seed", seed, 0), next(iter(policies)))
+    tuning = played(policies, TUNING_SEEDS + whole("seed", seed, 0), next(iter(policies)))
     best = min(policies, key=lambda label: tuning[label].regret.value)
     for key, values in grid.items():
-        chosen = settings[best][key]
-        if len(values) > 2 and chosen in (values[0], values[-1]) and as_value(str(chosen)) != 0:
+        if _is_at_edge(settings[best][key], values):
             warn(f"The best {key} lies at the edge of the grid; widen it.")
-    return Tuning(best, settings[best], policies[best], tuning, played([best], seed, None))
+    evaluation = played({best: policies[best]}, seed, None)
+    return Tuning(best, settings[best], policies[best], tuning, evaluation)
+
+
+def _values_to_try(key: str, values: Any) -> list[Any]:
+    if isinstance(values, str) or not isinstance(values, Iterable) or not (listed := list(values)):
+        raise ValueError(f"give a list of values to try for {key}, got {values!r}")
+    return listed
+
+
+def _is_at_edge(chosen: Any, values: list[Any]) -> bool:
+    """Whether it is the least or the greatest of three numbers or more. Nothing lies below 0."""
+    chosen, *numbers = (as_value(str(value)) for value in [chosen, *values])
+    if len(numbers) < 3 or not all(type(number) in (int, float) for number in numbers):
+        return False
+    return chosen != 0 and chosen in (min(numbers), max(numbers))

@@ -9,7 +9,13 @@ import numpy as np
 from coopmab_env.basics.arrays import Array, Floats, as_array
 from coopmab_env.basics.checks import required, whole
 from coopmab_env.environments.features import features
-from coopmab_env.game.dynamics.actions import from_scores
+from coopmab_env.game.dynamics.encodings import (
+    flat_size,
+    from_choice,
+    from_columns,
+    from_scores,
+    n_choices,
+)
 from coopmab_env.game.problem.rules import Fields, Rules
 from coopmab_env.integrations.sb3_models import SB3Model
 from coopmab_env.policies.isolation.generators import GLOBAL_TORCH
@@ -92,18 +98,38 @@ class _ScoringAdapter(_Adapter):
         outputs = self._call(inputs, [memory.get("state")] * self.recurrent)
         if self.recurrent:
             outputs, memory["state"] = outputs
-        outputs = outputs[0] if isinstance(outputs, tuple | list) else outputs
-        scores = np.array(as_array(outputs.float() if hasattr(outputs, "float") else outputs))
+        scores = _scores_in(outputs)
         scores = scores.reshape(*fields.rank.shape, *scores.shape[1 + bool(self.hops) :])
+        if scores.shape[-1:] == (n_choices(rules),) != (flat_size(rules),):
+            return self._from_choices(scores)
         if self.sample:
-            arms = scores[..., : rules.n_arms]
-            arms += self._rng.gumbel(size=arms.shape)
+            chosen = scores[..., : rules.n_arms + rules.layout.message_size * rules.vocabulary]
+            chosen += self._rng.gumbel(size=chosen.shape)
             if rules.talk == "chosen":
                 scores[..., -1] += self._rng.logistic(size=fields.rank.shape)
-        return from_scores(scores, rules, "the module's output")
+        return from_scores(scores, rules, "the module's output", self)
+
+    def _from_choices(self, scores: Floats) -> Any:
+        """Read a score for each of `jaxmarl_env`'s discrete actions."""
+        if np.isnan(scores).any():
+            raise ValueError("the module's output holds NaN")
+        if self.sample:
+            scores = scores + self._rng.gumbel(size=scores.shape)
+        return from_choice(scores.argmax(axis=-1), self._rules)
 
     def _call(self, inputs: list[Any], state: list[Any]) -> Any:
         raise NotImplementedError
+
+
+def _scores_in(outputs: Any) -> Floats:
+    """Return a copy of a model's scores. They may come first in a tuple, or as a distribution."""
+    outputs = outputs[0] if isinstance(outputs, tuple | list) else outputs
+    if hasattr(outputs, "log_prob"):
+        outputs = outputs.logits if hasattr(outputs, "logits") else outputs.mean
+        outputs = outputs() if callable(outputs) else outputs
+    if not hasattr(outputs, "shape"):
+        raise ValueError(f"the model must return scores, but returned a {type(outputs).__name__}")
+    return np.array(as_array(outputs.float() if hasattr(outputs, "float") else outputs))
 
 
 @dataclasses.dataclass
@@ -112,12 +138,14 @@ class TorchPolicy(_ScoringAdapter):
 
     Attributes:
         module: Maps inputs `[B, F]` to flat actions: arm scores `[B, N]`, followed by any message
-            and any choice to talk. Of a tuple, the first entry is taken.
+            (with `vocabulary` scores for each word) and any choice to talk. It may instead score
+            each of `jaxmarl_env`'s discrete actions. Of a tuple the first entry is taken, and of a
+            distribution its logits or else its mean.
         features: Whether the inputs are `features`, or else raw observations.
         recurrent: If so, `module(inputs, state)` returns `(scores, state)`, and gets the state
             None in an episode's first round.
-        sample: Whether to draw the arm from the softmax of the scores, and talk by its log odds,
-            or else take the highest.
+        sample: Whether to draw the arm and any words from the softmax of their scores, and talk by
+            its log odds, or else take the highest.
         preprocess: `preprocess(inputs, ranks, memory)` returns `(inputs, memory)`, to stack frames
             or add agent ids. The memory is None in an episode's first round.
         needs: The communication that it was trained with, such as `{"channel": "none",
@@ -127,6 +155,15 @@ class TorchPolicy(_ScoringAdapter):
     """
 
     module: Any
+
+    def reset(self, rules: Rules, seed: int | None = None) -> None:
+        import torch
+
+        super().reset(rules, seed)
+        if any(map(torch.nn.parameter.is_lazy, self.module.parameters())):
+            # A lazy layer draws its weights in its first call, which must come before any copy.
+            self.act(np.zeros((1, rules.n_agents, rules.layout.size), np.float32))
+            super().reset(rules, seed)
 
     def _call(self, inputs: list[Any], state: list[Any]) -> Any:
         import torch
@@ -205,7 +242,7 @@ class SB3Policy(_Adapter):
             )
         actions = actions.reshape((*fields.rank.shape, *actions.shape[1:]))
         if hasattr(self._model.actions, "nvec"):
-            return {"arm": actions[..., 0], "talk": actions[..., 1]}
+            return from_columns(actions, self._rules)
         if self._model.actions.shape:
             return from_scores(actions, self._rules, "the model's action", self)
         return actions

@@ -8,13 +8,15 @@ import jax
 import jax.numpy as jnp
 
 from coopmab_env.basics.checks import flag
-from coopmab_env.game.dynamics.actions import agent_names, flat_size
+from coopmab_env.game.dynamics.actions import agent_names
+from coopmab_env.game.dynamics.encodings import flat_size, from_choice, n_choices
 from coopmab_env.game.dynamics.features import feature_size
 from coopmab_env.game.problem.scenario_files import ScenarioLike, load_scenario
 from coopmab_env.game.tensors.game import TensorGame, tensor_game
 from coopmab_env.game.tensors.state import TensorState
 from coopmab_env.integrations.recipes import recipe_for
 
+_MOST_CHOICES = 100_000  # past which words are given as scores
 ByAgent = dict[str, Any]
 Step = tuple[ByAgent, TensorState, ByAgent, ByAgent, dict[str, Any]]
 
@@ -33,10 +35,12 @@ class JaxMARLEnv:
         if importlib.util.find_spec("jaxmarl"):  # its Q-learning wants its own classes
             spaces = importlib.import_module("jaxmarl.environments.spaces")
         bound, size = (1.0, feature_size(rules)) if features else (jnp.inf, rules.layout.size)
-        self._n_choices = rules.n_arms * (1 + (rules.talk == "chosen"))
-        actions = spaces.Discrete(self._n_choices)
-        if rules.layout.message_size:
-            actions = spaces.Box(-1.0, 1.0, (flat_size(rules),))
+        is_discrete = 0 < n_choices(rules) <= max(_MOST_CHOICES, 2 * rules.n_arms)
+        self._n_choices = n_choices(rules) if is_discrete else 0
+        actions = spaces.Box(-1.0, 1.0, (flat_size(rules),))
+        if is_discrete:
+            actions = spaces.Discrete(self._n_choices)
+        self._n_pulls = rules.n_arms * (2 if rules.talk == "chosen" else 1)
         self.observation_spaces = dict.fromkeys(self.agents, spaces.Box(-bound, bound, (size,)))
         self.action_spaces = dict.fromkeys(self.agents, actions)
 
@@ -76,23 +80,34 @@ class JaxMARLEnv:
 
     def get_avail_actions(self, state: TensorState) -> ByAgent:
         """Every action is always allowed."""
-        return dict.fromkeys(self.agents, jnp.ones(self._n_choices))
+        return dict.fromkeys(self.agents, jnp.ones(self._n_choices or self._n_pulls))
 
     def _by_agent(self, values: Any) -> ByAgent:
         return {name: values[0, seat] for seat, name in enumerate(self.agents)}
 
     def _moves(self, key: Any, actions: Any) -> tuple[Any, Any, Any]:
-        n_arms, size = self.rules.n_arms, self.rules.layout.message_size
-        chosen, wanted = self.rules.talk == "chosen", flat_size(self.rules) if size else 1
+        rules, wanted = self.rules, 1 if self._n_choices else flat_size(self.rules)
         if actions.shape[-1] != wanted:
             raise ValueError(f"an action has {wanted} entries here, got {actions.shape[-1]}")
-        if not size:
-            silent = chosen & (actions[..., 0] >= n_arms)
-            return actions[..., 0] - n_arms * silent, None, ~silent if chosen else None
-        scores = actions[..., :n_arms]
-        clipped = (abs(scores) == 1) & (scores == scores.max(-1, keepdims=True))
-        arms = jnp.argmax(scores + clipped * jax.random.uniform(key, scores.shape), axis=-1)
-        return arms, actions[..., n_arms : n_arms + size], actions[..., -1] > 0 if chosen else None
+        if self._n_choices:
+            if not jnp.issubdtype(actions.dtype, jnp.integer):
+                raise ValueError(f"actions must be integers here, got {actions.dtype}")
+            action = from_choice(actions[..., 0].astype(jnp.int32), rules, jnp)
+            parts = action if isinstance(action, dict) else {"arm": action}
+            return parts["arm"], parts.get("message"), parts.get("talk")
+        arms = _highest(key, actions[..., : rules.n_arms])
+        message = actions[..., rules.n_arms : rules.n_arms + rules.layout.message_width]
+        if rules.vocabulary:
+            scores = message.reshape(*arms.shape, -1, rules.vocabulary)
+            message = _highest(jax.random.fold_in(key, 1), scores)
+        arms = jnp.where(jnp.isnan(actions).any(-1), -1, arms)  # which makes the reward NaN
+        return arms, message, actions[..., -1] > 0 if rules.talk == "chosen" else None
+
+
+def _highest(key: Any, scores: Any) -> Any:
+    """Break ties among clipped scores at random, as the other environments do."""
+    clipped = (abs(scores) == 1) & (scores == scores.max(-1, keepdims=True))
+    return jnp.argmax(scores + clipped * jax.random.uniform(key, scores.shape), axis=-1)
 
 
 def jaxmarl_env(
@@ -105,9 +120,10 @@ def jaxmarl_env(
     """Make one game with JaxMARL's `reset` and `step`, for use under `jit`, `vmap` and `scan`.
 
     Like `sb3_env`, it defaults to what trains well: features, and the signal "team-regret" or under
-    collisions "contribution". An action is an arm. With chosen talk, action N + i pulls arm i in
-    silence. With written messages it is a flat `Box`: arm scores, the message, and any choice to
-    talk. Each entry of the info has one number for each agent.
+    collisions "contribution". An action is an arm. With a word, action `i + N w` pulls arm i and
+    says word w. With chosen talk, the second half of the actions repeats the first in silence. If
+    messages hold numbers, or there would be over 100,000 actions, it is a flat `Box`: arm scores,
+    the message, and any choice to talk. Each entry of the info has one number for each agent.
     """
     scenario = load_scenario(scenario, **changes)
     signal = recipe_for(scenario.rules).signal if signal is None else signal

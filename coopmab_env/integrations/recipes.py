@@ -46,7 +46,7 @@ def training_env(
     defaults: dict[str, Any] = {
         "signal": recipe_for(scenarios[0].rules).signal,
         "features": True,
-        "flat_actions": scenarios[0].message_size > 0,
+        "flat_actions": scenarios[0].message_size > 0 and not scenarios[0].vocabulary,
         "stagger": True,
     }
     n_envs = max(1, ROWS // sum(each.n_agents for each in scenarios)) if n_envs is None else n_envs

@@ -10,6 +10,7 @@ import numpy as np
 from coopmab_env.basics.arrays import Array
 from coopmab_env.basics.checks import warn
 from coopmab_env.basics.files import as_path
+from coopmab_env.game.dynamics.encodings import column_sizes
 from coopmab_env.game.dynamics.features import ARM_FEATURES, feature_size
 from coopmab_env.game.problem.rules import Rules
 
@@ -88,6 +89,12 @@ class SB3Model:
                 "the model was trained on normalised observations, but has no statistics here, so "
                 "it plays worse than it is. Pass normalize= with the file from VecNormalize.save, "
                 "or False if that is meant"
+            )
+        sizes_trained = np.ravel(getattr(self.actions, "nvec", [])).tolist()
+        if sizes_trained and sizes_trained[1:] != column_sizes(rules)[1:]:
+            raise ValueError(
+                f"the model's action is MultiDiscrete({sizes_trained}), but this scenario's arm, "
+                f"words and talk have {column_sizes(rules)} options"
             )
         n_actions = int(
             np.ravel(getattr(self.actions, "nvec", getattr(self.actions, "n", rules.n_arms)))[0]

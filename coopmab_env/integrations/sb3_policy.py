@@ -52,8 +52,9 @@ class SB3ArmPolicy(ActorCriticPolicy):  # type: ignore[misc]
 
     def _build(self, lr_schedule: Any) -> None:
         talk = isinstance(self.action_space, spaces.MultiDiscrete)
-        if not talk and not isinstance(self.action_space, spaces.Discrete):
-            raise ValueError("SB3ArmPolicy needs discrete actions, without written messages")
+        has_words = talk and self.action_space.nvec[1:].tolist() != [2]
+        if has_words or (not talk and not isinstance(self.action_space, spaces.Discrete)):
+            raise ValueError("SB3ArmPolicy takes no written messages; for those, use MlpPolicy")
         n_arms = int(self.action_space.nvec[0] if talk else self.action_space.n)
         size = (ARM_FEATURES + talk) * n_arms + SHARED_FEATURES
         if self.observation_space.shape != (size,):

@@ -10,6 +10,7 @@ from stable_baselines3.common.vec_env import VecEnv
 from coopmab_env.basics.arrays import Array
 from coopmab_env.environments.games import Games
 from coopmab_env.environments.vector import BanditVectorEnv
+from coopmab_env.game.dynamics.encodings import column_sizes, from_columns, n_choices
 from coopmab_env.game.problem.fields import declarations
 from coopmab_env.game.problem.scenario_files import ScenarioLike
 from coopmab_env.integrations.recipes import training_env
@@ -21,11 +22,11 @@ class BanditVecEnv(VecEnv):  # type: ignore[misc]
     def __init__(self, env: BanditVectorEnv) -> None:
         self.env, self.scenario, self.rules = env, env.scenario, env.rules
         actions = env.single_action_space
-        self._pairs = isinstance(actions, spaces.Dict)  # which SB3 refuses
-        if self._pairs:
-            if self.rules.layout.message_size:
+        self._in_columns = isinstance(actions, spaces.Dict)  # which SB3 refuses
+        if self._in_columns:
+            if not n_choices(self.rules):
                 raise ValueError("SB3 takes no Dict actions, so messages need flat_actions=True")
-            actions = spaces.MultiDiscrete([self.rules.n_arms, 2])
+            actions = spaces.MultiDiscrete(column_sizes(self.rules))
         self._returns = np.zeros(env.num_envs)
         teams = [part.scenario.n_agents for part in env.parts for _ in range(part.n_envs)]
         self._game_of_row = np.arange(len(teams)).repeat(teams)
@@ -42,14 +43,16 @@ class BanditVecEnv(VecEnv):  # type: ignore[misc]
         return observations
 
     def step_async(self, actions: Any) -> None:
-        actions = np.asarray(actions)
-        self._actions = {"arm": actions[:, 0], "talk": actions[:, 1]} if self._pairs else actions
+        actions = np.array(actions)  # a copy, since the caller may write to its own before the wait
+        self._moves = self.env.read(
+            from_columns(actions, self.rules) if self._in_columns else actions
+        )
 
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
         env, rewards = self.env, np.empty(self.num_envs, np.float32)
         dones = np.zeros(self.num_envs, bool)
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
-        for games, rows, moves in zip(env.parts, env.rows, env.read(self._actions), strict=True):
+        for games, rows, moves in zip(env.parts, env.rows, self._moves, strict=True):
             rewards[rows] = paid = games.play(moves).ravel()
             self._returns[rows] += paid
             if len(games.over):
@@ -164,9 +167,9 @@ def sb3_env(
     """Make a Stable-Baselines3 `VecEnv` of `n_envs * M` rows, by default about 1,024.
 
     It takes `vector_env`'s arguments, and defaults to what trains well: features, staggered games,
-    the signal "team-regret" or under collisions "contribution", and flat actions if there are
-    messages. With chosen talk alone, an action is `MultiDiscrete([N, 2])`. Seed it through the
-    algorithm, as in `PPO(seed=1)`.
+    the signal "team-regret" or under collisions "contribution", and flat actions if messages
+    hold numbers. With words or chosen talk, an action is a `MultiDiscrete` of the arm, each word
+    and the choice to talk. Seed it through the algorithm, as in `PPO(seed=1)`.
 
     The info of an episode's last step holds `terminal_observation`, `last_episode_regret`,
     `group_regret` and, unless `stagger` cut the episode short, `episode`. `VecMonitor` writes even

@@ -10,6 +10,7 @@ from torchrl.envs import EnvBase
 
 from coopmab_env.basics.arrays import Array, as_array
 from coopmab_env.environments.features import global_state
+from coopmab_env.environments.spaces import state_size
 from coopmab_env.environments.vector import BanditVectorEnv
 from coopmab_env.game.dynamics.actions import agent_names
 from coopmab_env.game.problem.scenario_files import ScenarioLike
@@ -42,7 +43,7 @@ class BanditTorchEnv(EnvBase):  # type: ignore[misc]
         space: Any = env.single_observation_space
         size, dtype = space.shape[0], getattr(torch, space.dtype.name)
         info = Composite({name: Unbounded((*shape, 1)) for name in _INFO}, shape=shape)
-        state = Unbounded((n_envs, rules.n_arms + rules.n_agents * size), dtype=dtype)
+        state = Unbounded((n_envs, state_size(rules, size)), dtype=dtype)
         seen = {"observation": Unbounded((*shape, size), dtype=dtype), "info": info}
         self.observation_spec = grouped(seen, **({"state": state} if return_state else {}))
         self.action_spec = grouped({"action": _action_spec(env.single_action_space, shape)})
@@ -116,6 +117,8 @@ def _action_spec(space: Any, shape: tuple[int, int]) -> Any:
     if hasattr(space, "n"):
         return Categorical(int(space.n), shape)
     shape_of_all = (*shape, *space.shape)
+    if hasattr(space, "nvec"):
+        return Categorical(int(space.nvec[0]), shape_of_all)
     return Bounded(-1, 1, shape_of_all) if space.is_bounded() else Unbounded(shape_of_all)
 
 

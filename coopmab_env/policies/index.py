@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from coopmab_env.basics.checks import choice
+from coopmab_env.basics.checks import by_name
 from coopmab_env.game.dynamics.seat import Seat
 from coopmab_env.policies.formula import FormulaAgent
 
@@ -33,7 +33,7 @@ class IndexAgent(FormulaAgent):
             if settings and not keywords:
                 raise ValueError(f"{self.name} has no settings, got {', '.join(settings)}")
             names = [keyword.name for keyword in keywords]
-            settings = {choice(f"{self.name} setting", k, names): v for k, v in settings.items()}
+            settings = by_name(f"{self.name} setting", settings.items(), names)
         try:
             signature.bind(None, None, None, None, **settings)
         except TypeError as error:

@@ -14,6 +14,7 @@ def communication(rules: Rules) -> dict[str, Any]:
     return {
         "channel": rules.channel,
         "message_size": size,
+        "vocabulary": rules.vocabulary,
         "inbox": rules.inbox,
         "talk": rules.talk,
     }
@@ -29,7 +30,10 @@ def needs_of(agent: object, rules: Rules) -> dict[str, Any]:
     wanted = needs(rules)  # type: ignore[misc]
     if not isinstance(wanted, Mapping):
         return {}
-    return {choice("key in needs", key, communication(rules)): v for key, v in wanted.items()}
+    wanted = {choice("key in needs", key, communication(rules)): v for key, v in wanted.items()}
+    if "message_size" in wanted:  # which asks for numbers, unless it also asks for words
+        wanted.setdefault("vocabulary", 0)
+    return wanted
 
 
 def require_needs(agent: object, rules: Rules) -> None:

@@ -3,23 +3,22 @@
 import ast
 import functools
 import glob
-import hashlib
 import importlib
 import inspect
 import os
 import re
-import sys
 from collections.abc import Callable
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from coopmab_env.basics.checks import choice, suggestion, warn
+from coopmab_env.basics.checks import by_name, choice, suggestion
 from coopmab_env.basics.files import as_path
 from coopmab_env.game.problem.rules import Rules
 from coopmab_env.policies.index import IndexAgent
 from coopmab_env.policies.trained.network_policy import NetworkPolicy
+from coopmab_env.policies.user_files import import_file
 
 
 @functools.cache
@@ -54,7 +53,7 @@ def load_policy(text: str) -> Any:
         return _build(registered[choice("agent", target, registered)].load(), settings, target)
     if source in registered:
         raise ValueError(f"write an agent's settings as {source}:key=value,key=value, got {text!r}")
-    module = _import_file(Path(source)) if source.endswith(".py") else _import_module(source)
+    module = import_file(Path(source)) if source.endswith(".py") else _import_module(source)
     if not hasattr(module, name):
         public = [key for key in vars(module) if not key.startswith("_")]
         raise ValueError(f"{source} has no {name!r}. {suggestion(name, public)}")
@@ -80,9 +79,15 @@ def _policy_files(target: str) -> list[str]:
         return []
     if _is_file(target):
         return [target]
-    found = sorted(filter(_is_file, glob.glob(str(as_path(target)))))  # noqa: PTH207
+    found = sorted(filter(_is_file, glob.glob(_pattern(as_path(target)))))  # noqa: PTH207
     is_path = target.lower().endswith(".npz") or ("/" in target and ":" not in target)
     return found or [target] * is_path
+
+
+def _pattern(path: Path) -> str:
+    """Return a pattern in which the folders that exist under their very names stand for those."""
+    folder = next((each for each in path.parents if os.path.isdir(each)), Path(path.anchor))  # noqa: PTH112
+    return str(Path(glob.escape(str(folder)), path.relative_to(folder)))
 
 
 def _is_file(text: str) -> bool:
@@ -103,16 +108,7 @@ def split_settings(text: str) -> tuple[str, dict[str, Any]]:
 
 def parse_settings(text: str) -> dict[str, Any]:
     """Read `key=value,key=value`. A value is a Python literal, true or false, or else text."""
-    return last_of_each(setting_pairs(text))
-
-
-def last_of_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    """Return settings by name, and warn of any that is given twice."""
-    settings = dict(pairs)
-    for key, value in settings.items():
-        if sum(name == key for name, _ in pairs) > 1:
-            warn(f"{key} is given twice or more; only the last value, {value!r}, counts")
-    return settings
+    return by_name("setting", setting_pairs(text))
 
 
 def setting_pairs(text: str) -> list[tuple[str, Any]]:
@@ -156,9 +152,7 @@ def _build(make: Callable[..., Any], settings: dict[str, Any], name: str) -> Any
     if not any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values()):
         if settings and not signature.parameters:
             raise ValueError(f"{name} has no settings, got {', '.join(settings)}")
-        settings = {
-            choice(f"{name} setting", k, signature.parameters): v for k, v in settings.items()
-        }
+        settings = by_name(f"{name} setting", settings.items(), signature.parameters)
     try:
         signature.bind(**settings)
     except TypeError as error:
@@ -171,23 +165,3 @@ def _import_module(name: str) -> ModuleType:
         return importlib.import_module(name)
     except Exception as error:
         raise ValueError(f"cannot import {name}: {type(error).__name__}: {error}") from error
-
-
-def _import_file(path: Path) -> ModuleType:
-    """Run a file as a module. As for a script, its folder joins the import path."""
-    path = as_path(path).resolve()
-    if not path.is_file():
-        raise ValueError(f"there is no file {path}")
-    digest = hashlib.sha256(bytes(path) + path.read_bytes()).hexdigest()[:12]
-    name = f"coopmab_user_{digest}"
-    if name not in sys.modules:
-        module = sys.modules[name] = ModuleType(name)
-        module.__file__ = str(path)
-        if str(path.parent) not in sys.path:
-            sys.path.append(str(path.parent))
-        try:
-            exec(compile(path.read_bytes(), path, "exec"), vars(module))
-        except Exception as error:
-            del sys.modules[name]
-            raise ValueError(f"cannot run {path}: {type(error).__name__}: {error}") from error
-    return sys.modules[name]

@@ -23,11 +23,28 @@ def hand_made_rivals(rules: Rules) -> list[str]:
         sees_rewards = rules.collision_flag or not rules.sensing
         return names + ["ranked-selfish"] * (sees_rewards and "settlers" not in names)
     if reference_agent(rules) == "coop-ucb2" and rules.channel == "none":
-        return [*names, "coop-moss"]
+        return [*names, "coop-moss", "silent-ucb"]
     special = {
         "discounted-ucb": rules.switch_rate,
         "gossip-ucb": rules.private_means and not rules.delay,
         "talk-on-news": rules.talk_price and not rules.delay,
     }
     usual = ["coop-moss"] * (rules.channel == "consensus")
-    return names + ([name for name, applies in special.items() if applies] or usual)
+    return (
+        names
+        + ([name for name, applies in special.items() if applies] or usual)
+        + bayesian_rivals(rules)
+    )
+
+
+def bayesian_rivals(rules: Rules) -> list[str]:
+    """Return those of the agents that read the prior which suit this game."""
+    if rules.collisions or (rules.channel == "none" and not rules.layout.message_size):
+        return []
+    suits = {
+        "word-ucb": rules.vocabulary,
+        "trust-ucb": rules.groups > 1,
+        "alarm-ucb": rules.switch_rate and not rules.delay,
+    }
+    names = [name for name, applies in suits.items() if applies]
+    return [*names, "silent-ucb"] if names else ["posterior-ucb"]

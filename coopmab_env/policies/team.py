@@ -2,6 +2,8 @@
 
 import dataclasses
 import inspect
+import math
+import numbers
 import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias
@@ -10,12 +12,15 @@ import numpy as np
 
 from coopmab_env.basics.arrays import Floats, Ints
 from coopmab_env.basics.checks import choice, listing, warn
-from coopmab_env.game.dynamics.actions import Moves, agent_names, read_batch
+from coopmab_env.basics.limits import MAX_AGENTS
+from coopmab_env.game.dynamics.actions import Moves, agent_names, blank_messages, read_batch
 from coopmab_env.game.problem.rules import Rules
 from coopmab_env.policies.agent import Agent, FunctionAgent, describe, same_agent
+from coopmab_env.policies.isolation.reach import reachable
 from coopmab_env.policies.isolation.sharing import claimed, unshared
 from coopmab_env.policies.needs import communication, needs_of
 from coopmab_env.policies.registry import load_policy
+from coopmab_env.policies.trained.network_policy import NetworkPolicy
 
 Policy: TypeAlias = (
     Agent | str | os.PathLike[str] | Callable[[Floats], Any] | Mapping[str, "Policy"]
@@ -37,13 +42,19 @@ class Member:
     @property
     def centralised(self) -> bool:
         """Whether the agent declares that it reads other seats' observations."""
-        return getattr(self.agent, "centralised", False) is True
+        return _declared(self.agent, "centralised") > 0
 
     @property
     def hops(self) -> int:
         """Across how many links the agent declares that a seat reads observations."""
-        hops = getattr(self.agent, "hops", 0)
-        return max(0, int(hops)) if isinstance(hops, int | np.integer) else 0
+        return math.ceil(min(_declared(self.agent, "hops"), MAX_AGENTS))
+
+
+def _declared(agent: object, name: str) -> float:
+    """Return a number or flag of any type. Another kind of attribute of that name counts as 0."""
+    value = getattr(agent, name, 0)
+    value = value.item() if getattr(value, "shape", None) == () else value  # type: ignore[union-attr]
+    return max(0.0, float(value)) if isinstance(value, numbers.Real) else 0.0
 
 
 class Team:
@@ -119,7 +130,13 @@ class Team:
             f"reads observations across {hops} hop{'s' * (hops > 1)}, which are counted and "
             "charged on every link in every round, and are never lost or late"
         )
-        return [reads] * bool(hops) + self._without_consensus(rules)
+        files = [note for policy in self.trained() for note in policy.notes(rules)]
+        return [reads] * bool(hops) + self._without_consensus(rules) + list(dict.fromkeys(files))
+
+    def trained(self) -> list[NetworkPolicy]:
+        """Return the trained policies that play, also inside wrappers."""
+        held = (each for member in self.members for _, each in reachable(member.agent, False))
+        return [each for each in held if isinstance(each, NetworkPolicy)]
 
     def _without_consensus(self, rules: Rules) -> list[str]:
         """Say who plays without the consensus that it relies on. Warn if a teammate took it."""
@@ -170,7 +187,7 @@ class Team:
             moves = self._moves(0, observations)
             return moves._replace(writers=writers) if size and moves.messages is None else moves
         arms = np.zeros(observations.shape[:-1], dtype=np.intp)
-        messages = np.zeros((*arms.shape, size))
+        messages = blank_messages(arms.shape, self._rules)
         talk = np.ones(arms.shape, bool) if self._rules.talk == "chosen" else None
         for index, columns in enumerate(self._columns):
             moves = self._moves(index, observations[..., columns, :])

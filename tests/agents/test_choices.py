@@ -177,12 +177,14 @@ def test_a_choice_depends_on_the_agents_own_observation_alone(name):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", sorted(registered_agents()))
 def test_every_agent_stays_finite_under_every_network_option(name):
-    relays = name in ("dducb", "gossip-ucb", "discounted-ucb")  # noise, up to a message's limit
+    relays = name in ("dducb", "gossip-ucb", "discounted-ucb", "alarm-ucb", "trust-ucb")  # noise
     extremes = [
         {"message_noise": 1e9 if relays else 1e12, "graph": "line:6"},
         {"graph": "line:1", "arms": Gaussian([1], 0)},
     ]
     for options in [*NETWORK_OPTIONS[:4], *NETWORK_OPTIONS[7:], *MESSAGE_OPTIONS[2:], *extremes]:
+        if name == "word-ucb" and "message_noise" in options:  # which words refuse
+            continue
         scenario = small(reward_model="constrained", dtype="float32", horizon=16, **options)
         assert np.isfinite(evaluate(name, scenario, 8, engine="batched").final_regret).all()
 

@@ -33,6 +33,7 @@ def test_other_known_values(agent, scenario, runs, value, its_error):
     assert_near(evaluate(agent, scenario, runs), value, its_error)
 
 
+@pytest.mark.slow
 def test_example_3():
     graphs = ["complete", "ring", "house", "line", "star"]
     results = [evaluate("coop-ucb2", f"paper/example3-{graph}", 50_000) for graph in graphs]

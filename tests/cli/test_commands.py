@@ -110,7 +110,7 @@ def test_every_way_to_name_an_agent(coopmab):
         ("compare --arms 0,9;0,5", "decimal commas"),
         ("compare --agent runs/policy.npz", "no policy file"),
         ("compare --set inbox=true", "needs a message_size"),
-        ("benchmark --suite v3", "Choose from: v1, v2"),
+        ("benchmark --suite v4", "Choose from: v1, v2"),
         ("compare --runs 0", "runs must be"),
         ("compare --seed -1", "seed must be"),
         ("compare --set link_falure=1", "Did you mean 'link_failure'"),
@@ -252,6 +252,7 @@ def test_train_without_the_extra_says_what_to_install(coopmab, monkeypatch):
     assert not list(Path().glob("results/*"))
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="it needs POSIX signals")
 def test_ctrl_c_during_start_up_prints_no_traceback(tmp_path):
     (tmp_path / "pettingzoo.py").write_text("import signal; signal.raise_signal(signal.SIGINT)")
     how = {"cwd": tmp_path, "capture_output": True, "text": True, "preexec_fn": heed_ctrl_c}

@@ -44,7 +44,8 @@ class Chatty(FormulaAgent):
             index = index + self.weight * seat.messages[..., :1] * (seat.arms == 0)
         action = {"arm": seat.highest(index)}
         if size := rules.layout.message_size:
-            action["message"] = np.concatenate([seat.last_sample - 3] * size, -1)
+            entry = seat.highest(-index) if rules.vocabulary else seat.last_sample - 3
+            action["message"] = np.concatenate([entry] * size, -1)
         if rules.talk == "chosen":
             action["talk"] = seat.total(seat.unsent) > seat.rank
         return action
@@ -55,6 +56,8 @@ def test_a_mixed_team_has_the_same_episodes(seed):
     scenario, team = random_scenario(seed), {"agent_0": Chatty(0.5), "others": Chatty(-0.25)}
     if scenario.n_agents > 2:
         team["agent_2"] = "coop-ucb2"
+    if scenario.groups > 1 and scenario.rules.collisions:
+        scenario = scenario.replace(switch_rate=0)  # which the compiled engine declines
     compiled = evaluate(team, scenario, 19, seed, engine="compiled")
     assert_identical(compiled, evaluate(team, scenario, 19, seed, engine="batched"))
 
@@ -62,6 +65,8 @@ def test_a_mixed_team_has_the_same_episodes(seed):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_an_environment_shows_the_same_rounds(seed):
     scenario, signal, n_envs = random_scenario(seed), list(SIGNALS)[seed % 5], [1, 3, 18][seed % 3]
+    if scenario.groups > 1 and scenario.rules.collisions:
+        scenario = scenario.replace(switch_rate=0)
     ours, theirs = (BatchedEnv(scenario, n_envs, signal, e) for e in ("compiled", "batched"))
     rng = np.random.default_rng(seed)
     assert_array_equal(ours.reset(seed), theirs.reset(seed))

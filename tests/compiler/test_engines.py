@@ -8,7 +8,14 @@ from coopmab_env import Bernoulli, Gaussian, Scenario, Uniform, batched_env, eva
 from coopmab_env.evaluation.compiling import compiled_player
 from coopmab_env.game.dynamics.record import Episodes
 from coopmab_env.policies.team import Team
-from tests.playing import NETWORK_OPTIONS, REWARD_MODELS, TALK_OPTIONS, assert_identical, small
+from tests.playing import (
+    NETWORK_OPTIONS,
+    REWARD_MODELS,
+    TALK_OPTIONS,
+    assert_identical,
+    mostly_slow,
+    small,
+)
 
 MORE_OPTIONS = [
     {},
@@ -24,7 +31,9 @@ MORE_OPTIONS = [
 ]
 
 
-@pytest.mark.parametrize(("case", "options"), list(enumerate(NETWORK_OPTIONS + MORE_OPTIONS)))
+@pytest.mark.parametrize(
+    ("case", "options"), mostly_slow(list(enumerate(NETWORK_OPTIONS + MORE_OPTIONS)), 10)
+)
 def test_the_engines_agree_bit_for_bit(case, options):
     agent, model = [CoopUCB2(), SelectiveLearning(gamma=0.2)][case % 2], REWARD_MODELS[case % 3]
     scenario = small(reward_model=model, **options)

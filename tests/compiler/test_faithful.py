@@ -91,7 +91,7 @@ def swallowing(count, mean, step, rules):
     [
         (ExploreThenCommit, r"changes agent\.t"),
         (CountsInItsClass, r"changes agent\.class\.t"),
-        (CountsOutOfSight, "in round 31 it chose otherwise"),
+        (CountsOutOfSight, r"changes agent\.rounds"),
         (RarelyBold, "depends on what reset draws"),
         (Smooth, r"changes agent\.q"),
         (AsksWhatItIs, "in round 37 it chose otherwise"),

@@ -46,7 +46,7 @@ def test_official_suite(model, channel, message_size):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("options", [*TALK_OPTIONS, *MESSAGE_OPTIONS])
+@pytest.mark.parametrize("options", mostly_slow([*MESSAGE_OPTIONS[::-1], *TALK_OPTIONS], 4))
 @pytest.mark.parametrize("flat", [False, True])
 def test_official_suite_on_chosen_talk_the_inbox_and_private_means(options, flat):
     arguments = {
@@ -129,6 +129,7 @@ def test_only_the_state_holds_the_true_means():
     )
     known = "n_agents n_arms horizon sigma reward_model channel layout sensing collision_flag talk"
     known += " talk_price inbox max_degree delay switch_rate activity mix_every private_means"
+    known += " prior groups message_noise"
     assert [field.name for field in dataclasses.fields(env.rules)] == known.split()
 
 

@@ -13,7 +13,7 @@ from coopmab_env import batched_env, parallel_env
 from coopmab_env.environments.features import numpy_features
 from coopmab_env.game.dynamics.signals import SIGNALS
 from coopmab_env.learning import SingleSeatEnv, features, vector_env, with_features
-from tests.playing import MESSAGE_OPTIONS, NETWORK_OPTIONS, TALK_OPTIONS, small
+from tests.playing import MESSAGE_OPTIONS, NETWORK_OPTIONS, TALK_OPTIONS, mostly_slow, small
 
 COMPILED = [o for o in NETWORK_OPTIONS + TALK_OPTIONS if "message_size" not in o]
 
@@ -28,7 +28,7 @@ def play_both(scenario, steps, **arguments):
 
 
 @pytest.mark.parametrize("stagger", [False, True])
-@pytest.mark.parametrize("options", COMPILED)
+@pytest.mark.parametrize("options", mostly_slow(COMPILED, 6))
 def test_the_compiled_step_is_the_numpy_one_bit_for_bit(options, stagger):
     scenario = small(
         horizon=9,
@@ -40,7 +40,8 @@ def test_the_compiled_step_is_the_numpy_one_bit_for_bit(options, stagger):
 
 @pytest.mark.parametrize("signal", SIGNALS)
 @pytest.mark.parametrize(
-    "options", [{"agent_bias": 1}, {"reward_model": "split"}, {"reward_model": "constrained"}]
+    "options",
+    mostly_slow([{"reward_model": "constrained"}, {"agent_bias": 1}, {"reward_model": "split"}], 1),
 )
 def test_compiled_signals_and_features_are_numpys(signal, options):
     scenario = small(

@@ -108,6 +108,7 @@ def test_a_message_that_leaks_other_rows_is_found():
 
 
 @pytest.mark.filterwarnings("error")
+@pytest.mark.slow
 def test_fair_policies_set_off_no_warning():
     def unseeded(seen):
         return np.random.default_rng().integers(6, size=seen.shape[:-1])

@@ -111,7 +111,7 @@ def heed_ctrl_c():
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # a shell's background jobs inherit "ignore"
 
 
-@pytest.mark.parametrize(("stop", "code"), [(signal.SIGKILL, -9), (signal.SIGINT, 130)])
+@pytest.mark.parametrize(("stop", "code"), [(9, -9), (signal.SIGINT, 130)], ids=["kill", "ctrl-c"])
 @pytest.mark.slow
 def test_the_command_resumes_after_a_kill_or_ctrl_c(tmp_path, stop, code):
     runs = 40_000

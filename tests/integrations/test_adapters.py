@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from coopmab_env import Gaussian, Scenario, compare, evaluate, parallel_env
+from coopmab_env import Gaussian, Scenario, compare, evaluate, load_scenario, parallel_env, record
 from coopmab_env.learning import (
     SB3Policy,
     SingleSeatEnv,
@@ -226,3 +226,44 @@ def test_an_sb3_model_draws_anew_in_each_round_and_its_inputs_are_clipped_as_in_
     model.policy.action_net.weight.data *= 1000  # any input that is not clipped would decide
     regret = evaluate(SB3Policy(model), scenario, 500).final_regret
     assert (regret.mean(), regret.var()) == pytest.approx((20, 10), abs=2)  # of 40 fair coins
+
+
+@pytest.mark.trainers
+def test_a_stock_ppo_trains_on_words_and_is_scored_with_its_words():
+    from stable_baselines3 import PPO
+
+    from coopmab_env.learning import sb3_env, torchrl_env
+
+    scenario = load_scenario("words", horizon=5, groups=2)
+    model = PPO("MlpPolicy", sb3_env(scenario, 2), n_steps=8, batch_size=64, seed=0).learn(200)
+    assert model.action_space.nvec.tolist() == [10, 10]
+    assert len(np.unique(record(SB3Policy(model), scenario, 4)["messages"])) == 10
+    rollout = torchrl_env(scenario, 2, return_state=True).rollout(3)
+    assert rollout["agent", "action", "message"].shape == (2, 3, 12, 1)
+
+
+@pytest.mark.trainers
+def test_distributions_lazy_layers_saturated_scores_and_joint_choices():
+    import torch
+
+    class Fixed(torch.nn.Module):
+        def __init__(self, scores, wrap=lambda scores: scores):
+            super().__init__()
+            self.scores, self.wrap = torch.tensor(scores, dtype=torch.float32), wrap
+
+        def forward(self, x):
+            return self.wrap(self.scores.repeat(len(x), 1))
+
+    def played(module, **changes):
+        return record(TorchPolicy(module), Scenario(horizon=9, **changes), 4)
+
+    categorical = Fixed(
+        np.eye(10)[3], lambda scores: torch.distributions.Categorical(logits=scores)
+    )
+    assert set(played(categorical)["arms"].ravel()) == {3}
+    assert set(played(Fixed([1, 0, 1] + [-1] * 7))["arms"].ravel()) == {0, 2}
+    joint = played(Fixed(np.eye(30)[24]), message_size=1, vocabulary=3)
+    assert (joint["arms"] == 4).all() and (joint["messages"] == 2).all()
+    lazy = torch.nn.LazyLinear(10)
+    TorchPolicy(lazy).reset(Scenario().rules)
+    assert lazy.weight.shape == (10, 85)

@@ -13,12 +13,8 @@ from coopmab_env import Gaussian, Scenario, batched_env, compare, evaluate, para
 from coopmab_env.game.dynamics.record import Episodes
 from coopmab_env.learning import NetworkPolicy, train
 from coopmab_env.learning.training import evolution
-from coopmab_env.learning.training.population import (
-    N_WEIGHTS,
-    Population,
-    as_parameters,
-    should_write,
-)
+from coopmab_env.learning.training.evolution import N_WEIGHTS, as_parameters, should_write
+from coopmab_env.learning.training.population import Population
 from coopmab_env.policies.registry import load_policy
 from coopmab_env.policies.trained.policy_files import IndexWeights
 from tests.commands import COOPMAB, wait_until
@@ -48,7 +44,7 @@ def test_a_short_run_improves_on_its_start_and_on_the_hand_made_rival():
 @pytest.mark.parametrize("seed", mostly_slow(range(10), 2))
 def test_each_lane_plays_its_own_weights_as_numpy_and_a_policy_file_would(seed):
     scenario = random_scenario(seed)
-    population = Population(scenario, writes := should_write(scenario) or seed == 0)
+    population = evolution.population_of(scenario, writes := should_write(scenario) or seed == 0)
     first, unit = evolution.starting_point(scenario.rules, seed)
     weights = first + 0.2 * unit * np.random.default_rng(seed).normal(size=(9, 2, N_WEIGHTS))
     assert population.is_compiled
@@ -152,7 +148,7 @@ def test_resuming_gives_the_unbroken_run_and_refuses_other_settings(tmp_path, mo
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize("how", [signal.SIGTERM, 9], ids=["term", "kill"])
 def test_the_command_loses_nothing_to_a_signal(tmp_path, how):
     command = [*COOPMAB, "train", "--horizon=50", "--steps=3e7", "--runs=16", "--workers=1"]
     options = {"cwd": tmp_path, "stderr": subprocess.PIPE, "text": True, "preexec_fn": heed_ctrl_c}
@@ -169,11 +165,14 @@ def test_the_command_loses_nothing_to_a_signal(tmp_path, how):
 
 @pytest.mark.parametrize(
     ("scenario", "rival"),
-    [
-        ("channel-access", "sticky-ranks"),
-        ("priced-talk", "talk-on-news"),
-        ("private-means", "gossip-ucb"),
-    ],
+    mostly_slow(
+        [
+            ("channel-access", "sticky-ranks"),
+            ("priced-talk", "talk-on-news"),
+            ("private-means", "gossip-ucb"),
+        ],
+        1,
+    ),
 )
 def test_the_command_needs_no_pytorch_and_shows_the_start_and_the_rival(
     coopmab, monkeypatch, scenario, rival, in_numpy

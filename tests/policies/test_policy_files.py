@@ -22,7 +22,9 @@ def test_the_policy_file_of_format_1_still_plays_as_it_did(engine):
 
 def test_a_file_round_trips_and_a_path_or_pattern_is_a_policy(tmp_path):
     for seed in 0, 1:
-        NetworkPolicy(POLICY, temperature=0.5).save(tmp_path / f"lr=1,seed={seed}" / "policy.npz")
+        NetworkPolicy(POLICY, temperature=0.5 + seed).save(
+            tmp_path / f"lr=1,seed={seed}" / "policy.npz"
+        )
     path = tmp_path / "lr=1,seed=0" / "policy.npz"
     assert_identical(evaluate(path, small(), 8), evaluate(f"{POLICY}:temperature=0.5", small(), 8))
     assert len(compare({"all": f"{tmp_path}/*/policy.npz"}, small(), 2)["all"].results) == 2
@@ -44,7 +46,7 @@ def test_arms_follow_the_softmax_and_talk_its_log_odds(engine):
 def test_damaged_newer_and_foreign_files_are_named(tmp_path):
     arrays, path = dict(np.load(POLICY)), tmp_path / "p.npz"
     for changes, message in [
-        ({"header": np.frombuffer(b'{"format": 3}', np.uint8)}, "policy format 3.*upgrade"),
+        ({"header": np.frombuffer(b'{"format": 4}', np.uint8)}, "policy format 4.*upgrade"),
         ({"score": arrays["score"][1:]}, "damaged: score must be"),
         ({"bias": arrays["bias"] * np.nan}, "damaged: bias must be finite"),
     ]:

@@ -51,7 +51,7 @@ def example4(lab: Lab) -> Section:
     regimes, (axes,) = drawing.panels()
     ratios, margins = np.array([ratio_estimate(*pair.values()) for pair in pairs.values()]).T
     axes.errorbar(ratios, list(pairs), xerr=margins, fmt="o")
-    axes.axvline(1, color="black", lw=1)
+    axes.axvline(1, color=drawing.ink(), lw=1)
     axes.set(xlabel="regret at rho 1 over that at rho 0.5")
     axes.invert_yaxis()
     table = [

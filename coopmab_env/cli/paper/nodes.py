@@ -72,7 +72,7 @@ def example2(lab: Lab) -> Section:
             [difference_estimate(p["3, 4"], p["5"]) for p in pairs.values()]
         ).T
         axes.errorbar(list(pairs), leads, margins, marker="o", label=f"prior sd {sd}")
-    axes.axhline(0, color="black", lw=1)
+    axes.axhline(0, color=drawing.ink(), lw=1)
     axes.set(xlabel="horizon", ylabel="regret of agents 3 and 4 less that of 5")
     axes.legend(frameon=False)
     return Section(

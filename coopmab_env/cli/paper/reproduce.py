@@ -41,7 +41,9 @@ def write_report(sections: Sequence[Section], lab: Lab, folder: Path, overwrite:
         ]
         for caption, rows in section.tables.items():
             blocks += [f"**{caption}**", markdown(rows)]
-        for name, (caption, figure) in section.figures.items():
-            write_atomically(folder / f"{name}.png", drawing.png(figure), overwrite=overwrite)
+        for name, (caption, _) in section.figures.items():
             blocks += [f"**{caption}**", f"![{caption}]({name}.png)"]
     write_atomically(folder / "report.md", "\n\n".join(blocks) + "\n", overwrite=overwrite)
+    for section in sections:
+        for name, (_, figure) in section.figures.items():
+            drawing.write_picture(folder / f"{name}.png", lambda made=figure: made, overwrite)  # type: ignore[misc]

@@ -142,6 +142,11 @@ def joined(numbers: Sequence[Lanes]) -> Lanes:
     return Lanes(vector, numbers[0].dtype)
 
 
+def gather(table: Rows, places: Lanes) -> Lanes:
+    """Return each lane's entry of a flat table."""
+    return joined([table[place] for place in apart(places)])
+
+
 def gather_fours(table: Rows, starts: Rows) -> list[Lanes]:
     """Return the four entries of a flat table from each lane's start on, loaded four at once."""
     four = ir.VectorType(kind_of(table.dtype, False), 4).as_pointer()

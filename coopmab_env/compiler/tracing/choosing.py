@@ -135,6 +135,8 @@ class ChoosingSeat(TracedSeat):
         for part in message if isinstance(message, symbols.Joined) else [symbol(message)]:
             if part.varies & NEIGHBOURS:
                 raise Declined("its formula writes a message for each neighbour")
+            if self._game.vocabulary and part.dtype.kind != "i":
+                raise Declined("its words are not integers")
             stores.append((Place("written", part.varies & ARMS, size), part))
             size += self._game.n_arms if part.varies & ARMS else 1
         if size != self._game.layout.message_size:
@@ -170,7 +172,7 @@ class _Message(Symbol):
     __slots__ = ("_n_arms", "_size")
 
     def __init__(self, name: str, axes: int, rules: Rules, dtype: str) -> None:
-        self._n_arms, self._size = rules.n_arms, rules.layout.message_size
+        self._n_arms, self._size = rules.n_arms, rules.layout.message_width
         place = Place(name, axes | (ARMS if self._size > 1 else 0))
         operation = "load" if self._size in (1, self._n_arms) else "whole message"
         super().__init__(operation, dtype, varies=SEAT | place.axes, detail=place)

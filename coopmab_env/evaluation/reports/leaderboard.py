@@ -9,14 +9,12 @@ from coopmab_env.basics import tables
 from coopmab_env.basics.files import PathLike, as_path, check_free, write_atomically
 from coopmab_env.evaluation.reports.report import Report
 from coopmab_env.evaluation.reports.report_text import mark_notes, marked
-from coopmab_env.evaluation.results.result import CENTRALISED, READS_OTHERS
+from coopmab_env.evaluation.results.result import CENTRALISED, MORE_TALK, READS_OTHERS, Result
 from coopmab_env.evaluation.results.rows import Row
 from coopmab_env.evaluation.results.statistics import Estimate, geometric_mean
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_SCORES = {"score": None, "unconstrained": False, "collisions": True}
 
 
 def short_name(scenario: str) -> str:
@@ -31,10 +29,12 @@ class Leaderboard:
     Attributes:
         reports: The comparison on each scenario, by its name.
         against: What the reference is, in words.
+        fixes_channel: Whether a row that has more communication than is offered goes unranked.
     """
 
     reports: dict[str, Report]
     against: str
+    fixes_channel: bool = False
 
     def ratios(self, label: str) -> dict[str, Estimate]:
         """Return regret over the reference's, in each scenario that the policy played."""
@@ -59,13 +59,15 @@ class Leaderboard:
 
     @property
     def labels(self) -> list[str]:
-        """Best first, among those that played the most. The centralised come last, unranked."""
+        """Best first, among those that played the most. The unranked come last."""
 
         def place(label: str) -> tuple[bool, int, float]:
             rows = self._rows(label).values()
-            sees_all = any({CENTRALISED, READS_OTHERS} & set(row.marks) for row in rows)
+            unranked = bool(
+                {CENTRALISED, READS_OTHERS, MORE_TALK} & set(self._with_all_marks(label).marks)
+            )
             mean = geometric_mean([row.ratio for row in rows]).value
-            return sees_all, -len(rows), math.inf if math.isnan(mean) else mean
+            return unranked, -len(rows), math.inf if math.isnan(mean) else mean
 
         return sorted(
             dict.fromkeys(k for report in self.reports.values() for k in report), key=place
@@ -82,7 +84,7 @@ class Leaderboard:
             for label in self.labels
             for name, ratio in {
                 **self.ratios(label),
-                **{name: self.score(label, kind) for name, kind in _SCORES.items()},
+                **{name: self.score(label, kind) for name, kind in self._scores.items()},
             }.items()
             if ratio is not None
         ]
@@ -98,7 +100,7 @@ class Leaderboard:
         return tables.latex(joined, [self._caption()], self._notes())
 
     def plot(self, axes: Any = None) -> "Figure":
-        """Draw each policy's ratios and score, on these axes or on new ones."""
+        """Draw each policy's ratios and score as a heat map, on these axes or on new ones."""
         from coopmab_env.evaluation.reports.plots import leaderboard
 
         ratios = {
@@ -115,7 +117,7 @@ class Leaderboard:
 
     def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
         """Write leaderboard.csv and leaderboard.png, and each scenario's report under suite/."""
-        from coopmab_env.basics.drawing import png
+        from coopmab_env.basics.drawing import write_picture
 
         table, picture = (as_path(folder, f"leaderboard.{ending}") for ending in ("csv", "png"))
         for path in table, picture:
@@ -123,7 +125,7 @@ class Leaderboard:
         for name, report in self.reports.items():
             report.save(as_path(folder, name), overwrite=overwrite)
         write_atomically(table, tables.to_csv(self.records()), overwrite=overwrite)
-        write_atomically(picture, png(self.plot()), overwrite=overwrite)
+        write_picture(picture, self.plot, overwrite)
         if overwrite:
             Report.remove_others(
                 as_path(folder, "suite"), {Path(name).name for name in self.reports}
@@ -139,6 +141,12 @@ class Leaderboard:
         )
 
     @property
+    def _scores(self) -> dict[str, bool | None]:
+        """Each score's name, and whether its scenarios have collisions."""
+        without = "communication" if self.fixes_channel else "unconstrained"
+        return {"score": None, without: False, "collisions": True}
+
+    @property
     def _first(self) -> Report:
         return next(iter(self.reports.values()))
 
@@ -149,14 +157,17 @@ class Leaderboard:
         """Return the row with the most training seeds, with the marks of all the label's rows."""
         rows = self._rows(label).values()
         marks = list(dict.fromkeys(mark for row in rows for mark in row.marks))
+        if self.fixes_channel and any(_asks_for_more(r) for row in rows for r in row.results):
+            marks.append(MORE_TALK)
         widest = max(rows, key=lambda row: len(row.results))
         results = [dataclasses.replace(result, marks=marks) for result in widest.results]
         return dataclasses.replace(widest, results=results)
 
     def _caption(self) -> str:
-        runs = self._first[self._first.reference].results[0].runs
+        counts = sorted({each[each.reference].results[0].runs for each in self.reports.values()})
+        runs = " to ".join(f"{count:,}" for count in dict.fromkeys([counts[0], counts[-1]]))
         return (
-            f"Group regret over that of {self.against}, from {runs:,} paired runs per scenario. "
+            f"Group regret over that of {self.against}, from {runs} paired runs per scenario. "
             "Lower is better. A score is a geometric mean with its 95% interval, and needs every "
             "scenario of its kind. The row to beat is the best one, which may not be the reference."
         )
@@ -179,13 +190,26 @@ class Leaderboard:
         return mark_notes(map(self._with_all_marks, self.labels)) + forms + own
 
     def _tables(self) -> tuple[list[list[str]], list[list[str]]]:
-        scores, ratios = [["policy", *_SCORES]], [["policy", *map(short_name, self.reports)]]
+        scores, ratios = [["policy", *self._scores]], [["policy", *map(short_name, self.reports)]]
         for label in self.labels:
             shown, played = marked(label, self._with_all_marks(label)), self.ratios(label)
             scores.append(
-                [shown, *(str(self.score(label, kind) or "-") for kind in _SCORES.values())]
+                [shown, *(str(self.score(label, kind) or "-") for kind in self._scores.values())]
             )
             ratios.append(
                 [shown, *(f"{played[n].value:.3g}" if n in played else "-" for n in self.reports)]
             )
         return scores, ratios
+
+
+def _asks_for_more(result: Result) -> bool:
+    """Whether a policy played with anything that the scenario's own channel could not carry."""
+    offered = result.scenario
+    played = offered.replace(**result.needs)
+    longer = played.message_size > offered.message_size
+    richer = bool(offered.vocabulary) and not 0 < played.vocabulary <= offered.vocabulary
+    return (
+        (played.channel == "consensus" and offered.channel == "none")
+        or (played.message_size > 0 and (longer or richer or played.inbox > offered.inbox))
+        or any(note.startswith("reads observations across") for note in result.notes)
+    )

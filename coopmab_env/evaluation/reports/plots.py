@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from coopmab_env.basics.drawing import band, own_or_given, panels, plain_log_ticks
+from coopmab_env.basics.drawing import band, ink, own_or_given, panels, plain_log_ticks
 from coopmab_env.basics.labels import plot_text
 from coopmab_env.evaluation.reports.report_text import marked, scenario_line
 from coopmab_env.evaluation.results.rows import Row
@@ -39,13 +39,13 @@ def learning_curve(
     ratio, margin = np.array([point.ratio for point in curve]).T
     band(axes, millions, ratio, margin, "in training, with a 95% band", marker=".")
     axes.plot(millions[-1], kept, "*", ms=12, label="the trained policy")
-    axes.axhline(1, color="black", ls="--", lw=1, label=paper)
-    axes.axhline(tuned, color="black", ls=":", lw=1, label=f"{paper}-tuned")
+    axes.axhline(1, color=ink(), ls="--", lw=1, label=paper)
+    axes.axhline(tuned, color=ink(), ls=":", lw=1, label=f"{paper}-tuned")
     axes.set(xlabel="agent-steps (millions)", ylabel=f"regret over {paper}'s", yscale="log")
     axes.set_xlim(left=-0.02 * millions[-1])
     axes.set_title(scenario_line(scenario), fontsize=10, wrap=True)
     plain_log_ticks(axes.yaxis, (1, 2, 3, 5, 7))
-    axes.legend(edgecolor="none")
+    axes.legend(frameon=False, ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.16))
     return figure
 
 
@@ -132,27 +132,21 @@ def leaderboard(
     reference: str,
     axes: Axes | None,
 ) -> Figure:
-    """Draw each policy's ratio to the reference, in a row for each of `names`."""
-    own = axes is None
-    figure, axes = own_or_given(panels(1, 10, 6.4)[1][0] if own else axes)
-    axes.axvline(1, color="black", lw=1, label=reference)
-    for index, (label, played) in enumerate(ratios.items()):
-        axes.errorbar(
-            [ratio.value for ratio in played.values()],
-            [names.index(name) + 0.7 * ((index + 0.5) / len(ratios) - 0.5) for name in played],
-            xerr=[ratio.margin for ratio in played.values()],
-            fmt="osD^vP<X>*dph"[index % 13],
-            ms=5,
-            label=plot_text(label),
-        )
-    for row in range(1, len(names), 2):
-        axes.axhspan(row - 0.5, row + 0.5, color="0.94", zorder=0)
-    axes.set(xscale="log", xlabel=f"group regret over that of '{reference}', with 95% intervals")
-    axes.set_yticks(range(len(names)), names)
-    axes.set_ylim(len(names) - 0.5, -0.5)
-    axes.grid(False, axis="y")
-    plain_log_ticks(axes.xaxis, (1, 3))
-    axes.legend(
-        frameon=False, loc="upper left" if own else "best", bbox_to_anchor=(1, 1) if own else None
-    )
-    return figure
+    """Draw each policy's ratio to the reference as a heat map, whose columns are `names`."""
+    if axes is None:
+        axes = panels(1, 3.6 + 0.85 * len(names), 1.3 + 0.38 * len(ratios))[1][0]
+    table = np.array(
+        [[row[name].value if name in row else np.nan for name in names] for row in ratios.values()]
+    ).reshape(-1, len(names))
+    shades = np.log2(np.where(table > 0, table, np.nan))
+    axes.imshow(shades, cmap="RdBu_r", vmin=-3, vmax=3, aspect="auto")
+    for row, column in np.argwhere(np.isfinite(shades)):
+        colour = "white" if abs(shades[row, column]) > 1.8 else "black"
+        axes.text(column, row, f"{table[row, column]:.2f}", ha="center", va="center", color=colour)
+    axes.set_xticks(range(len(names)), names, rotation=30 if max(map(len, names)) > 9 else 0)
+    axes.set_yticks(range(len(ratios)), map(plot_text, ratios))
+    axes.set_title(f"Group regret over that of '{reference}'. Blue is better.", fontsize=11)
+    axes.spines[:].set_visible(False)
+    axes.tick_params(length=0)
+    axes.grid(False)
+    return own_or_given(axes)[0]

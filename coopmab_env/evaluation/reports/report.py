@@ -107,18 +107,9 @@ class Report:
 
         results = [result for row in self.rows.values() for result in row.results]
         archives = dict(zip(_archive_names([r.label for r in results]), results, strict=True))
-        records = (
-            self.records(),
-            self._agent_records(),
-            self._curve_records(),
-        )
-        made: list[str | bytes] = [
-            self.to_json(),
-            *map(to_csv, records),
-            drawing.png(self.figure()),
-        ]
-        files = dict(zip(FILES, made, strict=True))
-        for name in [*archives, *files]:
+        tables = map(to_csv, (self.records(), self._agent_records(), self._curve_records()))
+        files = dict(zip(FILES[:-1], [self.to_json(), *tables], strict=True))
+        for name in [*archives, *FILES]:
             check_free(as_path(folder, name), overwrite)
         stale = set(_earlier_archives(as_path(folder))) - archives.keys()
         for name, result in archives.items():
@@ -127,6 +118,7 @@ class Report:
             write_atomically(as_path(folder, name), contents, overwrite=overwrite)
         for name in stale:
             as_path(folder, name).unlink(missing_ok=True)
+        drawing.write_picture(as_path(folder, FILES[-1]), self.figure, overwrite)
 
     @staticmethod
     def remove_others(parent: Path, keep: set[str]) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from coopmab_env.basics.checks import listing
 from coopmab_env.basics.tables import fitted, wrapped
-from coopmab_env.evaluation.results.result import CENTRALISED, READS_OTHERS, SHARED_DRAWS
+from coopmab_env.evaluation.results.result import CENTRALISED, MORE_TALK, READS_OTHERS, SHARED_DRAWS
 from coopmab_env.evaluation.results.rows import Row
 from coopmab_env.game.problem.fields import changed_fields
 from coopmab_env.game.problem.scenario import Scenario
@@ -18,6 +18,7 @@ _USUAL = ("graph", "arms", "horizon", "reward_model", "kappa", "weights", "dtype
 _MARKS = {
     CENTRALISED: ("*", "Centralised: it sees the whole team, so it is no rival to the others."),
     READS_OTHERS: ("!", "It reads other rows of its batch, so it is not decentralised."),
+    MORE_TALK: ("+", "It has more communication than some scenario offers, so it is not ranked."),
     SHARED_DRAWS: ("~", "Its episodes share random draws, so its intervals are too narrow."),
 }
 
@@ -68,7 +69,14 @@ def notes(rows: Mapping[str, Row]) -> list[str]:
         for label, row in rows.items()
         for needs in {repr(r.needs): r.needs for r in row.results if r.needs}.values()
     ]
-    own = [f"{label} {note}" for label, row in rows.items() for note in row.notes]
+    noted: dict[str, list[str]] = {}
+    for label, row in rows.items():
+        for note in row.notes:
+            noted.setdefault(note, []).append(label)
+    own = [
+        f"{who[0]} {note}" if len(who) == 1 else f"Each of {', '.join(who)} {note}"
+        for note, who in noted.items()
+    ]
     return mark_notes(rows.values()) + forms + own
 
 

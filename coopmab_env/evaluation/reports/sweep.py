@@ -57,7 +57,7 @@ class Sweep:
 
     def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
         """Write sweep.csv and sweep.png, and each point's report under points/."""
-        from coopmab_env.basics.drawing import png
+        from coopmab_env.basics.drawing import write_picture
 
         table, picture = (as_path(folder, name) for name in FILES)
         for path in table, picture:
@@ -65,7 +65,7 @@ class Sweep:
         for index, report in enumerate(self.reports):
             report.save(as_path(folder, "points", str(index)), overwrite=overwrite)
         write_atomically(table, tables.to_csv(self.records()), overwrite=overwrite)
-        write_atomically(picture, png(self.plot()), overwrite=overwrite)
+        write_picture(picture, self.plot, overwrite)
         if overwrite:
             Report.remove_others(as_path(folder, "points"), {*map(str, range(len(self.reports)))})
 

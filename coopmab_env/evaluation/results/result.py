@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 RESULT_FORMAT = 2
 CENTRALISED, READS_OTHERS, SHARED_DRAWS = "centralised", "reads other rows", "shared draws"
+MORE_TALK = "more communication"
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)

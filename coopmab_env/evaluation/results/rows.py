@@ -9,6 +9,7 @@ import numpy as np
 from coopmab_env.basics.arrays import Floats
 from coopmab_env.basics.checks import listing
 from coopmab_env.evaluation.results import statistics
+from coopmab_env.evaluation.results.rare_episodes import TOO_FEW_RUNS, runs_needed
 from coopmab_env.evaluation.results.result import Result
 from coopmab_env.evaluation.results.statistics import Estimate
 
@@ -64,8 +65,13 @@ class Row:
 
     @property
     def notes(self) -> list[str]:
-        """Those of any training seed's `Result`."""
-        return list(dict.fromkeys(note for result in self.results for note in result.notes))
+        """Those of any training seed's `Result`, and any doubt about the interval or the seeds."""
+        notes = list(dict.fromkeys(note for result in self.results for note in result.notes))
+        if len({result.final_regret.tobytes() for result in self.results}) < len(self.results):
+            notes.append("has training seeds that play every episode alike, and may be copies")
+        if runs := max(map(runs_needed, self.results)):
+            notes.append(TOO_FEW_RUNS.format(runs=runs))
+        return notes
 
 
 def make_row(results: Sequence[Result], reference: Result) -> Row:

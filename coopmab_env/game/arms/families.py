@@ -130,7 +130,11 @@ class Uniform(ArmFamily):
 def episode_means(arms: ArmFamily, seed: int, first: int, count: int) -> Floats:
     """Return the true means `[count, N]` of the episodes from `first` on."""
     keys = chance.episode_keys(seed, chance.Stream.MEANS, first, count)
-    uniform = chance.uniform(keys[:, None], chance.salts(0, arms.n_arms))
+    return drawn_means(arms, chance.uniform(keys[:, None], chance.salts(0, arms.n_arms)))
+
+
+def drawn_means(arms: ArmFamily, uniform: Floats) -> Floats:
+    """Return `arms.draw_means`, checked."""
     means = np.array(arms.draw_means(uniform), dtype=np.float64, order="C")
     if means.shape != uniform.shape or not np.isfinite(means).all():
         raise ValueError(

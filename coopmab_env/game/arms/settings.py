@@ -6,9 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from coopmab_env.basics.checks import choice, real, whole
+from coopmab_env.basics.checks import by_name, choice, real, whole
 from coopmab_env.basics.limits import MAX_ARMS
+from coopmab_env.game.arms.empirical import Empirical
 from coopmab_env.game.arms.families import ArmFamily, Bernoulli, Gaussian, Uniform, episode_means
+
+BUILT_IN = Gaussian, Bernoulli, Uniform, Empirical
+_PRIOR_SEED = 2**65  # of episodes that no evaluation meets
 
 
 def checked_arms(arms: object) -> ArmFamily:
@@ -17,7 +21,8 @@ def checked_arms(arms: object) -> ArmFamily:
         arms = arms_from_settings(arms)
     if not isinstance(arms, ArmFamily):
         raise ValueError(
-            "arms must be Gaussian(...), Bernoulli(...), Uniform(...) or another ArmFamily "
+            "arms must be Gaussian(...), Bernoulli(...), Uniform(...), Empirical(...) or "
+            "another ArmFamily "
             f"(in a scenario file, an [arms] table), got {arms!r}"
         )
     family = type(arms).__name__
@@ -33,12 +38,31 @@ def checked_arms(arms: object) -> ArmFamily:
     return arms
 
 
+def prior_of(arms: ArmFamily) -> tuple[float, float]:
+    """Return the mean and standard deviation of an arm's mean. A user's family is sampled."""
+    means: Any = getattr(arms, "means", None)
+    if type(arms) not in BUILT_IN:
+        means = episode_means(arms, _PRIOR_SEED, 0, max(2, 2**16 // arms.n_arms))
+    elif means is None:
+        return getattr(arms, "prior", (0.5, 12**-0.5))  # or else they are uniform in (0, 1)
+    return float(np.mean(means)), float(np.std(means))
+
+
+def arms_format(settings: Mapping[str, Any]) -> int:
+    """Return the first format of scenario files that can hold these arms."""
+    if settings["family"] == "empirical":
+        return 4
+    return 2 if "shuffle" in settings else 1
+
+
 def arms_to_settings(arms: ArmFamily) -> dict[str, Any]:
     """Return the family's name and the arguments that rebuild it."""
     values = {name: getattr(arms, name, None) for name in inspect.signature(type(arms)).parameters}
     if type(arms) in (Gaussian, Bernoulli, Uniform) and values["means"] is not None:
         del values["n_arms"]
-    if isinstance(arms, Gaussian | Bernoulli | Uniform) and not arms.shuffle:
+    if isinstance(arms, Empirical) and "samples" in values:
+        values["samples"] = arms.stored_samples
+    if isinstance(arms, BUILT_IN) and not arms.shuffle:
         values.pop("shuffle", None)
     given = {name: value for name, value in values.items() if value is not None}
     return {"family": type(arms).__name__.lower(), **given}
@@ -48,16 +72,16 @@ def arms_from_settings(settings: Mapping[str, Any]) -> ArmFamily:
     """Build a family from its name and arguments. Only families already imported are found."""
     arguments = dict(settings)
     named = [key for key in arguments if key.casefold() == "family"]
-    families = _families(ArmFamily) | {
-        f.__name__.lower(): f for f in (Gaussian, Bernoulli, Uniform)
-    }
+    families = _families(ArmFamily) | {f.__name__.lower(): f for f in BUILT_IN}
+    if "samples" not in arguments:  # an older file may name a user's own class Empirical
+        families["empirical"] = _families(ArmFamily)["empirical"]
     try:
         name = choice("arm family", arguments.pop(named[0]) if named else "gaussian", families)
     except ValueError as error:
         raise ValueError(f"{error} A family of your own must be imported first.") from None
     signature = inspect.signature(families[name])
     keys = [*signature.parameters, "family"]
-    arguments = {choice(f"key for {name} arms", key, keys): v for key, v in arguments.items()}
+    arguments = by_name(f"key for {name} arms", arguments.items(), keys)
     try:
         signature.bind(**arguments)
     except TypeError as error:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from coopmab_env.basics.arrays import Bools, Floats, Ints, as_array
+from coopmab_env.basics.arrays import Array, Bools, Ints, as_array
 from coopmab_env.basics.checks import listing
 from coopmab_env.basics.limits import MAX_MAGNITUDE
 from coopmab_env.game.problem.rules import Rules
@@ -15,10 +15,10 @@ _PLAIN_INTEGERS = (int, np.int64)
 
 
 class Moves(NamedTuple):
-    """Checked actions. Without `messages` all send zeros, and without `talk` all talk."""
+    """Checked actions. Without `messages` all show zeros, and without `talk` all talk."""
 
     arms: Ints
-    messages: Floats | None = None
+    messages: Array | None = None  # numbers, or words
     talk: Bools | None = None
     writers: Bools | None = None  # [M] who writes, and so pays for, a message; None for all
 
@@ -37,9 +37,17 @@ def action_keys(rules: Rules) -> list[str]:
     ]
 
 
-def flat_size(rules: Rules) -> int:
-    """Return the length of a flat action: arm scores, any message, and any choice to talk."""
-    return rules.n_arms + rules.layout.message_size + (rules.talk == "chosen")
+def blank_messages(shape: tuple[int, ...], rules: Rules) -> Array:
+    """Return room for the messages of agents in this shape."""
+    return np.zeros((*shape, rules.layout.message_size), np.int64 if rules.vocabulary else float)
+
+
+def as_shown(messages: Array | None, writers: Bools | None, vocabulary: int) -> Array | int:
+    """Return messages `[..., M, k]` as listeners see them, which for words is one-hot."""
+    if messages is None or not vocabulary:
+        return 0 if messages is None else messages
+    shown: Array = (messages[..., None] == np.arange(vocabulary)).reshape(*messages.shape[:-1], -1)
+    return shown if writers is None else shown & writers[:, None]
 
 
 def read_batch(actions: Any, shape: tuple[int, ...], rules: Rules, names: Sequence[str]) -> Moves:
@@ -57,7 +65,7 @@ def read_batch(actions: Any, shape: tuple[int, ...], rules: Rules, names: Sequen
         where = tuple(np.argwhere((arms < 0) | (arms >= rules.n_arms))[0])
         raise _bad_arm(names[where[-1]], int(arms[where]), rules)
     if messages is not None:
-        messages = _checked_messages(messages, (*shape, rules.layout.message_size), names)
+        messages = _checked_messages(messages, shape, rules, names)
     return Moves(checked, messages, None if talk is None else _checked_talk(talk, shape, names))
 
 
@@ -67,7 +75,7 @@ def read_dict(actions: Any, rules: Rules, names: Sequence[str]) -> Moves:
         raise ValueError(f"actions must map agent names to actions, got {reprlib.repr(actions)}")
     n_arms, size = rules.n_arms, rules.layout.message_size
     arms: list[int] = []
-    messages = np.zeros((1, len(names), size)) if size else None
+    messages = blank_messages((1, len(names)), rules) if size else None
     talk = np.ones((1, len(names)), bool) if rules.talk == "chosen" else None
     writers = np.ones(len(names), bool) if size else None
     for name in names:
@@ -79,10 +87,14 @@ def read_dict(actions: Any, rules: Rules, names: Sequence[str]) -> Moves:
                 writers[len(arms)] = arm.get("message", 0) is not None
             arm, message, talks = _parts(arm, rules, f"{name}'s action")
             if messages is not None and message is not None:
-                messages[0, len(arms)] = _checked_messages(message, (size,), [name])
+                messages[0, len(arms)] = _checked_messages(message, (), rules, [name])
+            elif writers is not None and rules.vocabulary:
+                writers[len(arms)] = False
             if talk is not None and talks is not None:
                 talk[0, len(arms)] = _checked_talk(as_array(talks).squeeze(), (), [name])
             arm = _one_integer(arm, name, rules)
+        elif writers is not None and rules.vocabulary:  # an arm alone says no word
+            writers[len(arms)] = False
         if arm is None or not 0 <= arm < n_arms:
             raise _bad_arm(name, arm, rules)
         arms.append(arm)
@@ -90,43 +102,6 @@ def read_dict(actions: Any, rules: Rules, names: Sequence[str]) -> Moves:
         strangers = listing(map(repr, actions.keys() - set(names)))
         raise ValueError(f"no agent is named {strangers}; the agents are {listing(names)}")
     return Moves(np.array([arms], np.intp), messages, talk, writers)
-
-
-def from_scores(flat: Any, rules: Rules, who: str, owner: Any = None) -> Any:
-    """Turn flat actions `[..., flat_size]` into actions. A last entry above 0 talks.
-
-    Trainers clip scores to [-1, 1], which makes them tie there. The `np_random` of an `owner`
-    breaks such ties, so that clipping favours no arm. Other ties go to the lower arm.
-    """
-    flat, size, n_arms = as_array(flat), flat_size(rules), rules.n_arms
-    if flat.shape[-1:] != (size,):
-        rest = "any message" + (", then whether to talk" if rules.talk == "chosen" else "")
-        raise ValueError(
-            f"{who} must have shape [..., {size}] ({n_arms} arm scores, then {rest}), "
-            f"got {flat.shape}"
-        )
-    if np.isnan(flat).any():
-        raise ValueError(f"{who} holds NaN")
-    scores = flat[..., :n_arms]
-    if owner is not None and (abs(scores) == 1).any():
-        tied = (abs(scores) == 1) & (scores == scores.max(axis=-1, keepdims=True))
-        if tied.sum(axis=-1).max() > 1:
-            scores = scores + tied * (1 + owner.np_random.random(scores.shape))
-    parts = {
-        "arm": scores.argmax(axis=-1),
-        "message": flat[..., n_arms : n_arms + rules.layout.message_size],
-        "talk": flat[..., -1] > 0,
-    }
-    return {key: parts[key] for key in action_keys(rules)} if size > n_arms else parts["arm"]
-
-
-def read_flat_dict(actions: Any, rules: Rules, owner: Any) -> Any:
-    """Apply `from_scores` to each agent's flat action."""
-    if not isinstance(actions, Mapping):
-        return actions  # for `read_dict` to refuse
-    return {
-        name: from_scores(flat, rules, f"{name}'s action", owner) for name, flat in actions.items()
-    }
 
 
 def _parts(action: Any, rules: Rules, who: str) -> tuple[Any, Any, Any]:
@@ -171,20 +146,28 @@ def _bad_arm(name: str, arm: object, rules: Rules) -> ValueError:
     )
 
 
-def _checked_messages(messages: Any, shape: tuple[int, ...], names: Sequence[str]) -> Floats:
+def _checked_messages(
+    messages: Any, seats: tuple[int, ...], rules: Rules, names: Sequence[str]
+) -> Array:
+    shape = *seats, rules.layout.message_size
     try:
-        array = as_array(messages, np.float64)
+        array = as_array(messages, None if rules.vocabulary else np.float64)
     except (TypeError, ValueError):
         raise ValueError(f"the message of {listing(names, 3)} is not an array of numbers") from None
     if array.shape != shape:
         raise ValueError(
             f"the message of {listing(names, 3)} must have shape {shape}, got {array.shape}"
         )
-    sound = np.abs(array) <= MAX_MAGNITUDE
+    wanted = f"finite (not NaN), and at most {MAX_MAGNITUDE:g} in size"
+    if not rules.vocabulary:
+        sound = np.abs(array) <= MAX_MAGNITUDE
+    else:
+        wanted = f"words, which are integers from 0 to {rules.vocabulary - 1}"
+        sound = np.zeros(shape, bool)
+        if array.dtype.kind in "iu":
+            sound = (array >= 0) & (array < rules.vocabulary)
     if not sound.all():
         where = tuple(np.argwhere(~sound)[0])
-        raise ValueError(
-            f"the message of {names[where[-2] if array.ndim > 1 else 0]} holds {array[where]:g}; "
-            f"its entries must be finite (not NaN), and at most {MAX_MAGNITUDE:g} in size"
-        )
-    return array
+        who, entry = names[where[-2] if seats else 0], array.item(where)
+        raise ValueError(f"the message of {who} holds {entry!r}; its entries must be {wanted}")
+    return array.astype(np.int64) if rules.vocabulary else array

@@ -7,7 +7,8 @@ import numpy as np
 from coopmab_env.basics import chance
 from coopmab_env.basics.arrays import Array, Floats, Ints
 from coopmab_env.game.arms.bias import episode_bias
-from coopmab_env.game.arms.families import episode_means
+from coopmab_env.game.arms.empirical import Empirical
+from coopmab_env.game.arms.families import drawn_means
 from coopmab_env.game.dynamics import payoffs
 from coopmab_env.game.problem.scenario import Scenario
 
@@ -18,10 +19,12 @@ class Draws(NamedTuple):
     """Some episodes, along the first axis of each array."""
 
     keys: Array  # [E, streams] from which each `Stream`'s draws are hashed
-    means: Floats  # [E, N] mu
+    means: Floats  # [E, N] mu; or with groups each agent's, [E, M, N]
     bias: Floats  # [E, M, N] b; or [E, M, 0] without private means
     optimum: Floats  # [E, M] each agent's expected reward under the best joint choice
-    least_optimal: Floats  # [E, 1] the lowest mean that an optimal pull may have
+    least_optimal: Floats  # [E, 1 or M] the lowest mean that an optimal pull may have
+    groups: Ints  # [E, M] each agent's; or [E, 0] with one group
+    sources: Ints  # like `means`, the recorded arm in each place; or [E, 0] unless arms are such
 
     def of(self, episodes: Ints) -> "Draws":
         """Return a copy of some of these episodes."""
@@ -30,16 +33,50 @@ class Draws(NamedTuple):
 
 def draw_episodes(scenario: Scenario, seed: int, first: int, count: int) -> Draws:
     """Return `count` episodes of a seed, from `first` on."""
-    means = episode_means(scenario.arms, seed, first, count)
-    model = scenario.n_agents, scenario.reward_model
-    shape = scenario.n_agents, scenario.n_arms
-    return Draws(
-        keys=np.stack([chance.episode_keys(seed, s, first, count) for s in chance.Stream], axis=1),
-        means=means,
-        bias=episode_bias(scenario.agent_bias, shape, seed, first, count),
-        optimum=payoffs.optimal_rewards(means, *model),
-        least_optimal=payoffs.least_optimal_mean(means, *model)[:, None],
+    keys = np.stack([chance.episode_keys(seed, s, first, count) for s in chance.Stream], axis=1)
+    groups = groups_of(scenario, keys)
+    bias = episode_bias(
+        scenario.agent_bias, (scenario.n_agents, scenario.n_arms), seed, first, count
     )
+    drawn = uniform(keys, chance.Stream.MEANS, 0, scenario.groups * scenario.n_arms)
+    return Draws(keys=keys, bias=bias, groups=groups, **deal_means(scenario, groups, drawn))
+
+
+def groups_of(scenario: Scenario, keys: Array) -> Ints:
+    """Deal the agents of these episodes into groups that are as equal in size as can be."""
+    if scenario.groups == 1:
+        return np.zeros((len(keys), 0), np.intp)
+    return uniform(keys, chance.Stream.GROUPS, 0, scenario.n_agents).argsort() % scenario.groups
+
+
+def deal_means(scenario: Scenario, groups: Ints, drawn: Floats) -> dict[str, Array]:
+    """Return the parts of `Draws` that follow from a uniform draw for each group and arm."""
+    arms, count = scenario.arms, len(drawn)
+    by_group = drawn.reshape(-1, scenario.n_arms)
+
+    def by_agent(values: Array) -> Array:
+        if scenario.groups == 1:
+            return values
+        return values.take(groups + scenario.groups * np.arange(count)[:, None], axis=0)
+
+    means, sources = by_agent(drawn_means(arms, by_group)), np.zeros((count, 0), np.intp)
+    if isinstance(arms, Empirical):
+        sources = by_agent(arms.draw_sources(by_group))
+    if scenario.groups > 1:
+        optimum, least = payoffs.optimum_of_groups(means, groups, scenario.rules.collisions)
+    else:
+        model = means, scenario.n_agents, scenario.reward_model
+        optimum, least = (
+            payoffs.optimal_rewards(*model),
+            payoffs.least_optimal_mean(*model)[:, None],
+        )
+    return {"means": means, "sources": sources, "optimum": optimum, "least_optimal": least}
+
+
+def uniform(keys: Array, stream: chance.Stream, step: Any, per_round: int) -> Floats:
+    """Return a stream's draws `[B, per_round]` in a round, or in each episode's own round."""
+    counters = np.reshape(step, (-1, 1)) * per_round + np.arange(per_round)
+    return chance.uniform(keys[:, stream, None], chance.salts_of(counters))
 
 
 class SampleNoise:

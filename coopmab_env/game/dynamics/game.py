@@ -1,11 +1,15 @@
 """The round in NumPy, which is the reference for the rules: pull, pay, exchange."""
 
+from typing import Any
+
 import numpy as np
 
 from coopmab_env.basics.arrays import Bools, Floats, Ints
 from coopmab_env.basics.chance import Stream
 from coopmab_env.basics.limits import check_memory
+from coopmab_env.game.arms.empirical import Empirical
 from coopmab_env.game.dynamics import changes, payoffs, signals
+from coopmab_env.game.dynamics.actions import as_shown
 from coopmab_env.game.dynamics.draws import Draws, SampleNoise
 from coopmab_env.game.dynamics.links import Exchange, Links, imperfect, numbers_per_link
 from coopmab_env.game.dynamics.observation import Observer, row_starts
@@ -15,10 +19,10 @@ from coopmab_env.game.problem.scenario import Scenario
 
 def episode_bytes(scenario: Scenario) -> int:
     """Return an estimate of the working memory for one episode of a batch."""
-    width = 2 * scenario.n_arms + scenario.message_size
+    width = 2 * scenario.n_arms + scenario.rules.layout.message_width
     by_link = imperfect(scenario) or scenario.talk == "chosen" or scenario.inbox
     on_links = 4 * len(scenario.topology.edges) * width if by_link else 0
-    inbox = 3 * scenario.rules.layout.inbox_rows * (scenario.message_size + 1)
+    inbox = 3 * scenario.rules.layout.inbox_rows * (scenario.rules.layout.message_width + 1)
     delayed = (scenario.delay + 1) * (width + inbox) if scenario.delay else 0
     return 8 * (scenario.n_agents * (5 * width + 20 + inbox + delayed) + on_links)
 
@@ -45,7 +49,7 @@ class Game:
         self._links, self._noise = Links(scenario, draws.keys), SampleNoise(scenario, draws.keys)
         self._observer = Observer(scenario, n_envs)
         self._exchanges = bool(numbers_per_link(scenario) or scenario.inbox)
-        self._at_means = row_starts(draws.means)[:, None].repeat(n_agents, axis=1)
+        self._at_games = np.arange(n_envs).repeat(n_agents).reshape(shape) * scenario.n_arms
         self._at_estimates = row_starts(self.state.estimates).transpose(1, 2, 0).copy()
         self._at_seats = np.arange(n_envs * n_agents).reshape(shape) * scenario.n_arms
         self._added = np.ones((2, *shape))  # by a pull, to the counts and to the totals
@@ -73,12 +77,19 @@ class Game:
     def _pull(self, arms: Ints) -> Outcome:
         """Draw the samples, and add those that the agents see to their estimates."""
         scenario, state, draws = self.scenario, self.state, self.state.draws
-        pulled, crowd, awake = self._at_means + arms, self.outcome.crowd, None
-        means = own_means = self.means.take(pulled)
+        pulled, crowd, awake = self._at_games + arms, self.outcome.crowd, None
+        at_means = self._at_seats + arms if scenario.groups > 1 else pulled
+        means = own_means = self.means.take(at_means)
+        bias: Any = 0
         if scenario.agent_bias:
-            own_means = means + draws.bias.take(self._at_seats + arms)
+            bias = draws.bias.take(self._at_seats + arms)
+            own_means = means + bias
         noise = self._noise(state.step)
-        samples = drawn = np.asarray(scenario.arms.sample(own_means, noise), np.float64)
+        if isinstance(scenario.arms, Empirical):
+            drawn = scenario.arms.replay(draws.sources.take(at_means), noise) + bias
+        else:
+            drawn = np.asarray(scenario.arms.sample(own_means, noise), np.float64)
+        samples = drawn
         if scenario.reward_model != "unconstrained":
             crowd = np.bincount(pulled.ravel())[pulled]
             if not scenario.sensing:
@@ -113,7 +124,8 @@ class Game:
         """Open the links that are due, charge for them, and mix or deliver what is sent."""
         scenario, state, links = self.scenario, self.state, self._links
         if scenario.message_size:
-            state.messages[:, 0] = 0 if messages is None else messages.swapaxes(0, 1)
+            shown = as_shown(messages, writers, scenario.vocabulary)
+            state.messages[:, 0].swapaxes(0, 1)[...] = shown
         due = ((state.step + 1) % scenario.mix_every == 0) & self._exchanges
         staggered = isinstance(due, np.ndarray)
         if not (due.any() if staggered else due):

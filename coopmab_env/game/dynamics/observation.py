@@ -47,7 +47,7 @@ class Observer:
             observations[..., at["step"]] = state.step
         else:
             observations[..., at["last_arm"]] = 0
-        if rules.layout.message_size:
+        if rules.layout.message_width:
             observations[..., at["messages"]] = state.messages[:, 0].swapaxes(0, 1)
         if rules.talk == "chosen":
             observations[..., at["unsent"]] = state.unsent

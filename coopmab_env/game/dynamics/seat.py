@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coopmab_env.basics.arrays import Floats, as_array
+from coopmab_env.game.dynamics.actions import as_shown
 from coopmab_env.game.problem.rules import Rules
 
 # What a formula computes with: a NumPy array, a number, or one of the compiler's symbols.
@@ -60,7 +61,8 @@ class Seat:
         last_sample, collided, step, rank: Per seat.
         arms: Per arm, its number.
         messages: As in the observation. It compiles if it holds N numbers or one, and so do its
-            slices of those lengths, such as `messages[..., :N]`.
+            slices of those lengths, such as `messages[..., :N]`. A word shows one-hot, so from a
+            vocabulary of N it is a value per arm.
         neighbours: The inbox, in the form that compiles.
         inbox, heard: As in the observation. A formula that reads these is not compiled.
     """
@@ -205,7 +207,11 @@ class Seat:
         fields.inbox[...] = fields.heard[...] = 0
         action = agent.act(observations)
         message = action.get("message") if isinstance(action, Mapping) else None
-        said.append(0 if message is None else np.array(as_array(message)))
+        said.append(
+            0
+            if message is None
+            else np.array(as_shown(as_array(message), None, self.rules.vocabulary))
+        )
         if not isinstance(action, Mapping):
             return as_array(action)[..., None]
         return {k: v if k == "message" else as_array(v)[..., None] for k, v in action.items()}

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from coopmab_env.basics.arrays import Floats, Ints
 from coopmab_env.game.dynamics import payoffs
 from coopmab_env.game.dynamics.state import Outcome
@@ -34,18 +36,28 @@ def rewards(
     `more_numbers[M]` were sent outside the game's own exchange, and are charged for too.
     """
     values: Floats = getattr(outcome, signal.source)
-    if scenario.reward_model != "unconstrained":
-        share = payoffs.added if signal.marginal else payoffs.paid
-        values = share(values, outcome.crowd, scenario.reward_model)
+    if scenario.rules.collisions and signal.marginal:
+        spoiled = _others_on_arm(outcome) if scenario.groups > 1 else values
+        values = payoffs.added(values, spoiled, outcome.crowd, scenario.reward_model)
+    elif scenario.rules.collisions:
+        values = payoffs.paid(values, outcome.crowd, scenario.reward_model)
     if scenario.talk_price and outcome.exchange:
         values = values - scenario.talk_price * outcome.exchange.numbers
     if more_numbers is not None:
         values = values - scenario.talk_price * more_numbers
+    if signal.relative:
+        best = outcome.optimum
+        if scenario.rules.collisions:  # where it does not matter who holds which arm
+            best = best.mean(axis=1, keepdims=True)
+        best = best if outcome.awake is None else best * outcome.awake
+        values = (values - best) / (scenario.rules.sigma or 1)
     if signal.averaged:
         values = values.mean(axis=1, keepdims=True).repeat(scenario.n_agents, axis=1)
-    if signal.relative:
-        best = outcome.optimum.mean(axis=1, keepdims=True)
-        if (awake := outcome.awake) is not None:
-            best = best * (awake.mean(axis=1, keepdims=True) if signal.averaged else awake)
-        values = (values - best) / (scenario.rules.sigma or 1)
     return values
+
+
+def _others_on_arm(outcome: Outcome) -> Floats:
+    """Return the sum of the means of the other pulls of each agent's arm."""
+    places = outcome.arms * len(outcome.arms) + np.arange(len(outcome.arms))[:, None]
+    totals: Floats = np.bincount(places.ravel(), outcome.means.ravel())[places]
+    return totals - outcome.means

@@ -12,7 +12,7 @@ MOST_LABELS = 30
 _MOST_EDGES = 20_000
 
 
-def draw_graph(axes: Axes, topology: Topology) -> PathCollection:
+def draw_graph(axes: Axes, topology: Topology, labelled: bool = True) -> PathCollection:
     """Draw edges, nodes and labels. Return the nodes, in agent order, for the caller to colour."""
     graph, size = topology.to_networkx(), len(topology.nodes)
     layout = nx.kamada_kawai_layout if 2 < size <= 200 else nx.circular_layout
@@ -24,7 +24,7 @@ def draw_graph(axes: Axes, topology: Topology) -> PathCollection:
     axes.add_collection(lines)
     area = min(520, max(4, 6000 / size))
     dots = axes.scatter(places[:, 0], places[:, 1], s=area, edgecolors="0.2", lw=0.5, zorder=3)
-    for label, place in zip(topology.nodes if small else (), places, strict=False):
+    for label, place in zip(topology.nodes if small and labelled else (), places, strict=False):
         offset = (0, -np.sqrt(area) / 2 - 3)
         text = plot_text(label)
         axes.annotate(text, tuple(place), offset, textcoords="offset points", ha="center", va="top")

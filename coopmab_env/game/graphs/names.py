@@ -16,7 +16,7 @@ from coopmab_env.game.graphs.topology import Topology, from_pairs
 FORMS = {
     "paw": "paw",
     "house": "house",
-    "ring": "ring:NODES",
+    "ring": "ring:NODES[:REACH]",
     "line": "line:NODES",
     "star": "star:NODES",
     "complete": "complete:NODES",
@@ -48,7 +48,9 @@ def named_graph(name: str) -> Topology:
     kind, *words = name.split(":")
     if kind == "grid" and len(words) == 1:
         words = words[0].split("x")
-    lengths = {"paw": [0], "house": [0], "grid": [2], "erdos-renyi": [2, 3]}.get(kind, [1])
+    lengths = {"paw": [0], "house": [0], "ring": [1, 2], "grid": [2], "erdos-renyi": [2, 3]}.get(
+        kind, [1]
+    )
     try:
         values = [int(word) if word.isdecimal() else float(word) for word in words]
     except ValueError:
@@ -64,12 +66,22 @@ def named_graph(name: str) -> Topology:
     if kind == "erdos-renyi":
         seed = whole("the graph's seed", values[2], 0) if len(values) == 3 else 0
         return _erdos_renyi(size, real("the edge probability", values[1], 0, 1), seed)
+    if len(values) == 2:
+        return _wide_ring(size, whole(f"the reach of {name!r}", values[1], 1, max(1, size // 2)))
     check_graph_size(size, math.comb(size, 2) if kind == "complete" else size)
     return _numbered(size, np.stack(_PAIRS[kind](np.arange(size)), axis=1))
 
 
 def _numbered(size: int, pairs: object) -> Topology:
     return from_pairs(range(1, size + 1), pairs)
+
+
+def _wide_ring(size: int, reach: int) -> Topology:
+    """Link each node of a circle to the `reach` nearest on either side."""
+    check_graph_size(size, size * reach)
+    node = np.arange(size).repeat(reach)
+    pairs = np.stack([node, (node + np.tile(np.arange(1, reach + 1), size)) % size], axis=1)
+    return _numbered(size, pairs[pairs[:, 0] != pairs[:, 1]])
 
 
 def _grid(rows: int, columns: int) -> Topology:

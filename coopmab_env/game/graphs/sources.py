@@ -8,12 +8,12 @@ from typing import Any
 
 import networkx as nx
 
-from coopmab_env.basics.checks import suggestion
+from coopmab_env.basics.checks import suggestion, warn
 from coopmab_env.basics.files import as_path
 from coopmab_env.game.graphs import values
 from coopmab_env.game.graphs.names import FORMS, graph_name, named_graph
 from coopmab_env.game.graphs.readers.formats import read_graph
-from coopmab_env.game.graphs.topology import Topology, from_networkx
+from coopmab_env.game.graphs.topology import Disconnected, Topology, from_networkx, from_pairs
 
 _PREFIX = re.compile(r"(edges|matrix|neighbou?rs)(?:=([^:]*))?:(.*)", re.DOTALL)
 
@@ -43,6 +43,20 @@ def as_topology(graph: Any, folder: Path = Path()) -> Topology:
 
 
 def _read_file(text: str, folder: Path) -> Topology:
+    """A leading `largest:` keeps the largest part of a graph that is not connected."""
+    try:
+        return _read_whole_file(text.removeprefix("largest:"), folder)
+    except Disconnected as error:
+        if not text.startswith("largest:"):
+            cure = "To keep the largest part alone, write largest: in front of all the rest"
+            raise ValueError(f"{error}. {cure}") from None
+        warn(
+            f"the graph is disconnected, so only its largest part of {len(error.kept)} nodes plays"
+        )
+        return from_pairs(error.kept, error.links)
+
+
+def _read_whole_file(text: str, folder: Path) -> Topology:
     """A leading `edges:`, `edges=A,B:`, `matrix:` or `neighbours:` says how to read a table."""
     form, given, name = prefix.groups("") if (prefix := _PREFIX.fullmatch(text)) else ("", "", text)
     options = [option.strip() for option in given.split(",") if option.strip()]

@@ -66,6 +66,13 @@ class Topology:
         return f"<graph of {len(self.nodes)} nodes and {len(self.edges)} edges>"
 
 
+class Disconnected(ValueError):
+    """A graph has several parts. It holds the nodes and links of the first of the largest."""
+
+    kept: list[Label]
+    links: Ints
+
+
 def from_pairs(
     labels: Iterable[object], pairs: Any, *, directed: bool = False, weighted: bool = False
 ) -> Topology:
@@ -89,7 +96,6 @@ def from_pairs(
     edges = np.stack(np.divmod(codes, size), axis=1)
     edges.flags.writeable = False
     topology = Topology(nodes, edges)
-    check_connected(nodes, topology.adjacency(), "the graph")
     ignored = ["edge weights"] * weighted + ["self-loops"] * bool(loops.any())
     if ignored:
         warn(
@@ -97,6 +103,7 @@ def from_pairs(
             "ignored; to weight the links, set the scenario's `weights`. To keep a table's strong "
             "links alone, write edges=1,2,3,0.5: before its name, with the columns and the limit"
         )
+    check_connected(nodes, topology.adjacency(), "the graph")
     return topology
 
 
@@ -162,10 +169,14 @@ def check_connected(nodes: tuple[Label, ...], adjacency: sparse.csr_array, what:
             for part in range(min(n_parts, 6))
         ]
         more = ", ..." if n_parts > len(parts) else ""
-        raise ValueError(
+        error = Disconnected(
             f"{what} is disconnected, with {n_parts} parts: {', '.join(parts)}{more}. "
             "Consensus needs a path between every two agents"
         )
+        largest = np.flatnonzero(part_of == np.bincount(part_of).argmax())
+        error.kept = [nodes[node] for node in largest]
+        error.links = np.stack(adjacency[largest][:, largest].nonzero(), axis=1)
+        raise error
 
 
 def plain_label(label: object) -> Label:

@@ -1,7 +1,7 @@
 """Graphs given as values: a matrix, edges, a pandas frame, or a scenario file's lists."""
 
 import contextlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import networkx as nx
@@ -9,9 +9,15 @@ import numpy as np
 from scipy import sparse
 
 from coopmab_env.basics.arrays import as_array
-from coopmab_env.basics.checks import choice, listing
+from coopmab_env.basics.checks import choice, listing, warn
 from coopmab_env.game.graphs.readers.column_names import node_columns
-from coopmab_env.game.graphs.topology import Topology, from_matrix, from_networkx, plain_label
+from coopmab_env.game.graphs.topology import (
+    Label,
+    Topology,
+    from_matrix,
+    from_networkx,
+    plain_label,
+)
 
 
 def from_lists(lists: Mapping[str, Any]) -> Topology:
@@ -37,6 +43,8 @@ def from_rows(rows: Any) -> Topology:
         return from_matrix(rows)
     if not isinstance(rows, list | tuple):
         rows = as_array(rows)
+        if rows.ndim == 2 and len(rows) == 2 != rows.shape[1] and rows.dtype.kind in "iu":
+            rows = rows.T  # an edge index, as PyTorch Geometric has it
         if rows.ndim != 2 or rows.shape[1] != 2:
             return from_matrix(rows)
     with contextlib.suppress(TypeError):
@@ -83,6 +91,35 @@ def from_frame(frame: Any) -> Topology:
         for (a, b), weight in zip(edges.itertuples(index=False), weights, strict=True)
     )
     return from_networkx(graph)
+
+
+def in_agent_order(name: str, values: Any, nodes: Sequence[Label], axes: int = 1) -> Any:
+    """Return a pandas object, or a dict, with its first axes ordered by their labels.
+
+    The labels are those of the nodes, or the agents' names. Anything else is returned as it is.
+    """
+    if isinstance(values, Mapping):
+        order = _order_of(list(values), nodes)
+        if order is None:
+            raise ValueError(f"{name} must have a key for each of the nodes {listing(nodes)}")
+        return [[*values.values()][place] for place in order]
+    for axis, labels in enumerate(values.axes[:axes] if hasattr(values, "iloc") else []):
+        if (order := _order_of(list(labels), nodes)) is not None:
+            values = values.take(order, axis=axis)
+        elif list(labels) != list(range(len(labels))) and len(labels) == len(nodes):
+            warn(
+                f"the labels of {name} ({listing(labels, 4)}) are not the graph's nodes "
+                f"({listing(nodes, 4)}), so its values go to the agents in their order"
+            )
+    return values
+
+
+def _order_of(labels: list[Any], nodes: Sequence[Label]) -> list[int] | None:
+    place_of = {str(_whole(plain_label(label))): place for place, label in enumerate(labels)}
+    for names in [str(node) for node in nodes], [f"agent_{i}" for i in range(len(nodes))]:
+        if len(labels) == len(names) and place_of.keys() == set(names):
+            return [place_of[name] for name in names]
+    return None
 
 
 def _is_matrix(frame: Any) -> bool:

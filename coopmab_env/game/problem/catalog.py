@@ -98,6 +98,31 @@ SUITE_V2 = {
     ),
 }
 
+_WORDS = {
+    "graph": "ring:12",
+    "horizon": 200,
+    "channel": "none",
+    "message_size": 1,
+    "vocabulary": 10,
+    "inbox": True,
+}
+_NUMBERS = {"channel": "none", "message_size": 20}
+_GAMES_OF_COMMUNICATION = {
+    "words": Entry("what to say: 12 agents on a ring, and one word of 10 in each round", _WORDS),
+    "groups": Entry(
+        "whom to trust: 16 agents in 2 hidden groups, with 4 neighbours each",
+        {"graph": "ring:16:2", "horizon": 400, "groups": 2, "inbox": True, **_NUMBERS},
+    ),
+    "alarm": Entry(
+        "when to forget: 8 agents on a ring, whose arms switch about every 250 rounds",
+        {"graph": "ring:8", "switch_rate": 0.004, **_NUMBERS},
+    ),
+}
+SUITE_V3 = {
+    **{f"suite/{name}-v3": entry for name, entry in _GAMES_OF_COMMUNICATION.items()},
+    **{f"suite/{name}-v3": SUITE_V2[f"suite/{name}-v2"] for name in ("channel", "rare", "hidden")},
+}
+
 SCENARIOS = {
     "paper/example1": Entry("Example 1: 4 agents on the paw, 10 arms", {}),
     "paper/example2": Entry(
@@ -128,6 +153,8 @@ SCENARIOS = {
         "8 agents on a ring, each awake in a quarter of the rounds",
         {"graph": "ring:8", "activity": 0.25},
     ),
+    **_GAMES_OF_COMMUNICATION,
     **SUITE,
     **SUITE_V2,
+    **SUITE_V3,
 }

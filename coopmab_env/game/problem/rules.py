@@ -22,7 +22,7 @@ class _Eight(NamedTuple):
     collided: Floats  # [...] 1 or 0; always 0 when rewards are unconstrained
     step: Floats  # [...] rounds done
     rank: Floats  # [...] the agent's index
-    messages: Floats  # [..., message_size]
+    messages: Floats  # [..., message_width]
 
 
 class Fields(_Eight):
@@ -40,9 +40,9 @@ class Fields(_Eight):
 
     @property
     def inbox(self) -> Floats:
-        """`[..., max_degree, message_size]`: what each neighbour just sent, or zeros."""
+        """`[..., max_degree, message_width]`: what each neighbour just sent, or zeros."""
         rows, layout = self._view("inbox"), self._origin[1]
-        return rows.reshape(*rows.shape[:-1], layout.inbox_rows, layout.message_size)
+        return rows.reshape(*rows.shape[:-1], layout.inbox_rows, layout.message_width)
 
     @property
     def heard(self) -> Floats:
@@ -62,6 +62,12 @@ class Layout:
     message_size: int = 0
     has_unsent: bool = False
     inbox_rows: int = 0
+    vocabulary: int = 0
+
+    @property
+    def message_width(self) -> int:
+        """The entries that a message fills: one for a number, and `vocabulary` for a word."""
+        return self.message_size * max(1, self.vocabulary)
 
     @functools.cached_property
     def size(self) -> int:
@@ -83,9 +89,9 @@ class Layout:
         return {
             **dict.fromkeys(["counts", "means", "last_arm"], self.n_arms),
             **dict.fromkeys(["last_sample", "collided", "step", "rank"]),
-            "messages": self.message_size,
+            "messages": self.message_width,
             "unsent": self.n_arms * self.has_unsent,
-            "inbox": self.inbox_rows * self.message_size,
+            "inbox": self.inbox_rows * self.message_width,
             "heard": self.inbox_rows,
         }
 
@@ -113,6 +119,7 @@ class Rules:
         layout: Where each field sits in an observation. `layout.unpack` gives them by name.
         max_degree: The largest number of neighbours that any agent has.
         private_means: Whether the scenario has an `agent_bias`.
+        prior: The mean and the standard deviation of an arm's mean, over arms and episodes.
     """
 
     n_agents: int
@@ -136,6 +143,9 @@ class Rules:
     mix_every: int = 1
     private_means: bool = False
     _edge_index: dataclasses.InitVar[Ints | None] = None
+    prior: tuple[float, float] = (0.0, 1.0)
+    groups: int = 1
+    message_noise: float = 0.0
 
     def __post_init__(
         self, _find_gap: Callable[[], float] | None, _edge_index: Ints | None
@@ -148,6 +158,16 @@ class Rules:
         if (edges := vars(self)["_edge_index"]) is None:
             raise ValueError("only a scenario's rules have a graph")
         return np.array(edges)
+
+    @property
+    def vocabulary(self) -> int:
+        """The number of words, or 0 if messages hold numbers."""
+        return self.layout.vocabulary
+
+    @property
+    def means_shape(self) -> tuple[int, ...]:
+        """That of an episode's true means: `[N]`, or with groups `[M, N]`."""
+        return (self.n_agents, self.n_arms) if self.groups > 1 else (self.n_arms,)
 
     @property
     def collisions(self) -> bool:

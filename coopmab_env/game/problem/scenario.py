@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,21 +11,29 @@ from scipy import sparse
 
 from coopmab_env.basics import limits
 from coopmab_env.basics.arrays import Floats, Ints
-from coopmab_env.basics.checks import choice, flag, real, whole
+from coopmab_env.basics.checks import by_name, flag, real, whole
 from coopmab_env.basics.files import PathLike, write_atomically
 from coopmab_env.basics.plain import plain
 from coopmab_env.game.arms.bias import checked_bias
-from coopmab_env.game.arms.families import ArmFamily, Bernoulli, Gaussian, Uniform
-from coopmab_env.game.arms.settings import arms_to_settings, checked_arms
+from coopmab_env.game.arms.families import ArmFamily, Gaussian
+from coopmab_env.game.arms.settings import (
+    BUILT_IN,
+    arms_format,
+    arms_to_settings,
+    checked_arms,
+    prior_of,
+)
 from coopmab_env.game.graphs import mixing
 from coopmab_env.game.graphs.names import graph_name
 from coopmab_env.game.graphs.sources import as_topology
 from coopmab_env.game.graphs.topology import Label, Topology
+from coopmab_env.game.graphs.values import in_agent_order
+from coopmab_env.game.problem.combinations import check_combinations
 from coopmab_env.game.problem.fields import by, changed_fields, declarations, declared, one_of
 from coopmab_env.game.problem.pitfalls import warn_of_pitfalls
 from coopmab_env.game.problem.rules import Layout, Rules
 
-SCENARIO_FORMAT = 3
+SCENARIO_FORMAT = 4
 PAPER_ARMS = Gaussian(n_arms=10, prior=(0, 10), sigma=30)
 _ENGINES = {"compiled": True, "tensors": True}
 _BUT_UPPER_BOUNDS = _ENGINES | {"lower_bound": True}
@@ -32,10 +41,11 @@ _ANYWHERE = _BUT_UPPER_BOUNDS | {"upper_bounds": True}
 
 
 def _is_built_in(arms: ArmFamily) -> bool:
-    return type(arms) in (Gaussian, Uniform, Bernoulli)
+    return type(arms) in BUILT_IN
 
 
 def _checked_activity(name: str, activity: Any, scenario: "Scenario") -> float | tuple[float, ...]:
+    activity = in_agent_order(name, activity, scenario.nodes)
     if not isinstance(activity, list | tuple) and getattr(activity, "ndim", 0) == 0:
         return real(name, activity, 0, 1)
     if len(activity) != scenario.n_agents:
@@ -45,6 +55,17 @@ def _checked_activity(name: str, activity: Any, scenario: "Scenario") -> float |
         )
     each = tuple(real(f"activity[{k}]", chance, 0, 1) for k, chance in enumerate(activity))
     return each if len(set(each)) > 1 else each[0]
+
+
+def _checked_bias(name: str, bias: Any, scenario: "Scenario") -> Any:
+    bias = in_agent_order(name, bias, scenario.nodes)
+    return checked_bias(bias, scenario.arms, scenario.n_agents)
+
+
+def _checked_weights(name: str, weights: Any, scenario: "Scenario") -> mixing.Weights:
+    if not isinstance(weights, Mapping):
+        weights = in_agent_order(name, weights, scenario.nodes, axes=2)
+    return mixing.checked_weights(scenario.topology, weights)
 
 
 def _checked_graph(name: str, graph: Any, scenario: "Scenario") -> str | Topology:
@@ -73,7 +94,7 @@ class Scenario:
     Attributes:
         graph: A name such as "ring:8", a file, a networkx graph or an adjacency matrix. Anything
             but a name is copied, so the scenario does not depend on it afterwards.
-        arms: `Gaussian`, `Bernoulli`, `Uniform` or your own `ArmFamily`.
+        arms: `Gaussian`, `Bernoulli`, `Uniform`, `Empirical` or your own `ArmFamily`.
         horizon: Rounds in an episode, T.
         reward_model: "unconstrained", "constrained" (a collision pays 0) or "split".
         channel: "consensus" (the running consensus) or "none" (own samples only).
@@ -94,6 +115,8 @@ class Scenario:
         delay: Each hop from an agent to its neighbours takes `delay + 1` rounds.
         switch_rate: After each round, the chance that the arms' means are drawn afresh.
         activity: The chance that an agent is awake in a round: one number, or one for each agent.
+        vocabulary: Above 0, each entry of a message is a word: an integer below this number.
+        groups: The number of hidden groups, each with means of its own, that agents are dealt into.
     """
 
     graph: Any = declared("paw", _checked_graph, 1, _graph_to_file, **_ANYWHERE)
@@ -122,7 +145,7 @@ class Scenario:
     message_noise: float = declared(0.0, by(real, 0), 1, **_BUT_UPPER_BOUNDS)
     weights: Any = declared(
         "laplacian",
-        lambda name, weights, scenario: mixing.checked_weights(scenario.topology, weights),
+        _checked_weights,
         1,
         lambda weights: weights if isinstance(weights, str) else {"edges": weights},
         **_ANYWHERE,
@@ -133,18 +156,18 @@ class Scenario:
     )
     talk_price: float = declared(0.0, by(real, 0), 2, **_ENGINES)
     inbox: bool = declared(False, by(flag), 2, **_ANYWHERE)
-    agent_bias: Any = declared(
-        0.0, lambda name, bias, s: checked_bias(bias, s.arms, s.n_agents), 2, **_ENGINES
-    )
+    agent_bias: Any = declared(0.0, _checked_bias, 2, **_ENGINES)
     collision_flag: bool = declared(True, by(flag), 2, **_ANYWHERE)
     delay: int = declared(0, by(whole, 0, limits.MAX_DELAY), 3, **_ENGINES)
     switch_rate: float = declared(0.0, by(real, 0, 1), 3, **_ENGINES)
     activity: Any = declared(1.0, _checked_activity, 3, **_ENGINES)
+    vocabulary: int = declared(0, by(whole, 0, limits.MAX_MESSAGE_SIZE), 4, **_ANYWHERE)
+    groups: int = declared(1, by(whole, 1, limits.MAX_AGENTS), 4, **_ENGINES)
 
     def __post_init__(self) -> None:
         for name, field in declarations(self).items():
             object.__setattr__(self, name, field.check(name, getattr(self, name), self))
-        self._check_combinations()
+        check_combinations(self)
         warn_of_pitfalls(self.arms, self.rules, self.dtype)
 
     @functools.cached_property
@@ -183,7 +206,9 @@ class Scenario:
             sigma=float(self.arms.sigma),
             reward_model=self.reward_model,
             channel=self.channel,
-            layout=Layout(self.n_arms, self.message_size, chosen, max_degree * self.inbox),
+            layout=Layout(
+                self.n_arms, self.message_size, chosen, max_degree * self.inbox, self.vocabulary
+            ),
             sensing=self.sensing,
             collision_flag=self.collision_flag,
             talk=self.talk,
@@ -197,6 +222,9 @@ class Scenario:
             mix_every=self.mix_every,
             private_means=bool(self.agent_bias),
             _edge_index=self.edge_index,
+            prior=prior_of(self.arms),
+            groups=self.groups,
+            message_noise=self.message_noise,
         )
 
     @property
@@ -216,8 +244,7 @@ class Scenario:
 
     def replace(self, **changes: Any) -> "Scenario":
         """Return a copy with some fields changed, checked like a new scenario."""
-        names = declarations(self)
-        changes = {choice("scenario key", key, names): value for key, value in changes.items()}
+        changes = by_name("scenario key", changes.items(), declarations(self))
         if (
             isinstance(self.weights, mixing.EdgeWeights)
             and "graph" in changes
@@ -240,44 +267,6 @@ class Scenario:
         """Write the scenario as TOML, for `load_scenario`."""
         settings, fields = self.settings(), declarations(self)
         formats = [fields[name].file_format or SCENARIO_FORMAT for name in settings]
-        version = max(
-            *formats, 2 if "shuffle" in settings["arms"] else 1
-        )  # the oldest that will do
+        version = max(*formats, arms_format(settings["arms"]))  # the oldest that will do
         text = tomli_w.dumps({"format": version, **settings}, indent=2)
         write_atomically(path, text, overwrite=overwrite)
-
-    def _check_combinations(self) -> None:
-        if self.inbox and not self.message_size:
-            raise ValueError("an inbox holds written messages, so it needs a message_size above 0")
-        if self.talk == "chosen" and self.channel == "none" and not self.message_size:
-            raise ValueError(
-                "talk is 'chosen', but without a channel or written messages there is nothing to "
-                "send; set talk to 'always', or give a message_size"
-            )
-        if self.agent_bias and self.rules.collisions:
-            raise ValueError(
-                "agent_bias is for unconstrained rewards: under collisions the best assignment "
-                "would depend on each agent's own means, and not on the team's"
-            )
-        if self.delay and (self.talk == "chosen" or self.mix_every > 1):
-            raise ValueError(
-                "delay needs an exchange in every round, or some rounds' pulls would never be "
-                "mixed; set talk to 'always' and mix_every to 1, or leave the delay out"
-            )
-        fixed = getattr(self.arms, "means", None) is not None
-        if self.switch_rate and fixed and not getattr(self.arms, "shuffle", True):
-            raise ValueError(
-                "switch_rate draws the means afresh, which changes nothing if they are fixed; give "
-                "the arms shuffle=True, or n_arms in place of means"
-            )
-        if self.activity != 1 and self.rules.collisions:
-            raise ValueError(
-                "activity is for unconstrained rewards: under collisions the best assignment "
-                "would depend on who is awake, which no agent knows when it chooses"
-            )
-        rows = self.rules.layout.inbox_rows
-        limits.check_memory(
-            f"an inbox of {rows:,} rows for each of {self.n_agents:,} agents",
-            32 * self.n_agents * rows * (self.message_size + 1) * (self.delay + 1),
-            "Use a graph whose largest degree is lower, or averaged messages",
-        )

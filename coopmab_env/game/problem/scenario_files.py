@@ -9,11 +9,12 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from coopmab_env.basics import files
-from coopmab_env.basics.checks import choice, whole
+from coopmab_env.basics.checks import by_name, choice, whole
 from coopmab_env.basics.files import as_path
 from coopmab_env.game.graphs.names import graph_name
 from coopmab_env.game.graphs.sources import as_topology
 from coopmab_env.game.problem.catalog import SCENARIOS
+from coopmab_env.game.problem.fields import declarations
 from coopmab_env.game.problem.scenario import SCENARIO_FORMAT, Scenario
 
 ScenarioLike: TypeAlias = Scenario | files.PathLike | None
@@ -38,7 +39,7 @@ def load_scenario(source: ScenarioLike = None, **changes: Any) -> Scenario:
         if not path.exists():
             raise ValueError(f"{unknown} There is no file of that name either.") from None
     else:
-        return Scenario().replace(**entry.changes | changes)
+        return Scenario().replace(**entry.changes | _by_field(changes))
     try:
         scenario = _read(path)
     except ValueError as error:
@@ -58,6 +59,7 @@ def load_scenarios(
         {
             "n_arms": each.n_arms,
             "message_size": each.message_size,
+            "vocabulary": each.vocabulary,
             "talk": each.talk,
             "dtype": each.dtype,
             "the inbox's rows (max_degree)": each.rules.layout.inbox_rows,
@@ -71,6 +73,10 @@ def load_scenarios(
                 f"{shapes[0][name]} in scenario 0 and {shape[name]} in scenario {index}"
             )
     return scenarios
+
+
+def _by_field(changes: dict[str, Any]) -> dict[str, Any]:
+    return by_name("scenario key", changes.items(), declarations(Scenario))
 
 
 def _read(path: Path) -> Scenario:

@@ -57,11 +57,24 @@ class Backend(NamedTuple):
         """Return zeros, in float32 by default."""
         return self.xp.zeros(shape, dtype=dtype or self.xp.float32, device=self.device)
 
-    def sampler(self, key: Any) -> Sampler:
-        """Return the draws of a JAX key, or of a `torch.Generator`."""
+    def detached(self, tensor: Any) -> Any:
+        """Return the same values, through which no gradient flows."""
+        if self.name == "jax":
+            import jax
+
+            return jax.lax.stop_gradient(tensor)
+        return tensor.detach()
+
+    def sampler(self, key: Any, steps: Any = None) -> Sampler:
+        """Return the draws of a JAX key, or of a `torch.Generator`.
+
+        With the games' `steps`, a JAX key gives other draws than at a reset or in another round.
+        """
         if self.name == "jax":
             from jax import random
 
+            if steps is not None:
+                key = random.fold_in(random.fold_in(key, 2**29), steps.sum())
             keys = (random.fold_in(key, count) for count in itertools.count(2**30))
             return Sampler(
                 lambda shape: random.uniform(next(keys), shape, np.float32),

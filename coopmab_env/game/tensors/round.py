@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from coopmab_env.game.arms.empirical import Empirical
 from coopmab_env.game.arms.families import Bernoulli, Uniform
 from coopmab_env.game.dynamics.links import directed_links
 from coopmab_env.game.dynamics.signals import Signal
 from coopmab_env.game.problem.scenario import Scenario
+from coopmab_env.game.tensors.assignment import Assignment
 from coopmab_env.game.tensors.backends import Backend
 from coopmab_env.game.tensors.state import Noise, TensorState
 
@@ -25,6 +27,10 @@ class Round:
         # Under collisions the agent of rank k should hold the k-th best arm, or else the worst.
         place = np.minimum(np.arange(scenario.n_agents), scenario.n_arms - 1)
         self.place, self.crowd_at_place = map(backend.constant, (place, np.bincount(place)[place]))
+        if scenario.groups > 1 and scenario.rules.collisions:
+            self.assignment = Assignment(scenario.n_agents, backend)
+        if isinstance(arms := scenario.arms, Empirical):
+            self.recorded, self.starts = map(backend.constant, (arms.rewards, arms.starts))
         # Row k of each table `[M, max_degree]` lists agent k's links, and is then padded.
         receiver, sender, edge = directed_links(scenario)
         column = np.arange(len(edge)) - np.searchsorted(receiver, receiver)
@@ -47,19 +53,35 @@ class Round:
             awake = xp.astype(noise.awake < self.activity, xp.float32)
         pulled = xp.astype(arms[..., None] == self.arms, xp.float32) * awake[..., None]
         state, values, crowd = self.pull(state, pulled, awake, noise)
-        state, numbers = self.exchange(state, messages, talk, noise)
+        state, links, numbers = self.exchange(state, messages, talk, noise)
 
-        cost, optimum = scenario.talk_price * numbers, self.optimum(state.means)
+        cost, optimum = scenario.talk_price * numbers, self.optimum(state)
         regret = optimum * awake - self.paid(values["means"], crowd) + cost
-        rewards = self.rewards(values[self.signal.source], crowd, cost, optimum, awake)
-        # A step cannot raise an error without reading a value, so a bad arm gives NaN.
-        exists = (arms >= 0) & (arms < scenario.n_arms)
+        rewards = self.rewards(values[self.signal.source], pulled, crowd, cost, optimum, awake)
+        # A step cannot raise an error without reading a value, so a bad action gives NaN.
+        exists = (arms >= 0) & (arms < scenario.n_arms) & xp.all(xp.isfinite(messages), axis=-1)
         regret, rewards = xp.where(exists, regret, xp.nan), xp.where(exists, rewards, xp.nan)
 
         if noise.switch is not None:
-            switches = noise.switch[:, None] < scenario.switch_rate
+            switches = noise.switch < scenario.switch_rate
+            switches = xp.reshape(switches, (-1, *[1] * (state.means.ndim - 1)))
             state = state._replace(means=xp.where(switches, noise.new_means, state.means))
-        return state._replace(regret=state.regret + regret, step=state.step + 1), rewards
+            if isinstance(scenario.arms, Empirical):
+                state = state._replace(sources=xp.where(switches, noise.new_sources, state.sources))
+        return self.tallied(state, regret, links, numbers)._replace(step=state.step + 1), rewards
+
+    def tallied(self, state: TensorState, *amounts: Any) -> TensorState:
+        """Add to the regret and the two counts by Kahan's sum, so that float32 does not drift."""
+        xp = self.backend.xp
+        before = xp.stack([state.regret, state.messages_sent, state.numbers_sent], axis=1)
+        due = xp.stack(amounts, axis=1) + state.rounding
+        after = before + due
+        return state._replace(
+            regret=after[:, 0],
+            messages_sent=after[:, 1],
+            numbers_sent=after[:, 2],
+            rounding=due - (after - before),
+        )
 
     def pull(
         self, state: TensorState, pulled: Any, awake: Any, noise: Noise
@@ -70,9 +92,16 @@ class Round:
         def at_pulled(per_arm: Any) -> Any:
             return xp.sum(pulled * per_arm, axis=-1)
 
-        means = at_pulled(state.means[:, None])
+        def own(per_arm: Any) -> Any:
+            return per_arm if scenario.groups > 1 else per_arm[:, None]
+
+        means = at_pulled(own(state.means))
         own_means = means + at_pulled(state.bias) if scenario.agent_bias else means
-        drawn = self.sample(own_means, noise.samples) * awake
+        if isinstance(scenario.arms, Empirical):
+            drawn = self.replay(at_pulled(own(state.sources)), noise) + (own_means - means)
+        else:
+            drawn = self.sample(own_means, noise.samples)
+        drawn = drawn * awake
         crowd = xp.ones_like(means)
         if scenario.rules.collisions:
             crowd = at_pulled(xp.sum(pulled, axis=1, keepdims=True))
@@ -100,40 +129,56 @@ class Round:
             arms.width * (noise - 0.5) if isinstance(arms, Uniform) else arms.sigma * noise
         )
 
+    def replay(self, sources: Any, noise: Noise) -> Any:
+        """Return one of the rewards of each of these recorded arms."""
+        xp = self.backend.xp
+        sources = xp.astype(sources, self.starts.dtype)
+        first, size = self.starts[sources], self.starts[sources + 1] - self.starts[sources]
+        place = xp.astype(noise.samples * size, first.dtype)
+        if noise.finer is not None:  # a second draw turns it round, which evens out the chances
+            place = place + xp.astype(noise.finer * size, first.dtype)
+        return self.recorded[first + place % size]
+
     def paid(self, values: Any, crowd: Any) -> Any:
         """Return what agents keep of `values` when their arm has `crowd` agents on it."""
         if self.scenario.reward_model == "constrained":
             return values * (crowd == 1)
         return values / self.backend.xp.clip(crowd, min=1)
 
-    def optimum(self, means: Any) -> Any:
+    def optimum(self, state: TensorState) -> Any:
         """Return each agent's expected reward under the best joint choice, `[B, M or 1]`."""
-        xp = self.backend.xp
+        xp, means, grouped = self.backend.xp, state.means, self.scenario.groups > 1
         if not self.scenario.rules.collisions:
-            return xp.max(means, axis=1, keepdims=True)
+            return xp.max(means, axis=-1, keepdims=not grouped)
+        if grouped:
+            return self.assignment(means, state.groups)
         return self.paid(-xp.sort(-means, axis=1)[:, self.place], self.crowd_at_place)
 
-    def rewards(self, values: Any, crowd: Any, cost: Any, optimum: Any, awake: Any) -> Any:
+    def rewards(
+        self, values: Any, pulled: Any, crowd: Any, cost: Any, optimum: Any, awake: Any
+    ) -> Any:
         """Return the training signal, `[B, M]`."""
         signal, scenario, xp = self.signal, self.scenario, self.backend.xp
-        if (
-            signal.marginal
-        ):  # a second agent on an arm adds nothing, or even spoils the first's pull
+        if signal.marginal:
+            # A second agent on an arm adds nothing, or even spoils the first one's pull.
             spoils = (crowd == 2) & (scenario.reward_model == "constrained")
-            values = values * (crowd == 1) - values * spoils - cost
+            on_arm = xp.sum(pulled * values[..., None], axis=1, keepdims=True)
+            spoiled = xp.sum(pulled * on_arm, axis=-1) - values
+            values = values * (crowd == 1) - spoiled * spoils - cost
         else:
             values = self.paid(values, crowd) - cost
         if signal.relative:
-            share = xp.mean(optimum, axis=1, keepdims=True) * awake
-            values = (values - share) / (scenario.rules.sigma or 1)
+            if scenario.rules.collisions:  # where it does not matter who holds which arm
+                optimum = xp.mean(optimum, axis=1, keepdims=True)
+            values = (values - optimum * awake) / (scenario.rules.sigma or 1)
         if signal.averaged:
             values = xp.broadcast_to(xp.mean(values, axis=1, keepdims=True), values.shape)
         return values
 
     def exchange(
         self, state: TensorState, messages: Any, talk: Any, noise: Noise
-    ) -> tuple[TensorState, Any]:
-        """Average or deliver over the live links. Also return the numbers that each agent sent."""
+    ) -> tuple[TensorState, Any, Any]:
+        """Average or deliver over the live links. Also return the messages and the numbers sent."""
         scenario, xp = self.scenario, self.backend.xp
         # Each of these is `[B, M, max_degree]`, with an entry for each link of each agent.
         talk = talk & ((state.step[:, None] + 1) % scenario.mix_every == 0)
@@ -179,12 +224,11 @@ class Round:
         links, letters = (xp.sum(xp.astype(x, xp.float32), axis=-1) for x in (live, speaks))
         letters = letters * scenario.inbox
         numbers = links * per_link + letters * scenario.message_size
-        return state._replace(
+        state = state._replace(
             messages=self.push(state.messages, messages),
             unsent=state.unsent * ~talk[..., None] if scenario.talk == "chosen" else state.unsent,
-            messages_sent=state.messages_sent + (links if per_link else letters),
-            numbers_sent=state.numbers_sent + numbers,
-        ), numbers
+        )
+        return state, links if per_link else letters, numbers
 
     def push(self, queue: Any, newest: Any) -> Any:
         """Drop a queue's first place, and add one at its end."""

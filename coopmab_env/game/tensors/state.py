@@ -1,4 +1,4 @@
-"""The tensors of B games with M agents, N arms and written messages of k numbers."""
+"""The tensors of B games with M agents, N arms and written messages that fill k entries."""
 
 from typing import Any, NamedTuple
 
@@ -9,7 +9,7 @@ class TensorState(NamedTuple):
     A queue has `delay + 1` places, and so just one in a game without delay.
 
     Attributes:
-        means: The true means, `[B, N]`.
+        means: The true means, `[B, N]`, or with groups each agent's, `[B, M, N]`.
         regret: Each agent's cumulative pseudo-regret, `[B, M]`.
         step: The rounds done, `[B]`.
         bias: Each agent's offsets from the means, `[B, M, N]`.
@@ -20,6 +20,9 @@ class TensorState(NamedTuple):
         last_arm: The latest pull, one-hot, `[B, M, N]`.
         last_sample, collided: What that pull showed, `[B, M]`.
         messages_sent, numbers_sent: By each agent so far, `[B, M]`.
+        groups: Each agent's hidden group, `[B, M]`.
+        sources: With `Empirical` arms, the recorded arm in each place, shaped like `means`.
+        rounding: What float32 has dropped from the regret and the two counts, `[B, 3, M]`.
     """
 
     means: Any
@@ -37,6 +40,9 @@ class TensorState(NamedTuple):
     collided: Any
     messages_sent: Any
     numbers_sent: Any
+    groups: Any
+    sources: Any
+    rounding: Any
 
     def detach(self) -> "TensorState":
         """Return PyTorch's state without its history, so that gradients stop here."""
@@ -52,4 +58,6 @@ class Noise(NamedTuple):
     totals: Any = None  # [B, M, N] standard normal
     messages: Any = None  # [B, M, k] standard normal
     switch: Any = None  # [B] uniform
-    new_means: Any = None  # [B, N] the means to switch to
+    new_means: Any = None  # the means to switch to
+    new_sources: Any = None  # and their sources
+    finer: Any = None  # [B, M] uniform, since 24 bits cannot choose fairly among many rewards

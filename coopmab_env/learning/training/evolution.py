@@ -6,30 +6,69 @@ that a policy gradient hardly sees, and treat talk, messages and memory like any
 """
 
 import dataclasses
+import functools
 import math
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from coopmab_env.basics.arrays import Floats
+from coopmab_env.basics.arrays import Array, Floats
 from coopmab_env.game.dynamics.record import Episodes
+from coopmab_env.game.dynamics.seat import Seat
 from coopmab_env.game.problem.rules import Rules
-from coopmab_env.learning.training.population import N_WEIGHTS, Population
+from coopmab_env.game.problem.scenario import Scenario
+from coopmab_env.learning.training.population import (
+    Job,
+    Play,
+    Players,
+    Population,
+    most_pairs,
+    nested,
+)
+from coopmab_env.learning.training.run import TRAINING_SEEDS, Request
+from coopmab_env.policies.trained import corrected_index
 from coopmab_env.policies.trained.index_estimates import takes_ranks
-from coopmab_env.policies.trained.index_parts import SHAPES, ArmInputs, Constants, Outputs
+from coopmab_env.policies.trained.index_parts import (
+    SHAPES,
+    ArmInputs,
+    Constants,
+    Outputs,
+    Parameters,
+)
+from coopmab_env.policies.trained.network_policy import writers_needs
+from coopmab_env.policies.trained.policy_files import IndexWeights
 
-TRAINING_SEEDS = 2**66  # training with seed s plays seed TRAINING_SEEDS + s
+DEFAULT_STEPS, DEFAULT_STEPS_IN_NUMPY = 500_000_000, 50_000_000
+DEFAULT_STEPS_WITH_RANKS = 250_000_000  # where the gain is large, and comes early
+N_WEIGHTS = sum(math.prod(shape) for shape in SHAPES.values())
 _STEP, _STEP_PER_PAIR = 0.02, 0.0004
 _PAIRS_PER_GROUP, _LEAST_PAIRS, _UPDATES = 8, 48, 250
 
 
-class Job(NamedTuple):
-    """Some pairs of variants, and the episodes that they play."""
+def as_parameters(flat: Sequence[Any] | Array) -> Parameters:
+    """Arrange `N_WEIGHTS` entries of any kind in the policy's shapes."""
+    return Parameters(*nested(flat, SHAPES))
 
-    population: Population
-    weights: Floats  # [episodes, 2, N_WEIGHTS]
-    episodes: Episodes
+
+def should_write(scenario: Scenario) -> bool:
+    """Whether to write numbers: where there are only those, or the consensus is the wrong tool."""
+    if scenario.channel == "none":
+        return scenario.message_size > 0 and not scenario.vocabulary
+    return bool(scenario.agent_bias or scenario.switch_rate)
+
+
+def population_of(scenario: Scenario, writes: bool) -> Population:
+    """Return the variants of the policy, in the form of the scenario that it plays."""
+    if writes:
+        scenario = scenario.replace(**writers_needs(scenario.rules))
+    elif scenario.channel == "consensus":
+        scenario = scenario.replace(message_size=0, vocabulary=0, inbox=False)
+    return Population(scenario, functools.partial(_choose, writes), N_WEIGHTS)
+
+
+def _choose(writes: bool, seat: Seat, flat: Any) -> Any:
+    return corrected_index.choose(seat, as_parameters(flat), writes)
 
 
 class Plan(NamedTuple):
@@ -44,7 +83,7 @@ class Plan(NamedTuple):
 
     @classmethod
     def of(cls, populations: Sequence[Population], steps: int) -> "Plan":
-        """Aim at `_UPDATES`, but make fewer if each would then be too noisy.
+        """Aim at `_UPDATES`, but make fewer if each would then be too noisy, or more if too large.
 
         Without collisions the start is already good, and rare disasters decide the regret. So there
         nudges are wide, to show through the noise; a step is as small as the evidence behind it;
@@ -53,6 +92,7 @@ class Plan(NamedTuple):
         costs = [2 * each.scenario.n_agents * each.scenario.horizon for each in populations]
         affordable = steps / sum(costs)
         wanted = max(affordable / _UPDATES, min(_LEAST_PAIRS / len(costs), math.sqrt(affordable)))
+        wanted = min(wanted, most_pairs(populations))
         pairs = _PAIRS_PER_GROUP * max(1, round(wanted / _PAIRS_PER_GROUP))
         budget = max(1, round(affordable / pairs)), pairs, pairs * sum(costs)
         if populations[0].scenario.rules.collisions:
@@ -108,7 +148,7 @@ class Search:
         plan: Plan,
         unit: Floats,
         seed: int,
-        play: Callable[[list[Job]], list[Floats]],
+        play: Play,
     ) -> "Search":
         """Return the search after one more update."""
         rng, jobs, nudges = np.random.default_rng([seed, 1, self.done]), [], []
@@ -139,3 +179,43 @@ class Search:
         weights = self.weights - step * unit * momentum / (math.sqrt(power / (1 - 0.95**done)) or 1)
         average = self.average + (weights - self.average) * max(0.1, 1 / done)
         return Search(done, weights, average, momentum, power, spreads)
+
+
+class Evolution:
+    """The `Method` whose state is a `Search`. `start` replaces the usual `starting_point`."""
+
+    def __init__(
+        self,
+        scenarios: Sequence[Scenario],
+        request: Request,
+        start: tuple[Floats, Floats] | None = None,
+    ) -> None:
+        self._writes, self._seed = any(map(should_write, scenarios)), request.seed
+        self.populations = [population_of(scenario, self._writes) for scenario in scenarios]
+        self.steps = request.steps or _default_steps(self.populations)
+        self._plan = Plan.of(self.populations, self.steps)
+        self.updates, self.pulls = self._plan.updates, self._plan.pulls
+        first, self._unit = start or starting_point(scenarios[0].rules, request.seed)
+        self.first = Search.starting_at(first)
+
+    def updated(self, search: Search, players: Players) -> Search:
+        return search.updated(self.populations, self._plan, self._unit, self._seed, players)
+
+    def flat(self, search: Search) -> Floats:
+        return search.average
+
+    def weights(self, search: Search, about: dict[str, Any]) -> IndexWeights:
+        return IndexWeights(*as_parameters(search.average), self._writes, 0.0, about)
+
+    def arrays(self, search: Search) -> dict[str, Any]:
+        return dataclasses.asdict(search)
+
+    def restored(self, arrays: dict[str, Any]) -> Search:
+        arrays.update(done=int(arrays["done"]), power=float(arrays["power"]))
+        return Search(**arrays)
+
+
+def _default_steps(populations: Sequence[Population]) -> int:
+    if not all(population.is_compiled for population in populations):
+        return DEFAULT_STEPS_IN_NUMPY
+    return DEFAULT_STEPS_WITH_RANKS if takes_ranks(populations[0].scenario.rules) else DEFAULT_STEPS

@@ -1,58 +1,62 @@
 """Playing many variants of the policy at once: each episode has weights of its own."""
 
 import dataclasses
+import itertools
 import logging
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from coopmab_env.basics.arrays import Array, Bools, Floats
 from coopmab_env.basics.chance import Stream
+from coopmab_env.compiler import WIDTH
 from coopmab_env.compiler.fallback import try_compiled
 from coopmab_env.compiler.tracing.choosing import lane_weight, trace
 from coopmab_env.compiler.tracing.draws import HashedDraws
 from coopmab_env.game.dynamics.draws import Draws, draw_episodes
-from coopmab_env.game.dynamics.game import Game
+from coopmab_env.game.dynamics.game import Game, episode_bytes
 from coopmab_env.game.dynamics.record import Episodes
 from coopmab_env.game.dynamics.seat import NO_ARM, Seat
 from coopmab_env.game.problem.scenario import Scenario
 from coopmab_env.policies.formula import FormulaAgent, formula_of
 from coopmab_env.policies.team import Team
-from coopmab_env.policies.trained import corrected_index
-from coopmab_env.policies.trained.index_parts import SHAPES, Parameters
-from coopmab_env.policies.trained.network_policy import writers_needs
 
 if TYPE_CHECKING:
     from coopmab_env.compiler.player import CompiledPlayer
 
-N_WEIGHTS = sum(int(np.prod(shape)) for shape in SHAPES.values())
+Formula = Callable[[Seat, Any], Any]  # from a seat and a flat sequence of weights to the action
 
 
-def as_parameters(flat: Sequence[Any] | Array) -> Parameters:
-    """Arrange `N_WEIGHTS` entries of any kind in the policy's shapes."""
+class Job(NamedTuple):
+    """Some variants of the weights, and the episodes that they play."""
+
+    population: "Population"
+    weights: Floats  # [episodes, variants, weights]
+    episodes: Episodes
+
+
+Play = Callable[[list[Job]], list[Floats]]  # gives each job's group regret, [episodes, variants]
+
+
+def nested(flat: Sequence[Any] | Array, shapes: Mapping[str, tuple[int, ...]]) -> list[Any]:
+    """Arrange entries of any kind in these shapes."""
     entries = iter(flat)
 
-    def nested(shape: tuple[int, ...]) -> Any:
-        return [nested(shape[1:]) for _ in range(shape[0])] if shape else next(entries)
+    def filled(shape: tuple[int, ...]) -> Any:
+        return [filled(shape[1:]) for _ in range(shape[0])] if shape else next(entries)
 
-    return Parameters(*map(nested, SHAPES.values()))
-
-
-def should_write(scenario: Scenario) -> bool:
-    """Whether to write messages: where there are only those, or the consensus is the wrong tool."""
-    if scenario.channel == "none":
-        return scenario.message_size > 0
-    return bool(scenario.agent_bias or scenario.switch_rate)
+    return [filled(shape) for shape in shapes.values()]
 
 
 @dataclasses.dataclass
 class _Variants(FormulaAgent):
-    weights: Parameters
-    writes: bool
+    formula: Formula
+    weights: Any
 
     def choose(self, seat: Seat) -> Any:
-        return corrected_index.choose(seat, self.weights, self.writes)
+        return self.formula(seat, self.weights)
 
 
 class Population:
@@ -60,19 +64,15 @@ class Population:
 
     Attributes:
         scenario: In the form that the policy plays.
-        used: Which of the `N_WEIGHTS` matter in this game.
+        used: Which of the weights matter in this game.
     """
 
-    def __init__(self, scenario: Scenario, writes: bool) -> None:
-        if writes:
-            scenario = scenario.replace(**writers_needs(scenario.rules))
-        elif scenario.channel == "consensus":
-            scenario = scenario.replace(message_size=0, inbox=False)
-        self.scenario, self.writes = scenario, writes
-        agent = _Variants(as_parameters([*map(lane_weight, range(N_WEIGHTS))]), writes)
+    def __init__(self, scenario: Scenario, formula: Formula, n_weights: int) -> None:
+        self.scenario, self._formula = scenario, formula
+        agent = _Variants(formula, [*map(lane_weight, range(n_weights))])
         agent.reset(scenario.rules)
         program = trace(agent, scenario.rules, scenario.dtype, formula_of)
-        self.used: Bools = np.isin(np.arange(N_WEIGHTS), program.weights_read)
+        self.used: Bools = np.isin(np.arange(n_weights), program.weights_read)
 
         def compiled() -> "CompiledPlayer":
             from coopmab_env.compiler.player import CompiledPlayer
@@ -90,12 +90,12 @@ class Population:
         return self._player is not None
 
     def __call__(self, weights: Floats, episodes: Episodes, stop: Array) -> Floats:
-        """Return the group regret `[episodes, V]` of V variants `[episodes, V, N_WEIGHTS]`."""
+        """Return the group regret `[episodes, V]` of V variants `[episodes, V, weights]`."""
         variants = weights.shape[1]
         draws = draw_episodes(self.scenario, *episodes).of(
             np.arange(episodes.size).repeat(variants)
         )
-        flat = weights.reshape(-1, N_WEIGHTS).astype(np.float32)
+        flat = weights.reshape(-1, weights.shape[-1]).astype(np.float32)
         if self._player is None:
             return self._in_numpy(flat, draws, stop).reshape(-1, variants)
         record = self._player.record(draws, np.array([self.scenario.horizon]), stop, flat)
@@ -104,7 +104,7 @@ class Population:
 
     def _in_numpy(self, weights: Floats, draws: Draws, stop: Array) -> Floats:
         game, rules = Game(self.scenario, draws), self.scenario.rules
-        agent = _Variants(as_parameters(weights.T[..., None, None]), self.writes)
+        agent = _Variants(self._formula, weights.T[..., None, None])
         team = Team(agent, range(rules.n_agents))
         team.reset(rules, 0)
         chance = vars(agent)["_rng"] = HashedDraws(draws.keys[:, Stream.POLICY], rules, team.seats)
@@ -113,3 +113,38 @@ class Population:
             game.play(*team.act(game.observe()))
         regret: Floats = game.state.regret.cumsum(axis=1)[:, -1]
         return regret
+
+
+def most_pairs(populations: Sequence[Population]) -> int:
+    """Return how many pairs of episodes of each population fit in about a GiB."""
+    per_pair = sum(2 * episode_bytes(each.scenario) + 80 * len(each.used) for each in populations)
+    return max(1, 2**30 // per_pair)
+
+
+class Players:
+    """Shares each job among some workers. No episode depends on how that is done."""
+
+    def __init__(self, executor: Any, workers: int) -> None:
+        self._executor, self.workers = executor, workers
+        self.stop, self.seconds = np.zeros(1, np.uint8), 0.0
+
+    def __call__(self, jobs: list[Job]) -> list[Floats]:
+        started = time.monotonic()
+        futures = [
+            [self._executor.submit(_play, *share, self.stop) for share in self._shares(job)]
+            for job in jobs
+        ]
+        regrets = [np.concatenate([future.result() for future in some]) for some in futures]
+        self.seconds += time.monotonic() - started
+        return regrets
+
+    def _shares(self, job: Job) -> Iterator[Job]:
+        """Cut a job at whole groups of lanes."""
+        (seed, first, size), per_group = job.episodes, WIDTH // job.weights.shape[1]
+        groups = np.linspace(0, -(-size // per_group), self.workers + 1).astype(int)
+        for a, b in itertools.pairwise(np.unique(np.minimum(groups * per_group, size)).tolist()):
+            yield Job(job.population, job.weights[a:b], Episodes(seed, first + a, b - a))
+
+
+def _play(population: Population, weights: Floats, episodes: Episodes, stop: Array) -> Floats:
+    return population(weights, episodes, stop if stop.flags.writeable else stop.copy())

@@ -19,8 +19,7 @@ from coopmab_env.integrations.recipes import Recipe, recipe_for
 from coopmab_env.integrations.sb3_policy import SB3ArmPolicy
 from coopmab_env.integrations.sb3_tracking import RatioCallback
 from coopmab_env.integrations.sb3_vec_env import sb3_env
-from coopmab_env.learning.training.evolution import TRAINING_SEEDS
-from coopmab_env.learning.training.run import Request, Training
+from coopmab_env.learning.training.run import TRAINING_SEEDS, Request, Training
 from coopmab_env.policies.isolation import Isolated
 from coopmab_env.policies.rivals import tuned_agent
 from coopmab_env.policies.trained.network_policy import NetworkPolicy
@@ -62,6 +61,7 @@ def run_ppo(scenarios: Sequence[Scenario], request: Request) -> Training:
             coach.on_training_end()
     env_share = env.seconds / (coach.curve[-1].seconds - coach.seconds)
     about = {"method": "PPO", "steps": model.num_timesteps, "seed": seed, "version": __version__}
+    about["finished"] = not interrupted
     about |= {"recipe": dataclasses.asdict(recipe), "scenario": scenario.settings()}
     policy = NetworkPolicy(dataclasses.replace(policy.weights, about=about))
     tuned = coach.ratio_of(tuned_agent(scenario.rules)).value
@@ -90,7 +90,7 @@ def _model(env: Any, recipe: Recipe, seed: int) -> Any:
 def _without_messages(scenario: Scenario) -> Scenario:
     """The network writes none, and reads none."""
     talk = scenario.talk if scenario.channel == "consensus" else "always"
-    return scenario.replace(message_size=0, inbox=False, talk=talk)
+    return scenario.replace(message_size=0, vocabulary=0, inbox=False, talk=talk)
 
 
 @contextlib.contextmanager

@@ -14,11 +14,12 @@ from coopmab_env.policies.trained.network_policy import NetworkPolicy
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+TRAINING_SEEDS = 2**66  # training with seed s plays seed TRAINING_SEEDS + s
 WRITES = POLICY_FILE, TABLE_FILE, PICTURE_FILE = "policy.npz", "learning.csv", "learning.png"
 
 
 class Request(NamedTuple):
-    """The arguments of `train`, for either method."""
+    """The arguments of `train`, for any method."""
 
     method: str
     steps: int | None
@@ -69,7 +70,7 @@ class Training:
 
     def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
         """Write policy.npz, and the curve as learning.csv and learning.png."""
-        from coopmab_env.basics.drawing import png
+        from coopmab_env.basics.drawing import write_picture
 
         policy, table, picture = (as_path(folder, name) for name in WRITES)
         self.policy.save(policy, overwrite=overwrite)
@@ -78,7 +79,7 @@ class Training:
             for steps, seconds, r in self.curve
         ]
         write_atomically(table, to_csv(records), overwrite=overwrite)
-        write_atomically(picture, png(self.plot()), overwrite=overwrite)
+        write_picture(picture, self.plot, overwrite)
 
     def __repr__(self) -> str:
         return (

@@ -1,25 +1,19 @@
-"""A run of evolution: its workers, its curve, its checkpoints and its progress."""
+"""What evolution and gradients share: the updates in turn, the curve, checkpoints and progress."""
 
 import contextlib
-import dataclasses
-import itertools
 import os
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
-from coopmab_env.basics.archive import read_arrays, write_arrays
-from coopmab_env.basics.arrays import Array, Floats
-from coopmab_env.basics.checks import warn
+from coopmab_env.basics.arrays import Floats
 from coopmab_env.basics.progress import shown_progress
-from coopmab_env.basics.stopping import UNFINISHED
 from coopmab_env.basics.version import __version__
 from coopmab_env.compiler import WIDTH
 from coopmab_env.evaluation.evaluate import evaluate
-from coopmab_env.evaluation.journal import Journal
 from coopmab_env.evaluation.results.statistics import (
     Estimate,
     Point,
@@ -29,200 +23,180 @@ from coopmab_env.evaluation.results.statistics import (
 from coopmab_env.evaluation.tuning import TUNING_SEEDS
 from coopmab_env.evaluation.workers import pool
 from coopmab_env.game.dynamics.record import Episodes
+from coopmab_env.game.problem.rules import Rules
 from coopmab_env.game.problem.scenario import Scenario
-from coopmab_env.learning.training.evolution import Job, Plan, Search, starting_point
-from coopmab_env.learning.training.population import Population, as_parameters, should_write
-from coopmab_env.learning.training.run import POLICY_FILE, Request, Training
+from coopmab_env.learning.training.checkpoints import Checkpoint, fingerprint, finished_run
+from coopmab_env.learning.training.population import Job, Players, Population
+from coopmab_env.learning.training.run import Request, Training
 from coopmab_env.policies.registry import reference_agent
 from coopmab_env.policies.rivals import tuned_agent
 from coopmab_env.policies.trained.network_policy import NetworkPolicy
-from coopmab_env.policies.trained.policy_files import IndexWeights
 
-DEFAULT_STEPS, DEFAULT_STEPS_IN_NUMPY = 500_000_000, 50_000_000
 _POINTS = 10  # on the curve, after the one at step 0
 _CURVE_SHARE = 0.01  # of the training's pulls, for each point
 _SECONDS_BETWEEN_SAVES = 2
 
 
-def evolve(
-    scenarios: Sequence[Scenario], request: Request, start: tuple[Floats, Floats] | None = None
-) -> Training:
-    """Train one policy on all these scenarios, until the steps are spent or Ctrl-C is pressed.
+class Method(Protocol):
+    """A way to train. Its state is never changed in place, and counts its updates in `done`."""
 
-    `start` replaces the usual `starting_point`, in a run that is not resumed.
-    """
-    with contextlib.ExitStack() as stack:
-        session = _Session(
-            scenarios, request, *stack.enter_context(pool(request.workers, request.executor))
-        )
-        if start is not None:
-            (session.first, session.unit), session.search = start, Search.starting_at(start[0])
-        stack.callback(session.stop.fill, 1)
-        try:
-            session.run(stack)
-        except KeyboardInterrupt:
-            if not session.curve:
-                raise
-        return session.finish()
+    populations: list[Population]  # one for each scenario
+    first: Any
+    steps: int  # that were asked for
+    updates: int
+    pulls: int  # in each update
+
+    def updated(self, state: Any, players: Players) -> Any:
+        """Return the state after one more update."""
+
+    def flat(self, state: Any) -> Floats:
+        """Return the policy's weights as the populations take them."""
+
+    def weights(self, state: Any, about: dict[str, Any]) -> Any:
+        """Return them as a policy file holds them."""
+
+    def arrays(self, state: Any) -> dict[str, Any]:
+        """Return the state for a checkpoint."""
+
+    def restored(self, arrays: dict[str, Any]) -> Any:
+        """Return the state of a checkpoint."""
 
 
-class _Session:
-    def __init__(
-        self, scenarios: Sequence[Scenario], request: Request, executor: Any, workers: int
-    ) -> None:
-        self.scenarios, self.request = scenarios, request
-        self._executor, self._workers, self.stop = executor, workers, np.zeros(1, np.uint8)
-        self.writes = any(map(should_write, scenarios))
-        self.populations = [Population(scenario, self.writes) for scenario in scenarios]
-        in_lanes = all(population.is_compiled for population in self.populations)
-        self.steps = request.steps or (DEFAULT_STEPS if in_lanes else DEFAULT_STEPS_IN_NUMPY)
-        self.plan = Plan.of(self.populations, self.steps)
-        self.first, self.unit = starting_point(scenarios[0].rules, request.seed)
-        self.search, self.curve = Search.starting_at(self.first), list[Point]()
-        self.about: dict[str, Any] = {
-            "method": "evolution",
+class Session:
+    """One run of a method on some scenarios."""
+
+    def __init__(self, method: Method, scenarios: Sequence[Scenario], request: Request) -> None:
+        self._method, self._scenarios, self._request = method, scenarios, request
+        self._state, self._curve = method.first, list[Point]()
+        self._checkpoint: Checkpoint | None = None
+        self._about: dict[str, Any] = {
+            "method": request.method,
             "seed": request.seed,
-            "version": __version__,
+            "scenario": scenarios[0].settings(),
+            "other_scenarios": [scenario.settings() for scenario in scenarios[1:]],
         }
-        self.about |= {"scenario": scenarios[0].settings()}
-        self.about |= {"other_scenarios": [scenario.settings() for scenario in scenarios[1:]]}
-        self._checkpoint, self._earlier = None, 0.0
-        if request.out is not None:
-            journal = Journal(request.out / UNFINISHED, self.about | {"steps": self.steps})
-            self._checkpoint = journal.folder / "search.npz"
-            self._resume(self._checkpoint)
-
         pulls = sum(scenario.n_agents * scenario.horizon for scenario in scenarios)
-        self._runs = int(np.clip(_CURVE_SHARE * self.steps / pulls / WIDTH, 2, 256)) * WIDTH
-        self._references = [self._regret(reference_agent(each.rules), each) for each in scenarios]
-        self._curve_pulls, self._started, self._playing = self._runs * pulls, time.monotonic(), 0.0
+        self._runs = int(np.clip(_CURVE_SHARE * method.steps / pulls / WIDTH, 2, 256)) * WIDTH
+        self._references, self._curve_pulls = self._regrets(reference_agent), self._runs * pulls
 
-    def run(self, stack: contextlib.ExitStack) -> None:
-        """Make the updates that are left."""
-        plan, request, show, saved = self.plan, self.request, None, 0.0
-        log = stack.enter_context(_tensorboard(request.tensorboard))
-        if not self.curve:
-            log(self._measure())
-        due = {plan.updates * point // _POINTS for point in range(1, _POINTS + 1)}
-        while self.search.done < plan.updates:
+    def run(self) -> Training:
+        """Train until the steps are spent, or Ctrl-C is pressed."""
+        self._resume()
+        started = time.monotonic()
+        self._origin = started - (self._curve[-1].seconds if self._curve else 0)
+        with contextlib.ExitStack() as stack:
+            workers = stack.enter_context(pool(self._request.workers, self._request.executor))
+            self._players = Players(*workers)
+            stack.callback(self._players.stop.fill, 1)
+            try:
+                self._make_updates(stack)
+            except KeyboardInterrupt:
+                if not self._curve:
+                    raise
+            self._save()
+            if self._curve[-1].steps < self._state.done * self._method.pulls:
+                self._curve.append(self._point(self._state))
+        share = self._players.seconds / (time.monotonic() - started)
+        return self._training(self._policy(self._state), share)
+
+    def recall(self, folder: Path) -> Training:
+        """Return this very run from the folder in which it has finished before."""
+        about = self._about | {"steps": self._method.updates * self._method.pulls}
+        policy, self._curve = finished_run(folder, about)
+        return self._training(policy, env_share=np.nan)
+
+    def _resume(self) -> None:
+        if self._request.out is None:
+            return
+        draws = [fingerprint(scenario.arms) for scenario in self._scenarios]
+        settings = {"version": __version__, "steps": self._method.steps, "the arms' draws": draws}
+        self._checkpoint = Checkpoint(self._request.out, self._about | settings)
+        if kept := self._checkpoint.read(self._method.restored):
+            self._state, self._curve = kept
+
+    def _make_updates(self, stack: contextlib.ExitStack) -> None:
+        method, show, saved = self._method, None, 0.0
+        log = stack.enter_context(_tensorboard(self._request.tensorboard))
+        if not self._curve:
+            self._curve = [self._point(self._state)]
+            log(self._curve[0])
+        due = {method.updates * point // _POINTS for point in range(1, _POINTS + 1)}
+        while self._state.done < method.updates:
             started = time.monotonic()
-            search = self.search.updated(
-                self.populations, plan, self.unit, request.seed, self._play
-            )
-            taken, done = time.monotonic() - started, search.done * plan.pulls
-            point = self._point(search) if search.done in due else None
-            self.search, self.curve = search, self.curve + ([point] if point else [])
-            log(point)
+            state = method.updated(self._state, self._players)
+            taken = time.monotonic() - started
+            points = [self._point(state)] if state.done in due else []
+            self._state, self._curve = state, self._curve + points  # together, in case of Ctrl-C
+            for point in points:
+                log(point)
             if time.monotonic() - saved > _SECONDS_BETWEEN_SAVES:
-                saved = self._save()
-            if request.progress and show is None:  # once there is a pace to tell the time left by
-                total = plan.updates * plan.pulls
-                left = (
-                    taken / plan.pulls * (total - done) * (1 + _POINTS * self._curve_pulls / total)
-                )
-                show = stack.enter_context(shown_progress("training", total, done, "steps", left))
-            elif show is not None:
-                show(done, f"ratio {self.curve[-1].ratio.value:.2f}")
+                self._save()
+                saved = time.monotonic()
+            if show is not None:
+                show(state.done * method.pulls, f"ratio {self._curve[-1].ratio.value:.2f}")
+            elif self._request.progress:
+                show = stack.enter_context(self._progress(taken))
 
-    def finish(self) -> Training:
-        """Save the search, and return it as a policy with its curve."""
-        self._save()
-        if self.curve[-1].steps < self.search.done * self.plan.pulls:
-            self._measure()
-        tuned = [self._regret(tuned_agent(each.rules), each) for each in self.scenarios]
+    def _progress(self, seconds_per_update: float) -> Any:
+        """Start to show progress, now that there is a pace to tell the time left by."""
+        method, done = self._method, self._state.done
+        total = method.updates * method.pulls
+        left = (
+            seconds_per_update * (method.updates - done) * (1 + _POINTS * self._curve_pulls / total)
+        )
+        return shown_progress("training", total, done * method.pulls, "steps", left)
+
+    def _save(self) -> None:
+        if self._checkpoint is not None:
+            arrays = self._method.arrays(self._state)
+            self._checkpoint.write(arrays, self._curve, self._policy(self._state))
+
+    def _training(self, policy: NetworkPolicy, env_share: float) -> Training:
         return Training(
-            scenario=self.scenarios[0],
-            policy=self._policy(self.search),
-            curve=self.curve,
-            ratio=self.curve[-1].ratio,
-            tuned_ratio=self._ratio(tuned).value,
-            env_share=self._playing / (time.monotonic() - self._started),
-            interrupted=self.search.done < self.plan.updates,
-            untrained=self._policy(Search.starting_at(self.first)),
+            scenario=self._scenarios[0],
+            policy=policy,
+            curve=self._curve,
+            ratio=self._curve[-1].ratio,
+            tuned_ratio=self._ratio(self._regrets(tuned_agent)).value,
+            env_share=env_share,
+            interrupted=policy.is_unfinished,
+            untrained=NetworkPolicy(self._method.weights(self._method.first, self._about)),
         )
 
-    def _policy(self, search: Search) -> NetworkPolicy:
-        about = self.about | {"steps": search.done * self.plan.pulls}
-        return NetworkPolicy(IndexWeights(*as_parameters(search.average), self.writes, 0.0, about))
+    def _policy(self, state: Any) -> NetworkPolicy:
+        finished = state.done == self._method.updates
+        about = {
+            "version": __version__,
+            "steps": state.done * self._method.pulls,
+            "finished": finished,
+        }
+        return NetworkPolicy(self._method.weights(state, self._about | about))
 
-    def _play(self, jobs: list[Job]) -> list[Floats]:
-        """Share each job among the workers. No episode depends on how that is done."""
-        started, futures = time.monotonic(), []
-        for population, weights, episodes in jobs:
-            per_group = WIDTH // weights.shape[1]
-            groups = np.linspace(0, -(-episodes.size // per_group), self._workers + 1).astype(int)
-            ends = np.unique(np.minimum(groups * per_group, episodes.size)).tolist()
-            shares = [
-                (weights[a:b], Episodes(episodes.seed, episodes.first + a, b - a))
-                for a, b in itertools.pairwise(ends)
-            ]
-            futures.append(
-                [self._executor.submit(_play, population, *each, self.stop) for each in shares]
-            )
-        regrets = [np.concatenate([future.result() for future in some]) for some in futures]
-        self._playing += time.monotonic() - started
-        return regrets
-
-    def _measure(self) -> Point:
-        self.curve.append(self._point(self.search))
-        return self.curve[-1]
-
-    def _point(self, search: Search) -> Point:
-        weights, episodes = (
-            np.tile(search.average, (self._runs, 1, 1)),
-            Episodes(TUNING_SEEDS, 0, self._runs),
-        )
-        regrets = self._play([Job(each, weights, episodes) for each in self.populations])
-        seconds = self._earlier + time.monotonic() - self._started
-        return Point(
-            search.done * self.plan.pulls, seconds, self._ratio([r[:, 0] for r in regrets])
-        )
+    def _point(self, state: Any) -> Point:
+        weights = np.tile(self._method.flat(state), (self._runs, 1, 1))
+        episodes = Episodes(TUNING_SEEDS, 0, self._runs)
+        regrets = self._players([Job(each, weights, episodes) for each in self._method.populations])
+        ratio = self._ratio([regret[:, 0] for regret in regrets])
+        return Point(state.done * self._method.pulls, time.monotonic() - self._origin, ratio)
 
     def _ratio(self, regrets: list[Floats]) -> Estimate:
         ratios = [*map(ratio_estimate, regrets, self._references)]
         return geometric_mean(ratios, independent=False) if len(ratios) > 1 else ratios[0]
 
-    def _regret(self, agent: str, scenario: Scenario) -> Floats:
-        return evaluate(agent, scenario, self._runs, TUNING_SEEDS).final_regret
-
-    def _save(self) -> float:
-        if self._checkpoint is not None:
-            curve = [[point.steps, point.seconds, *point.ratio] for point in self.curve]
-            write_arrays(
-                self._checkpoint, dataclasses.asdict(self.search) | {"curve": curve}, overwrite=True
-            )
-            self._policy(self.search).save(
-                self._checkpoint.parents[1] / POLICY_FILE, overwrite=True
-            )
-        return time.monotonic()
-
-    def _resume(self, path: Path) -> None:
-        if not path.exists():
-            return
-        try:
-            kept: dict[str, Any] = read_arrays(path, "checkpoint")
-            curve = [
-                Point(int(a), b, Estimate(*ratio)) for a, b, *ratio in kept.pop("curve").tolist()
-            ]
-            kept.update(done=int(kept["done"]), power=float(kept["power"]))
-            self.search = Search(**kept)
-        except (ValueError, KeyError, TypeError):
-            warn(f"{path} is damaged, so training starts from the beginning")
-        else:
-            self.curve, self._earlier = curve, curve[-1].seconds
-
-
-def _play(population: Population, weights: Floats, episodes: Episodes, stop: Array) -> Floats:
-    return population(weights, episodes, stop if stop.flags.writeable else stop.copy())
+    def _regrets(self, agent_for: Callable[[Rules], str]) -> list[Floats]:
+        return [
+            evaluate(agent_for(each.rules), each, self._runs, TUNING_SEEDS).final_regret
+            for each in self._scenarios
+        ]
 
 
 @contextlib.contextmanager
-def _tensorboard(folder: Path | None) -> Iterator[Any]:
-    """Yield a function that logs a point of the curve, if it is given one."""
+def _tensorboard(folder: Path | None) -> Iterator[Callable[[Point], None]]:
+    """Yield a function that logs a point of the curve."""
     if folder is None:
         yield lambda point: None
         return
     from tensorboard.summary import Writer
 
     with contextlib.closing(Writer(os.fspath(folder))) as writer:
-        yield lambda p: p and writer.add_scalar("coopmab/ratio", p.ratio.value, p.steps)
+        yield lambda point: writer.add_scalar("coopmab/ratio", point.ratio.value, point.steps)

@@ -1,17 +1,23 @@
 """`train`: from a scenario to a policy file."""
 
 import importlib.util
+import logging
 import shutil
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from coopmab_env.basics.checks import choice, flag, required, whole
 from coopmab_env.basics.files import PathLike, as_path, check_free, check_writable
+from coopmab_env.basics.locks import held
 from coopmab_env.basics.stopping import UNFINISHED, sigterm_as_ctrl_c
+from coopmab_env.game.problem.fields import unsupported
 from coopmab_env.game.problem.scenario import Scenario
 from coopmab_env.game.problem.scenario_files import ScenarioLike, load_scenarios
+from coopmab_env.learning.training.checkpoints import has_finished
+from coopmab_env.learning.training.evolution import Evolution
 from coopmab_env.learning.training.run import WRITES, Request, Training
-from coopmab_env.learning.training.session import evolve
+from coopmab_env.learning.training.session import Method, Session
 from coopmab_env.policies.trained.index_estimates import takes_ranks
 
 
@@ -38,42 +44,56 @@ def train(
     Args:
         scenario: A `Scenario`, a name or a TOML file, or a list of them to train on together. By
             default it is the paper's Example 1.
-        steps: Pulls by all agents together. The default is 500 million for evolution, a tenth of
-            that if the compiled engine declines the scenario, and 24 million for PPO.
+        steps: Pulls by all agents together. The default is 500 million for evolution, half of that
+            where agents see their collisions, and 50 million if the compiled engine declines the
+            scenario. It is 80 million for gradients, and 24 million for PPO.
         seed: Chooses the first weights and the training episodes.
-        out: A folder for `Training.save`. Evolution also saves there as it goes.
+        out: A folder for `Training.save`. Except with PPO, the run also saves there as it goes.
         overwrite: Replace an earlier run in `out`.
         tensorboard: A folder for TensorBoard's logs.
         progress: Show the time left and the current ratio on standard error.
-        method: "evolution", or "ppo", which needs the `train` extra.
-        workers: Threads for evolution; by default all cores.
-        executor: A `concurrent.futures.Executor` or a Dask client, to play evolution's episodes.
+        method: "evolution"; "gradients", which learns what to say and needs the `jax` extra; or
+            "ppo", which needs the `train` extra.
+        workers: Threads, except for PPO; by default all cores.
+        executor: A `concurrent.futures.Executor` or a Dask client, to play whole episodes.
         resume: Go on with the run that was stopped in `out`. The result is that of an unbroken run.
+            A run that has finished there is returned as it is.
     """
     scenarios, folder = load_scenarios(scenario), None if out is None else as_path(out)
     logs = None if tensorboard is None else as_path(tensorboard)
     request = checked(
         Request(method, steps, seed, folder, logs, progress, workers, executor), resume
     )
-    if folder is None and resume:
-        raise ValueError("resume=True needs out=, the folder of the run that was stopped")
-    if folder is not None and not (resume and (folder / UNFINISHED).exists()):
-        if (folder / UNFINISHED).exists() and not overwrite:
-            raise FileExistsError(
-                f"{folder} holds a stopped run; pass resume=True or overwrite=True"
-            )
-        for name in WRITES:
-            check_free(folder / name, overwrite)
-        shutil.rmtree(folder / UNFINISHED, ignore_errors=True)
-    training = carry_out(scenarios, request)
-    if folder is not None and not training.interrupted:
-        shutil.rmtree(folder / UNFINISHED, ignore_errors=True)
-    return training
+    if folder is None:
+        if resume:
+            raise ValueError("resume=True needs out=, the folder of the run that was stopped")
+        return carry_out(scenarios, request)
+    check_writable(folder)
+    with held(folder):
+        if resume and not overwrite and has_finished(folder):
+            return recalled(scenarios, request, folder)
+        if not (resume and (folder / UNFINISHED).exists()):
+            _make_room(folder, overwrite)
+        training = carry_out(scenarios, request)
+        if not training.interrupted:
+            shutil.rmtree(folder / UNFINISHED, ignore_errors=True)
+        return training
+
+
+def _make_room(folder: Path, overwrite: bool) -> None:
+    if (folder / UNFINISHED).exists() and not overwrite:
+        raise FileExistsError(f"{folder} holds a stopped run; pass resume=True or overwrite=True")
+    for name in WRITES:
+        check_free(folder / name, overwrite)
+    shutil.rmtree(folder / UNFINISHED, ignore_errors=True)
 
 
 def checked(request: Request, resume: bool) -> Request:
     """Return a request whose numbers are sound, and whose libraries are installed."""
-    method = choice("method", request.method, ["evolution", "ppo"])
+    method = choice("method", request.method, ["evolution", "gradients", "ppo"])
+    if method == "gradients":
+        for module in "jax", "optax":
+            required(module, "training by gradients", "jax")
     if method == "ppo":
         for module in "torch", "stable_baselines3":
             required(module, "training by PPO", "train")
@@ -106,7 +126,54 @@ def carry_out(scenarios: Sequence[Scenario], request: Request) -> Training:
 
             training = run_ppo(scenarios, request)
         else:
-            training = evolve(scenarios, request)
+            training = _session(scenarios, request).run()
     if request.out is not None:
         training.save(request.out, overwrite=True)
     return training
+
+
+def recalled(scenarios: Sequence[Scenario], request: Request, folder: Path) -> Training:
+    """Return a run that has finished before, as a job does that a cluster starts again."""
+    training = _session(scenarios, request).recall(folder)
+    logging.getLogger("coopmab").warning("The run in %s has already finished.", folder)
+    return training
+
+
+def _session(scenarios: Sequence[Scenario], request: Request) -> Session:
+    method: Method
+    if request.method == "gradients":
+        for scenario in scenarios:
+            if reason := beyond_talkers(scenario):
+                raise ValueError(f"training by gradients does not cover {reason}")
+        from coopmab_env.learning.training.gradients import Gradients
+
+        method = Gradients(scenarios, request)
+    else:
+        if all(map(_suits_gradients, scenarios)):
+            logging.getLogger("coopmab").warning(
+                "Evolution learns how to pull, but not what to say or whom to trust. The method "
+                "'gradients' suits this scenario better: add --method gradients."
+            )
+        method = Evolution(scenarios, request)
+    return Session(method, scenarios, request)
+
+
+def _suits_gradients(scenario: Scenario) -> bool:
+    needs_a_protocol = scenario.vocabulary or scenario.groups > 1 or scenario.switch_rate
+    return bool(needs_a_protocol) and not beyond_talkers(scenario)
+
+
+def beyond_talkers(scenario: Scenario) -> str:
+    """Return what keeps gradients from training on a scenario, and the cure; or an empty text."""
+    n_arms, size = scenario.n_arms, scenario.message_size
+    if scenario.rules.collisions:
+        return f"collisions (reward_model={scenario.reward_model!r}); use evolution"
+    if scenario.talk == "chosen":
+        return "talk='chosen', since it does not learn when to talk; use evolution"
+    if field := unsupported(scenario, "tensors"):
+        return f"{field}, which the tensor game cannot play; use evolution"
+    if 0 < scenario.vocabulary < n_arms:
+        return f"vocabulary={scenario.vocabulary}: it needs a word for each of the {n_arms} arms"
+    if scenario.channel == "none" and not scenario.vocabulary and size < 2 * n_arms:
+        return f"message_size={size} without a consensus: it needs {2 * n_arms}, or else words"
+    return ""

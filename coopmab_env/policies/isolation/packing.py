@@ -8,6 +8,8 @@ import sysconfig
 from collections.abc import Iterator
 from typing import Any
 
+_INSTALLED = (sys.prefix, sys.base_prefix, *sysconfig.get_paths().values())
+
 
 def packed(policy: object) -> bytes:
     """Pickle a policy with the code of the user's own loose files, which workers cannot import."""
@@ -38,11 +40,15 @@ def copied(policy: Any) -> Any:
     return Reader(io.BytesIO(contents.getvalue())).load()
 
 
+def is_installed(file: str) -> bool:
+    """Whether a module's file belongs to Python or to an installed package."""
+    return file.startswith(_INSTALLED)
+
+
 @contextlib.contextmanager
 def _loose_files_by_value() -> Iterator[Any]:
     import cloudpickle
 
-    installed = (sys.prefix, sys.base_prefix, *sysconfig.get_paths().values())
     already = cloudpickle.list_registry_pickle_by_value()
     loose = []
     for name, module in list(sys.modules.items()):
@@ -51,7 +57,7 @@ def _loose_files_by_value() -> Iterator[Any]:
         names = getattr(module, "__dict__", {})
         if not isinstance(file := names.get("__file__"), str) or "__path__" in names:
             continue
-        users_own = name.startswith("coopmab_user_") or not file.startswith(installed)
+        users_own = name.startswith("coopmab_user_") or not is_installed(file)
         if users_own and names.get("__name__") == name and file.endswith(".py"):
             loose.append(module)
     try:

@@ -5,8 +5,11 @@ Each kind of object is read as a dict of its contents, and can be written back f
 
 import collections
 import contextlib
+import functools
+import pickle
 import types
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterator, Sized
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -40,6 +43,33 @@ class Snapshot:
         for _, store, then in self._kept:
             if _changed_keys(then, store.read()):
                 store.write(then)
+
+
+def opaque_states(policy: object) -> dict[str, bytes | None]:
+    """Return the pickles of what a `Snapshot` cannot look into, such as counters and frames.
+
+    None stands for an iterator that cannot be pickled, whose state is unknown.
+    """
+    return {
+        path: _pickled(held)
+        for path, held in reachable(policy, into_libraries=False)
+        if not _is_transparent(held) and not any(_stores_of(held))
+    }
+
+
+def _is_transparent(held: Any) -> bool:
+    """Whether all its state lies in parts that are reached by themselves."""
+    fixed = tuple, frozenset, type, types.ModuleType, types.MethodType, functools.partial
+    return isinstance(held, fixed) or type(held).__module__.startswith("coopmab_")
+
+
+def _pickled(held: Any) -> bytes | None:
+    with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
+        return pickle.dumps(held)
+    if isinstance(held, Iterator):
+        return None
+    parts = getattr(held, "__dict__", {}).values()  # such as a queue, which holds a lock
+    return repr([len(part) for part in parts if isinstance(part, Sized)]).encode()
 
 
 class _Store:

@@ -14,7 +14,6 @@ sum is fixed, so that no engine or processor changes a choice.
 """
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -24,6 +23,7 @@ from coopmab_env.policies.trained import index_estimates
 from coopmab_env.policies.trained.index_estimates import Estimates, single
 from coopmab_env.policies.trained.index_inputs import Inputs, network_inputs
 from coopmab_env.policies.trained.index_parts import Constants, Outputs, Parameters
+from coopmab_env.policies.trained.sums import dot
 
 
 def choose(
@@ -42,11 +42,13 @@ def choose(
 
     bonus = _bonus(seat, inputs, estimates.pooled, numbers)
     scores = squash(inputs.margin + inputs.error * (bonus + outputs.correction))
-    scores = scores + _dot(inputs.arm, weights.score, outputs.preference)
+    scores = scores + dot(inputs.arm, weights.score, outputs.preference)
     if seat.rules.collisions:
         scores = scores + _jitter(seat, inputs, numbers)
     if temperature:  # the highest score with Gumbel noise is a draw from the softmax
         scores = scores - temperature * np.log(-np.log(seat.uniform()))
+    if seat.rules.activity != 1:  # the team may have slept through an arm's turn in the opening
+        scores = np.where(estimates.counts > 0, scores, np.inf)
     action["arm"] = seat.after_opening(seat.highest(scores), offset=seat.rank)
 
     seat.keep("cell", _next_cell(seat, inputs, outputs, numbers))
@@ -58,10 +60,10 @@ def choose(
 
 def _network(inputs: Inputs, weights: Parameters) -> Outputs:
     hidden = [
-        np.maximum(_dot(inputs.arm, own, _dot(inputs.seat, common)), 0)
+        np.maximum(dot(inputs.arm, own, dot(inputs.seat, common)), 0)
         for own, common in zip(weights.arm, weights.shared, strict=True)
     ]
-    return Outputs(*(_dot(hidden, row) for row in weights.output))
+    return Outputs(*(dot(hidden, row) for row in weights.output))
 
 
 def _bonus(seat: Seat, inputs: Inputs, pooled: int, numbers: Constants) -> Value:
@@ -105,10 +107,3 @@ def _is_worth_telling(seat: Seat, news: Value, inputs: Inputs, numbers: Constant
     if price:  # it waits for the opening's last round
         return talks & (seat.step + 1 >= rules.n_arms)
     return talks
-
-
-def _dot(inputs: Sequence[Value], weights: Sequence[Value], start: Value = None) -> Value:
-    for value, weight in zip(inputs, weights, strict=True):
-        if value is not None:
-            start = value * weight if start is None else start + value * weight
-    return start

@@ -19,8 +19,22 @@ class Estimates(NamedTuple):
 
 
 def takes_ranks(rules: Rules) -> bool:
-    """Whether agents can share out the arms. If collisions are hidden, each follows its rewards."""
-    return rules.collisions and (rules.sensing or rules.collision_flag) and rules.n_agents > 1
+    """Whether agents can share out the arms.
+
+    If collisions are hidden, or groups order the arms differently, each follows its own rewards.
+    """
+    sees_collisions = rules.collisions and (rules.sensing or rules.collision_flag)
+    return sees_collisions and rules.n_agents > 1 and rules.groups == 1
+
+
+def origin(rules: Rules) -> float:
+    """Return the reward from which samples are counted, which also stands for a missing mean.
+
+    It matters only where agents can sleep through an arm's turn, or where counts are noisy.
+    """
+    if rules.collisions or (rules.activity == 1 and not rules.message_noise):
+        return 0
+    return rules.prior[0]
 
 
 def without_messages(seat: Seat) -> Estimates:
@@ -28,7 +42,8 @@ def without_messages(seat: Seat) -> Estimates:
     rules = seat.rules
     if rules.collisions and not takes_ranks(rules) and rules.channel != "none":
         return own_rewards(seat)
-    return Estimates(seat.counts, seat.means, rules.n_pooled)
+    means = np.where(seat.counts > 0, seat.means, origin(rules)) if origin(rules) else seat.means
+    return Estimates(seat.counts, means, rules.n_pooled)
 
 
 def own_rewards(seat: Seat) -> Estimates:
@@ -52,7 +67,9 @@ def by_messages(seat: Seat, numbers: Constants, cell: Value) -> tuple[Estimates,
     discount = _discount(seat, numbers, cell)
     sampled = seat.last_arm if rules.sensing else seat.last_arm * (1 - seat.collided)
     own_count = _discounted_sum(seat, "count", sampled, discount)
-    own_total = _discounted_sum(seat, "total", sampled * seat.last_sample, discount)
+    own_total = _discounted_sum(
+        seat, "total", sampled * (seat.last_sample - origin(rules)), discount
+    )
     evenness = numbers.evenness * numbers.evenness if rules.private_means else 0
     weight = 1 / (1 + evenness * own_count)
     decay = seat.power(discount, rules.delay + 1)  # since the message that is heard was written
@@ -67,7 +84,7 @@ def by_messages(seat: Seat, numbers: Constants, cell: Value) -> tuple[Estimates,
     count = np.maximum(count, 0)
     estimates = Estimates(
         counts=np.minimum(count / np.maximum(1 - evenness * count, 1e-3), seat.step),
-        means=np.where(count > 1e-6, total / count, 0),
+        means=np.where(count > 1e-6, total / count, 0) + origin(rules),
         pooled=rules.n_agents,
         own_counts=own_count,
     )

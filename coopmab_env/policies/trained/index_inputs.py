@@ -60,6 +60,8 @@ def network_inputs(seat: Seat, estimates: Estimates, cell: Value) -> Inputs:
     if rules.talk == "chosen":
         arm = arm._replace(unsent=squash(single(seat.unsent) / np.maximum(counts, 1)))
     surprise = single(seat.last_sample - target) * per_sigma - seat.total(last * gap)
+    if rules.activity != 1:  # an agent that slept has no sample
+        surprise = surprise * seat.total(last)
     return Inputs(arm, _seat_inputs(seat, gap), margin, error, squash(surprise))
 
 

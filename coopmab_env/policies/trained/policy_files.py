@@ -1,4 +1,4 @@
-"""The weights of the two kinds of trained policy, and their files, which hold no pickle."""
+"""The weights of the three kinds of trained policy, and their files, which hold no pickle."""
 
 import dataclasses
 import math
@@ -10,9 +10,10 @@ import numpy as np
 from coopmab_env.basics.archive import read_versioned, write_versioned
 from coopmab_env.basics.arrays import Floats
 from coopmab_env.basics.files import PathLike, as_path
+from coopmab_env.policies.trained import talker_parts
 from coopmab_env.policies.trained.index_parts import SHAPES, Parameters
 
-POLICY_FORMAT = 2
+POLICY_FORMAT = 3
 ARM_INPUTS, SHARED_INPUTS = 12, 8  # as `network_inputs` gives them
 _ARRAYS = ("arm", "shared", "bias", "score", "talk_hidden", "talk_score")
 
@@ -85,7 +86,46 @@ class IndexWeights:
         write_versioned(path, 2, vars(self), overwrite=overwrite)
 
 
-def _check(weights: Weights | IndexWeights, shapes: Mapping[str, tuple[int, ...]]) -> None:
+@dataclasses.dataclass(frozen=True, eq=False)
+class TalkerWeights:
+    """Format 3, which `talker` plays and whose `SHAPES` the arrays have.
+
+    Attributes:
+        words: Whether it says a word for an arm, or else writes two numbers for each arm.
+        inbox: Whether it was trained to hear each neighbour apart.
+        temperature: It is always 0, since this policy draws nothing.
+        about: As in format 1.
+    """
+
+    arm: Floats
+    output: Floats
+    trust: Floats
+    trust_output: Floats
+    tally: Floats
+    alarm: Floats
+    pull: Floats
+    words: bool = False
+    inbox: bool = False
+    temperature: float = 0.0
+    about: dict[str, Any] = dataclasses.field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        _check(self, talker_parts.SHAPES)
+
+    @property
+    def parameters(self) -> talker_parts.Parameters:
+        """The arrays."""
+        return talker_parts.Parameters(*(getattr(self, name) for name in talker_parts.SHAPES))
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write a policy file."""
+        write_versioned(path, 3, vars(self), overwrite=overwrite)
+
+
+AnyWeights = Weights | IndexWeights | TalkerWeights
+
+
+def _check(weights: AnyWeights, shapes: Mapping[str, tuple[int, ...]]) -> None:
     for name, shape in shapes.items():
         array = np.array(getattr(weights, name), np.float32)
         if array.shape != shape or not np.isfinite(array).all():
@@ -95,12 +135,13 @@ def _check(weights: Weights | IndexWeights, shapes: Mapping[str, tuple[int, ...]
         raise ValueError(f"its temperature is {weights.temperature}")
 
 
-def read_policy(path: PathLike) -> Weights | IndexWeights:
+def read_policy(path: PathLike) -> AnyWeights:
     """Open a policy file. Nothing in it is run or imported."""
     if not as_path(path).is_file():
         raise MissingPolicy(f"there is no policy file {path}")
     version, values = read_versioned(path, "policy", POLICY_FORMAT, known_by="arm")
     try:
-        return Weights(**values) if version == 1 else IndexWeights(**values)
+        weights: AnyWeights = {1: Weights, 2: IndexWeights}.get(version, TalkerWeights)(**values)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{path} is damaged: {error}") from None
+    return weights

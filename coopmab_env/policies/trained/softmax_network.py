@@ -1,6 +1,6 @@
 """The policy that PPO trains: two layers score each arm, and a softmax draws one."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from coopmab_env.game.dynamics.features import (
 )
 from coopmab_env.game.dynamics.seat import Seat
 from coopmab_env.policies.trained.policy_files import Weights
+from coopmab_env.policies.trained.sums import dot
 
 
 def network_inputs(
@@ -39,23 +40,16 @@ def choose(seat: Seat, weights: Weights, temperature: float) -> Any:
     unsent = unsent_feature(seat) if chosen else 0 * features[0].mean
     arm, shared = network_inputs(*features, unsent, seat.total, seat.rules.n_arms)
     hidden = [
-        np.maximum(_dot(arm, own, _dot(shared, common, bias)), 0)
+        np.maximum(dot(arm, own, dot(shared, common, bias)), 0)
         for own, common, bias in zip(weights.arm, weights.shared, weights.bias, strict=True)
     ]
-    scores = _dot(hidden[1:], weights.score[1:], hidden[0] * weights.score[0])
+    scores = dot(hidden[1:], weights.score[1:], hidden[0] * weights.score[0])
     if temperature:  # the highest score with Gumbel noise is a draw from the softmax
         scores = scores - temperature * np.log(-np.log(seat.uniform()))
     if not chosen or not weights.talk_score.size:
         return seat.highest(scores)
-    units = [np.maximum(_dot(shared, row[:-1], row[-1]), 0) for row in weights.talk_hidden]
-    urge = _dot(units, weights.talk_score[:-1], weights.talk_score[-1])
+    units = [np.maximum(dot(shared, row[:-1], row[-1]), 0) for row in weights.talk_hidden]
+    urge = dot(units, weights.talk_score[:-1], weights.talk_score[-1])
     if temperature:
         urge = urge - temperature * np.log(1 / seat.uniform(per_arm=False) - 1)
     return {"arm": seat.highest(scores), "talk": urge > 0}
-
-
-def _dot(inputs: Sequence[Any], weights: Any, start: Any) -> Any:
-    """Add products in one fixed order, so that no batch size or processor changes a choice."""
-    for value, weight in zip(inputs, weights, strict=True):
-        start = start + value * weight
-    return start

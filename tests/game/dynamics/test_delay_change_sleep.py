@@ -16,8 +16,7 @@ from coopmab_env import (
     record,
 )
 from coopmab_env.learning import NetworkPolicy
-from coopmab_env.learning.training.evolution import starting_point
-from coopmab_env.learning.training.population import as_parameters
+from coopmab_env.learning.training.evolution import as_parameters, starting_point
 from coopmab_env.policies.registry import registered_agents
 from coopmab_env.policies.trained.policy_files import IndexWeights
 from tests.playing import random_rounds, small
@@ -131,7 +130,10 @@ def test_every_shipped_agent_plays_the_field_or_refuses_it_by_name(field, in_num
         except ValueError as error:
             assert next(iter(field)) in str(error)
             refusals.add(name)
-    expected = {"delay": {"dducb", "gossip-ucb", "dpe2", "talk-on-news"}, "activity": {"dducb"}}
+    expected = {
+        "delay": {"alarm-ucb", "dducb", "gossip-ucb", "dpe2", "talk-on-news"},
+        "activity": {"dducb"},
+    }
     assert refusals == expected.get(next(iter(field)), set())
 
 

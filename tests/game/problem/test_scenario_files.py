@@ -101,7 +101,7 @@ def test_a_typed_file_finds_its_graph_beside_it(tmp_path, encoding):
         ("graph = house", "not valid TOML.*graph = house"),
         ("horizon = 5\nHorizon = 6", "given twice"),
         ("horizon = '5'", "got the text '5'"),
-        ("format = 4", "newer"),
+        ("format = 5", "newer"),
         ("", "empty"),
     ],
 )

@@ -8,10 +8,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from coopmab_env import ArmFamily, Gaussian, Scenario, evaluate, learning
+from coopmab_env import ArmFamily, Empirical, Gaussian, Scenario, evaluate, learning
 from coopmab_env.basics.chance import Stream, normal_quantile
-from coopmab_env.game.dynamics.changes import uniform
-from coopmab_env.game.dynamics.draws import draw_episodes
+from coopmab_env.game.dynamics.draws import deal_means, draw_episodes, uniform
 from coopmab_env.game.dynamics.game import Game
 from coopmab_env.game.dynamics.signals import SIGNALS
 from coopmab_env.game.problem.fields import changed_fields
@@ -19,9 +18,9 @@ from coopmab_env.game.tensors.backends import Backend, Sampler
 from coopmab_env.game.tensors.game import TensorGame
 from coopmab_env.game.tensors.state import Noise
 from coopmab_env.learning import features, tensor_game
-from tests.playing import random_scenario, small
+from tests.playing import random_moves, random_scenario, small
 
-SEEDS = range(30)
+SEEDS = range(40)
 
 
 LIBRARIES = [
@@ -51,8 +50,11 @@ def jitted(backend, function):
     return __import__("jax").jit(function) if backend == "jax" else function
 
 
-def references_noise(scenario, keys, step):
-    n_agents, n_arms, size = scenario.n_agents, scenario.n_arms, scenario.message_size
+def references_noise(scenario, draws, step):
+    keys = draws.keys
+    switched = uniform(keys, Stream.NEW_MEANS, step, scenario.groups * scenario.n_arms)
+    fresh = deal_means(scenario, draws.groups, switched)
+    n_agents, n_arms, size = scenario.n_agents, scenario.n_arms, scenario.rules.layout.message_width
 
     def normal(stream, width):
         draws = normal_quantile(uniform(keys, stream, step, n_agents * width))
@@ -66,7 +68,9 @@ def references_noise(scenario, keys, step):
         normal(Stream.TOTALS_NOISE, n_arms),
         normal(Stream.MESSAGE_NOISE, size),
         uniform(keys, Stream.SWITCHES, step, 1)[:, 0],
-        scenario.arms.draw_means(uniform(keys, Stream.NEW_MEANS, step, n_arms)),
+        fresh["means"],
+        fresh["sources"],
+        0 * samples,
     )
 
 
@@ -79,6 +83,9 @@ class NumpyBackend(Backend):
     """Lets the default tests play the tensor game's rules, without JAX or PyTorch."""
 
     xp = array_api_compat.numpy
+
+    def detached(self, tensor):
+        return tensor
 
     def sampler(self, key, *_):
         rng = np.random.default_rng(key)
@@ -95,17 +102,19 @@ def test_fed_the_references_draws_it_plays_the_same_rounds(backend, seed):
     tensor, rng = library.constant, np.random.default_rng(seed)
     state = game.reset(key_of(backend, 0), 3)._replace(means=tensor(draws.means))
     state = state._replace(bias=tensor(draws.bias)) if scenario.agent_bias else state
+    state = state._replace(groups=tensor(draws.groups), sources=tensor(draws.sources))
     play, observe, scale = (jitted(backend, f) for f in (game.round, game.observe, game.features))
     shape = 3, scenario.n_agents
     for step in range(scenario.horizon):
-        moves = {
-            "arm": rng.integers(scenario.n_arms, size=shape),
-            "message": rng.normal(size=(*shape, scenario.message_size)),
-            "talk": rng.random(shape) < (0.4 if scenario.talk == "chosen" else 1),
-        }
-        noise = Noise(*map(tensor, references_noise(scenario, draws.keys, step)))
-        state, rewards = play(state, noise, *map(tensor, moves.values()))
-        reference.play(*moves.values())
+        moves = random_moves(scenario, 3, rng)
+        moves = moves if isinstance(moves, dict) else {"arm": moves}
+        arms, talk = moves["arm"], moves.get("talk", np.ones(shape, bool))
+        written = shown = moves.get("message", np.zeros((*shape, 0)))
+        if scenario.vocabulary:
+            shown = np.eye(scenario.vocabulary)[written].reshape(*shape, -1)
+        noise = Noise(*map(tensor, references_noise(scenario, draws, step)))
+        state, rewards = play(state, noise, *map(tensor, (arms, shown, talk)))
+        reference.play(arms, written, talk)
         seen = np.asarray(observe(state))
         for ours, theirs in [
             (seen, reference.observe()),
@@ -131,6 +140,9 @@ def ucb(seen):
         {"arms": {"family": "bernoulli", "n_arms": 6}, "reward_model": "split"},
         {"arms": Gaussian([1, 2, 3, 4, 5, 9], shuffle=True), "switch_rate": 0.1, "activity": 0.5},
         {"arms": {"family": "uniform", "means": [1, 2, 3, 4, 5, 6], "width": 9}, "delay": 2},
+        {"groups": 2, "switch_rate": 0.1},
+        {"groups": 3, "reward_model": "constrained"},
+        {"arms": Empirical({i: [0, i, 9] for i in range(6)}, shuffle=True), "groups": 2},
     ],
 )
 def test_with_its_own_draws_regret_agrees_within_monte_carlo_error(backend, changes):
@@ -244,3 +256,72 @@ def test_a_missing_library_gives_one_line_on_what_to_install(monkeypatch, missin
         ModuleNotFoundError, match=rf"^.*needs {missing}.*pip install '\.\[{extra}\]'.*$"
     ):
         use()
+
+
+def on_any(backend, scenario, **arguments):
+    library = NumpyBackend("numpy", None) if backend == "numpy" else Backend.of(backend, None)
+    return TensorGame(scenario, library, arguments.get("signal", "sample"))
+
+
+WORDS = small(graph="line:2", channel="none", message_size=1, vocabulary=3, inbox=True)
+
+
+@pytest.mark.parametrize("backend", ["numpy", *LIBRARIES])
+def test_of_scores_only_the_highest_word_is_sent_and_no_word_gives_nan(backend):
+    game, key, arms = on_any(backend, WORDS), key_of(backend, 0), np.zeros((1, 2), int)
+    state = game.reset(key, 1)
+    for said in np.array([[[2], [0]]]), np.array([[[[0.1, 0, 0.3]], [[5, -np.inf, 4.9]]]]):
+        after, _ = game.step(key, state, arms, said)
+        assert np.asarray(after.inbox).ravel().tolist() == [1, 0, 0, 0, 0, 1]
+        assert np.asarray(after.numbers_sent).tolist() == [[1, 1]]
+    rewards = game.step(key, state, arms, np.array([[[3], [0]]]))[1]
+    assert np.isnan(np.asarray(rewards)).tolist() == [[True, False]]
+    with pytest.raises(ValueError, match="words must be integers"):
+        game.step(key, state, arms, np.ones((1, 2, 1)))
+
+
+def test_a_words_gradient_is_that_of_the_softmax(backend):
+    game, key = tensor_game(WORDS, backend), key_of(backend, 0)
+    state, scores = game.reset(key, 1), game._backend.constant(np.log([[[[1, 2, 5]], [[1, 1, 1]]]]))
+
+    def heard(scores):
+        return game.step(key, state, np.zeros((1, 2), int), scores)[0].inbox[0, 0, 1, 0]
+
+    if backend == "jax":
+        slopes = __import__("jax").jacobian(heard)(scores)
+    else:
+        slopes = __import__("torch").autograd.functional.jacobian(heard, scores)
+    chances = np.array([1, 2, 5]) / 8
+    assert_allclose(slopes[:, 0, 0, 0], np.diag(chances) - np.outer(chances, chances), atol=1e-6)
+
+
+@pytest.mark.parametrize("backend", ["numpy", *LIBRARIES])
+def test_small_integers_are_arms_and_the_regret_does_not_drift(backend):
+    scenario = Scenario("line:2", Gaussian(np.arange(300) / 10, 1))
+    game, key = on_any(backend, scenario, signal="expected"), key_of(backend, 0)
+    state = game.reset(key, 1)
+    state = state._replace(regret=state.regret + 2**24)  # where float32 counts in twos
+    for _ in range(10):
+        state, rewards = game.step(key, state, np.array([[255, 100]], np.uint8))
+    assert_allclose(rewards, [[25.5, 10]])
+    assert np.asarray(state.regret - 2**24).tolist() == [[44, pytest.approx(199, abs=1)]]
+
+
+@pytest.mark.jax
+def test_a_reused_key_repeats_no_draw():
+    game, key, arms = tensor_game(), key_of("jax", 0), np.zeros((500, 4), int)
+    state, first = game.step(key, start := game.reset(key, 500), arms)
+    noise = [
+        np.ravel(each - start.means[:, :1]) for each in (first, game.step(key, state, arms)[1])
+    ]
+    assert abs(np.corrcoef([*noise, np.ravel(start.means)[:2000]]) - np.eye(3)).max() < 0.1
+
+
+@pytest.mark.trainers
+def test_pytorch_compiles_a_step_as_one_graph():
+    import torch
+
+    game = tensor_game(WORDS, "torch", signal="expected")
+    moves = game.reset(None, 2), torch.ones(2, 2, dtype=torch.long), torch.rand(2, 2, 1, 3)
+    compiled = torch.compile(game.step, fullgraph=True, backend="eager")
+    assert_allclose(compiled(None, *moves)[1], game.step(None, *moves)[1])

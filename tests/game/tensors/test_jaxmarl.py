@@ -80,3 +80,16 @@ def test_the_messages_example_learns_to_use_its_messages(tmp_path):
 def test_the_ppo_example_learns(tmp_path):
     table = run_example("train_jaxmarl.py", tmp_path, "--steps=2000000", "--runs=64")
     assert regret_in(table, "recurrent PPO") < 0.5 * regret_in(table, "untrained")
+
+
+@pytest.mark.jax
+def test_one_integer_holds_an_arm_and_a_word_and_nan_scores_give_nan():
+    import jax
+
+    env, key = learning.jaxmarl_env("words"), jax.random.key(0)
+    state = env.step_env(key, env.reset(key)[1], dict.fromkeys(env.agents, 73))[1]
+    assert env.action_space().n == 100
+    assert state.last_arm[0, 0].argmax() == 3 and state.inbox[0, 0, 0, 0].argmax() == 7
+    env = learning.jaxmarl_env(message_size=2)
+    actions = dict.fromkeys(env.agents, np.r_[np.nan, np.zeros(11)])
+    assert np.isnan(env.step_env(key, env.reset(key)[1], actions)[2]["agent_0"])

@@ -7,6 +7,7 @@ import re
 
 import networkx as nx
 
+from coopmab_env.basics.checks import warn
 from coopmab_env.game.graphs.readers.cells import Row, all_numbers, integer, number, strength
 from coopmab_env.game.graphs.readers.column_names import Ends
 
@@ -61,6 +62,8 @@ def doubt_extra_cells(rows: list[Row], names: list[str], spaced: bool) -> None:
     ]
     if all_numbers(rows, 2):
         cures.append(_STRONG_LINKS)
+    if _labels(rows, 1) & _labels(rows, 2):
+        cures.append("If column 1 holds times or ids, write edges=2,3:")
     raise ValueError(
         f"line {odd.line} ({' '.join(odd.cells)!r}) is ambiguous: its {len(odd.cells)} fields "
         "could be labels with spaces in them, a list of neighbours, or an edge with extra columns. "
@@ -76,6 +79,17 @@ def doubt_first_column(rows: list[Row], names: list[str]) -> None:
     is_apart = has_ids(rows) or not first & (second | third) or not _could_be_edges(rows, 0)
     if is_apart and second & third and _could_be_edges(rows, 1):
         raise ValueError(_WHICH_COLUMNS)
+
+
+def warn_of_first_column(rows: list[Row]) -> None:
+    """Warn where the user takes for nodes a first column that looks like times or ids."""
+    first, second, third = (_labels(rows, column) for column in range(3))
+    is_apart = not {label.removesuffix(":") for label in first} & (second | third)
+    if is_apart and second & third and _third_varies(rows):
+        warn(
+            "column 1 was read as nodes, but shares no label with columns 2 and 3. If it holds "
+            "times or ids, write edges=2,3: before the file's name"
+        )
 
 
 def doubt_unrelated_columns(rows: list[Row], names: list[str]) -> None:

@@ -1,8 +1,9 @@
 """From a table's text to rows of cells, and from cells to numbers and node labels."""
 
 import csv
+import io
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from coopmab_env.game.graphs.topology import Label
@@ -46,11 +47,7 @@ def split_table(text: str) -> Table:
             if '"' not in line:
                 line = _TUPLE.sub(r'"\g<0>"', line)
             lines[count] = re.sub(r"\s+#\s[^\"]*$", "", line)
-    bare = [re.sub(r'"[^"]*"', "x", line).strip() for line in lines.values()]
-    bare = [line.replace(",", ".") if _DECIMAL_COMMAS.fullmatch(line) else line for line in bare]
-    separator = next(
-        (mark for mark in "\t;," if 2 * sum(mark in line for line in bare) >= len(bare)), None
-    )
+    separator = separator_of(lines.values())
     rows = [Row(count, _cells(count, line, separator)) for count, line in lines.items()]
     rows = [row for row in rows if row.cells]
     marked = {cell for row in rows for cell in row.cells if cell.startswith(("#", "%"))}
@@ -63,6 +60,37 @@ def split_table(text: str) -> Table:
     while rows and not any(row.cells[0] for row in rows):  # a table that starts in column B
         rows = [Row(row.line, row.cells[1:]) for row in rows]
     return Table(rows, separator is None, any(number(weight) != 1 for weight in weights))
+
+
+def separator_of(lines: Iterable[str]) -> str | None:
+    """Return the first of tab, semicolon and comma that most lines have, or None for spaces."""
+    bare = [re.sub(r'"[^"]*"', "x", line).strip() for line in lines]
+    bare = [line.replace(",", ".") if _DECIMAL_COMMAS.fullmatch(line) else line for line in bare]
+    return next(
+        (mark for mark in "\t;," if 2 * sum(mark in line for line in bare) >= len(bare)), None
+    )
+
+
+def stream_rows(text: str, separator: str | None) -> Iterator[tuple[int, list[str]]]:
+    """Yield each line's number and raw cells, for a long table. A cell may span lines."""
+    lines = io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8", newline="\n")
+    if separator is None:
+        yield from ((count, _cells(count, line, None)) for count, line in enumerate(lines, 1))
+        return
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    try:
+        for cells in reader:
+            yield reader.line_num, cells
+    except csv.Error as error:
+        raise ValueError(f"line {reader.line_num}: {error}; is a quote left open?") from None
+
+
+def tidied(cells: Iterable[str]) -> list[str]:
+    """Return cells without stray spaces, and without the empty ones at the end."""
+    tidy = [" ".join(cell.replace("\u200b", "").split()) for cell in cells]
+    while tidy and not tidy[-1]:
+        tidy.pop()
+    return tidy
 
 
 def number(cell: str) -> float | None:
@@ -115,7 +143,4 @@ def _cells(count: int, line: str, separator: str | None) -> list[str]:
         quoted = any(cell.lstrip().startswith('"') for cell in line.split(separator))
         if quoted and line.count('"') % 2:
             raise ValueError(f"line {count} opens a quote and does not close it on that line")
-    cells = [" ".join(cell.replace("\u200b", "").split()) for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
+    return tidied(cells)

@@ -50,6 +50,8 @@ def read_edges(table: Table, header: Header, columns: list[str] | None) -> tuple
         if not names:
             ambiguity.doubt_first_line(rows)
         ambiguity.doubt_zeros(rows, names, ends)
+    elif ends == (0, 1) and not named:
+        ambiguity.warn_of_first_column(rows)
     links = [row for row in rows if len(given) < 3 or _strength(row, given[2]) != 0]
     weighted = table.weighted or _has_weights(links, names, ends)
     if columns and len(columns) == 4:
@@ -64,7 +66,7 @@ def read_edges(table: Table, header: Header, columns: list[str] | None) -> tuple
             and not {*pairs[0]} & {c for pair in pairs[1:] for c in pair}
         ):
             cure = "is a header or a title, start it with #, or name the columns source and target"
-            raise ValueError(f"{error}. If line {rows[0].line} {cure}") from None
+            error.args = (f"{error}. If line {rows[0].line} {cure}",)
         raise
     shown = (f"{i + 1} ({names[i]})" if i < len(names) else str(i + 1) for i in ends)
     return topology, f"an edge list, in columns {' and '.join(shown)}"
@@ -72,6 +74,7 @@ def read_edges(table: Table, header: Header, columns: list[str] | None) -> tuple
 
 def read_neighbours(table: Table) -> Topology:
     """Read a node and then its neighbours on each line."""
+    ambiguity.warn_of_first_column(table.rows)
     lines = [[row.cells[0].removesuffix(":"), *filter(None, row.cells[1:])] for row in table.rows]
     return _topology(lines, [[line[0], other] for line in lines for other in line[1:]], False)
 

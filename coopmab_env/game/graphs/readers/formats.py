@@ -18,7 +18,7 @@ from coopmab_env.game.graphs.readers.cells import integer, split_table
 from coopmab_env.game.graphs.readers.edge_lists import read_edges, read_neighbours
 from coopmab_env.game.graphs.readers.headers import find_header
 from coopmab_env.game.graphs.readers.matrices import read_matrix
-from coopmab_env.game.graphs.topology import Topology, from_matrix, from_networkx
+from coopmab_env.game.graphs.topology import Disconnected, Topology, from_matrix, from_networkx
 from coopmab_env.game.graphs.values import from_rows
 
 _NOT_READ = {
@@ -35,6 +35,8 @@ _NOT_READ = {
     ),
 }
 _MARKUP = [
+    (r"\A\?SNDlib native", "SNDlib", markup.read_sndlib_text),
+    (r"\A<.*?<networkStructure\b", "SNDlib XML", markup.read_sndlib_xml),
     (r"\A<.*?<gexf\b|\A<gexf\b", "GEXF", markup.read_gexf),
     (r"\A<(\?xml|graphml|!--)", "GraphML", markup.read_graphml),
     (r"(?i:^\s*\*vertices\s+\d)", "Pajek", markup.read_pajek),
@@ -68,6 +70,9 @@ def read_graph(path: Path, form: str, options: list[str]) -> Topology:
         raise ValueError(f"{path}: the file is cut short or malformed: {error}") from None
     except _MALFORMED as error:
         raise ValueError(f"{path}: the graph is incomplete or malformed: {error!r}") from None
+    except Disconnected as error:
+        error.args = (f"{path}: {error}",)
+        raise
     except (ValueError, nx.NetworkXError) as error:
         raise ValueError(f"{path}: {error}") from None
     sizes = len(topology.nodes), len(topology.edges)

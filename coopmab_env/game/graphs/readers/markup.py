@@ -3,11 +3,15 @@
 import io
 import re
 from typing import Any
+from xml.etree import ElementTree
 
 import networkx as nx
 
+from coopmab_env.basics.checks import warn
 from coopmab_env.basics.limits import check_graph_size
 from coopmab_env.game.graphs.readers.cells import number
+
+_ENDS = "source", "target"
 
 
 def read_graphml(text: str) -> nx.Graph:
@@ -102,11 +106,38 @@ def read_tntp(text: str) -> nx.Graph:
     return _counted_links(re.findall(r"^\s*(\d+)[ \t]+(\d+)\s", text, re.MULTILINE), *sizes)
 
 
+def read_sndlib_text(text: str) -> nx.Graph:
+    """Read the sections NODES and LINKS, whose lines are `name ( ... )`. Demands are no links."""
+
+    def section(name: str) -> list[tuple[str, str]]:
+        found = re.search(rf"^{name}\s*\((.*?)^\s*\)", text, re.MULTILINE | re.DOTALL)
+        if found is None:
+            raise ValueError(f"the file is cut short: it has no whole section {name}")
+        return re.findall(r"^[ \t]*([^\s#(]+)[ \t]*(?:\(([^)]*)\))?", found[1], re.MULTILINE)
+
+    graph = nx.empty_graph([name for name, _ in section("NODES")])
+    graph.add_edges_from(ends.split() for _, ends in section("LINKS"))
+    return graph
+
+
+def read_sndlib_xml(text: str) -> nx.Graph:
+    """Read the nodes and links. Demands have a source and a target too, but are no links."""
+    root = ElementTree.fromstring(text.lstrip())
+    graph = nx.empty_graph([node.attrib["id"] for node in root.iterfind(".//{*}nodes/{*}node")])
+    for link in root.iterfind(".//{*}links/{*}link"):
+        graph.add_edge(*(link.findall(f"{{*}}{end}")[0].text.strip() for end in _ENDS))  # type: ignore[union-attr]
+    return graph
+
+
 def _counted_links(links: list[tuple[str, str]], n_nodes: str, n_links: str) -> nx.Graph:
-    graph = nx.Graph([(int(a), int(b)) for a, b in links])
-    if len(graph) != int(n_nodes) or int(n_links) not in (len(links), 2 * len(links)):
+    graph, unused = nx.Graph([(int(a), int(b)) for a, b in links]), 0
+    if int(n_links) == len(links):  # none is missing, so the numbering may skip some nodes
+        unused = max(0, int(n_nodes) - len(graph))
+    if len(graph) + unused != int(n_nodes) or int(n_links) not in (len(links), 2 * len(links)):
         raise ValueError(
             f"the file announces {n_nodes} nodes and {n_links} links, but its {len(links)} links "
             f"join {len(graph)} nodes; it is cut short, or some nodes have no link"
         )
+    if unused:
+        warn(f"no link uses {unused} of the {n_nodes} nodes announced, so they are left out")
     return graph

@@ -1,0 +1,60 @@
+"""The Gaussian posterior of an arm's mean, and the index that the agents of suite v3 pull by.
+
+Rewards are counted in sigmas from the prior's centre. The prior is worth p = (sigma / its sd)^2
+samples, so n samples with the total s give
+
+    mean = s / (p + n),  and  index = mean + bonus * (1 - t / T)^taper / sqrt(p + n).
+"""
+
+from typing import Any
+
+import numpy as np
+
+from coopmab_agents.own_samples import sampled
+from coopmab_env import Rules
+from coopmab_env.authoring import Seat
+
+
+def in_sigmas(rules: Rules, reward: Any) -> Any:
+    """Return a reward's distance from the prior's centre."""
+    return (reward - rules.prior[0]) / _unit(rules)
+
+
+def prior_samples(rules: Rules) -> float:
+    """Return p."""
+    return min(1e6, (_unit(rules) / (rules.prior[1] or 1e-3 * _unit(rules))) ** 2)
+
+
+def latest_sample(seat: Seat) -> tuple[Any, Any]:
+    """Return what the last pull adds to each arm's count and total."""
+    new = sampled(seat)
+    return new, new * in_sigmas(seat.rules, seat.last_sample.astype(np.float64))
+
+
+def posterior_mean(rules: Rules, counts: Any, totals: Any) -> Any:
+    """Return each arm's mean."""
+    return totals / (prior_samples(rules) + counts)
+
+
+def exploration(seat: Seat, counts: Any, bonus: float, taper: float) -> Any:
+    """Return the second term of the index."""
+    weight = seat.of_time(lambda t: bonus * max(0, 1 - t / seat.rules.horizon) ** taper)
+    return weight / np.sqrt(prior_samples(seat.rules) + counts)
+
+
+def best_arm(seat: Seat, counts: Any, totals: Any, bonus: float, taper: float = 0) -> Any:
+    """Return the arm with the highest index."""
+    means = posterior_mean(seat.rules, counts, totals)
+    return highest_apart(seat, means + exploration(seat, counts, bonus, taper))
+
+
+def highest_apart(seat: Seat, values: Any) -> Any:
+    """As `seat.highest`, but agents break ties differently, so they start on different arms."""
+    n_arms = seat.rules.n_arms
+    turn = seat.arms + 3 * seat.rank.astype(np.int64) % n_arms
+    return seat.highest(values - 1e-9 * np.where(turn < n_arms, turn, turn - n_arms))
+
+
+def _unit(rules: Rules) -> float:
+    """Sigma, unless the arms are so nearly free of noise that one sample tells all."""
+    return max(rules.sigma, 1e-2 * rules.prior[1]) or 1.0

@@ -1,0 +1,177 @@
+"""Arms that replay a user's own rewards."""
+
+import base64
+import binascii
+import functools
+import reprlib
+import zlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from coopmab_env.basics.arrays import Floats, Ints, as_array
+from coopmab_env.basics.checks import flag, real, whole
+from coopmab_env.basics.files import PathLike
+from coopmab_env.basics.limits import MAX_ARMS, MAX_MAGNITUDE, MAX_REWARDS
+from coopmab_env.game.arms.families import ArmFamily
+from coopmab_env.game.arms.reward_columns import arm_columns
+from coopmab_env.game.arms.reward_files import read_rewards
+
+_PACKED = "packed:"  # and then float64 values, little-endian, through zlib and base64
+_MOST_LISTED = 2000  # rewards that a file shows as plain numbers
+
+
+class Empirical(ArmFamily):
+    """A pull returns one of the arm's recorded rewards, each equally likely.
+
+    Args:
+        samples: A mapping from names to rewards, or a frame or an array with a column for each
+            arm. Empty cells (NaN or None) are skipped.
+        shuffle: Deal the arms in a new order in each episode, so that no one can learn their
+            places.
+        sigma: By default the largest standard deviation of an arm. With rare, large rewards such
+            as clicks, that is no sub-Gaussian bound.
+
+    Attributes:
+        names: The arms' names, as text.
+        means: Their exact means.
+    """
+
+    def __init__(self, samples: Any, shuffle: bool = False, sigma: float | None = None) -> None:
+        columns = _columns(samples)
+        self.n_arms = whole("the number of arms", len(columns), 1, MAX_ARMS)
+        self.names = tuple(str(name) for name, _ in columns)
+        if len(set(self.names)) < self.n_arms:
+            twice = next(name for name in self.names if self.names.count(name) > 1)
+            raise ValueError(f"two arms are called {twice!r}; give each its own name")
+        rewards = [_sorted_rewards(str(name), values) for name, values in columns]
+        whole("the number of rewards", sum(map(len, rewards)), 1, MAX_REWARDS)
+        self.shuffle = flag("shuffle", shuffle)
+        self.means = tuple(float(each.mean()) for each in rewards)
+        widest = max(float(each.std()) for each in rewards)
+        self.sigma = widest if sigma is None else real("sigma", sigma, low=0)
+        # Arm i's rewards are rewards[starts[i] : starts[i + 1]].
+        self.rewards, self.starts = np.concatenate(rewards), np.cumsum([0, *map(len, rewards)])
+        self.rewards.flags.writeable = False
+
+    @classmethod
+    def from_file(
+        cls,
+        path: PathLike,
+        arm: str | None = None,
+        reward: str | None = None,
+        shuffle: bool = False,
+        sigma: float | None = None,
+    ) -> "Empirical":
+        """Read a CSV file with a column for each arm, or a log with a row for each pull.
+
+        For a log, `arm` and `reward` name its two columns, and the arms come in the natural order
+        of their names. A file may hold 10 million rewards in 1 GiB.
+        """
+        return cls(read_rewards(path, arm, reward), shuffle, sigma)
+
+    @property
+    def samples(self) -> dict[str, Floats]:
+        """Each arm's rewards, in rising order."""
+        return dict(zip(self.names, np.split(self.rewards, self.starts[1:-1]), strict=True))
+
+    @functools.cached_property
+    def stored_samples(self) -> dict[str, Any]:
+        """The `samples` as scenario and result files hold them."""
+        if len(self.rewards) <= _MOST_LISTED:
+            return {name: each.tolist() for name, each in self.samples.items()}
+        return {name: _packed(each) for name, each in self.samples.items()}
+
+    def draw_sources(self, uniform: Floats) -> Ints:
+        """Return which of the recorded arms sits in each place, for the draws of `draw_means`."""
+        return uniform.argsort() if self.shuffle else np.indices(uniform.shape)[-1]
+
+    def draw_means(self, uniform: Floats) -> Floats:
+        return np.take(self.means, self.draw_sources(uniform))
+
+    def replay(self, sources: Ints, noise: Floats) -> Floats:
+        """Return a reward of each of these recorded arms, for uniform draws."""
+        first = self.starts[sources]
+        places = first + (noise * (self.starts[sources + 1] - first)).astype(np.intp)
+        rewards: Floats = self.rewards[places]
+        return rewards
+
+    def sample(self, means: Floats, noise: Floats) -> Floats:
+        """As `replay`, for the first arm with each mean. The engines call `replay` itself."""
+        distinct, first = np.unique(self.means, return_index=True)
+        return self.replay(first[np.searchsorted(distinct, means)], noise)
+
+    def _summary(self) -> tuple[Any, ...]:
+        return self.names, self.means, self.shuffle, self.sigma, self.starts.tobytes()
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Empirical) or self._summary() != other._summary():
+            return False
+        return np.array_equal(self.rewards, other.rewards)
+
+    def __hash__(self) -> int:
+        return hash(self._summary())
+
+    def __repr__(self) -> str:
+        order = ", shuffled" if self.shuffle else ""
+        return f"<{self.n_arms:,} arms from {len(self.rewards):,} rewards{order}>"
+
+
+def _columns(samples: Any) -> list[tuple[Any, Any]]:
+    """Return each arm's name and values."""
+    if isinstance(samples, Mapping):
+        return list(samples.items())
+    if hasattr(samples, "columns"):
+        columns = [(str(name), _numbers(str(name), values)) for name, values in samples.items()]
+        cure = "For a log, give Empirical(frame.groupby(arm)[reward].apply(list))"
+        return arm_columns(columns, cure)
+    if hasattr(samples, "items"):  # as pandas gives for groupby(arm)[reward].apply(list)
+        return list(samples.items())
+    if getattr(samples, "ndim", 0) == 2:
+        return list(enumerate(as_array(samples).T))
+    raise ValueError(
+        "samples must be a dict from names to rewards, or a frame or a 2-D array with a column "
+        f"for each arm, got {reprlib.repr(samples)}. For a file, use Empirical.from_file"
+    )
+
+
+def _numbers(name: str, values: Any) -> Floats:
+    """Return a column as floats, with NaN for an empty cell."""
+    if isinstance(values, str) and values.startswith(_PACKED):
+        return _unpacked(name, values)
+    array = as_array(values.dropna() if hasattr(values, "dropna") else values)
+    try:
+        if array.ndim == 1 and array.dtype.kind in "biufO":
+            return array.astype(np.float64)
+    except (TypeError, ValueError):
+        pass
+    raise ValueError(
+        f"the rewards of {name!r} must be one list of numbers, got {reprlib.repr(array.tolist())}"
+    )
+
+
+def _sorted_rewards(name: str, values: Any) -> Floats:
+    """Sorting makes the episodes independent of the order of the rows."""
+    numbers = _numbers(name, values)
+    rewards: Floats = np.sort(numbers[~np.isnan(numbers)]) + 0.0  # which also drops the sign of -0
+    if not len(rewards):
+        raise ValueError(f"the arm {name!r} has no rewards")
+    for extreme in rewards[0], rewards[-1]:
+        real(f"each reward of {name!r}", extreme, -MAX_MAGNITUDE, MAX_MAGNITUDE)
+    return rewards
+
+
+def _packed(rewards: Floats) -> str:
+    return _PACKED + base64.b64encode(zlib.compress(rewards.astype("<f8").tobytes(), 1)).decode()
+
+
+def _unpacked(name: str, text: str) -> Floats:
+    stream = zlib.decompressobj()
+    try:
+        contents = stream.decompress(base64.b64decode(text[len(_PACKED) :]), 8 * MAX_REWARDS + 8)
+    except (binascii.Error, zlib.error):
+        contents = b""
+    if not stream.eof or len(contents) % 8:
+        raise ValueError(f"the packed rewards of {name!r} are damaged")
+    return np.frombuffer(contents, "<f8")

@@ -1,0 +1,115 @@
+"""The agents that read the prior, against their formulas in plain loops."""
+
+import math
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+from coopmab_agents import AlarmUCB, PosteriorUCB, SilentUCB, TrustUCB, WordUCB
+from coopmab_env import Gaussian, evaluate, load_scenario, record
+from tests.playing import assert_identical, small
+
+ARMS, P = Gaussian(n_arms=4, prior=(50, 10), sigma=20), 4
+
+
+def played(agent, **changes):
+    """Yield the round, what agent 0 saw, its last pull and sample, and its arm and message."""
+    scenario = small(graph="ring:4", arms=ARMS, horizon=30, **changes)
+    data = record(agent, scenario, 1, engine="batched")
+    for t in range(30):
+        seen = scenario.rules.layout.unpack(data["observations"][0, t, 0])
+        message = data["messages"][0, t, 0] if "messages" in data else None
+        yield t, seen, seen.last_arm, (seen.last_sample - 50) / 20, data["arms"][0, t, 0], message
+
+
+def index(n, s, bonus):
+    return s / (P + n) + bonus / np.sqrt(P + n)
+
+
+def test_posterior_ucb():
+    for t, seen, _, _, arm, _ in played(PosteriorUCB(2, 0.5, 0.7)):
+        n = min(4, 1 + 0.7 * t**0.5) * seen.counts
+        assert arm == index(n, n * (seen.means - 50) / 20, 2 * (1 - t / 30) ** 0.5).argmax()
+
+
+def test_silent_ucb():
+    n = s = 0
+    for _, _, last, x, arm, _ in played(SilentUCB(1, 0, 2), switch_rate=0.1):
+        n, s = 0.8 * n + last, 0.8 * s + last * x
+        assert arm == index(n, s, 1).argmax()
+
+
+def test_word_ucb():
+    agent, form = WordUCB(), {"channel": "none", "message_size": 1, "vocabulary": 4, "inbox": True}
+    n = s = heard = said = np.zeros(4)
+    for t, seen, last, x, arm, word in played(agent, **form):
+        n, s, rate = n + last, s + last * x, 0.085 * (1 + t / 20) ** -0.78
+        heard = heard + rate * (seen.inbox.mean(0) - heard)
+        m = agent.weight * t**0.42 * (1 + 2.65 * heard)
+        told = agent.size / 2 * (heard / (1 + 0.73 * heard) - agent.floor * heard.mean())
+        vouched = index(n + agent.echo * m, s + agent.echo * m * told, 0) - 0.13 / np.sqrt(P + n)
+        assert word == (vouched - agent.track / 2 * said / (1 + 0.73 * said)).argmax()
+        said = said + 0.85 * rate * (np.eye(4)[word[0]] - said)
+        bonus = agent.bonus * (1 - t / 30) ** agent.taper / np.sqrt(P + n + agent.doubt * m)
+        assert arm == ((s + m * told) / (P + n + m) + bonus).argmax()
+
+
+def chance_of_one_group(n, s, m, r):
+    """Bayes' rule on the two sample means of each arm that both agents have pulled."""
+    odds = 1 / 2
+    for arm in np.flatnonzero(n * m):
+        means, noise = [s[arm] / n[arm], r[arm] / m[arm]], np.diag([1 / n[arm], 1 / m[arm]])
+        odds *= stats.multivariate_normal.pdf(means, cov=noise + 1 / P)
+        odds /= stats.multivariate_normal.pdf(means, cov=noise + np.eye(2) / P)
+    return odds / (1 + odds)
+
+
+def test_trust_ucb():
+    n = s = np.zeros(4)
+    form = {"channel": "none", "message_size": 8, "inbox": True, "groups": 2}
+    for t, seen, last, x, arm, message in played(TrustUCB(2, 1, 0.5), **form):
+        n, s = n + last, s + last * x
+        trust = np.array(
+            [chance_of_one_group(n, s, *np.split(row, 2)) * row.any() for row in seen.inbox]
+        )
+        assert_allclose(message, np.r_[n, s] + 0.5 * trust**3 @ seen.inbox / (1 + sum(trust**3)))
+        assert (
+            arm == index(*np.split(np.r_[n, s] + trust @ seen.inbox, 2), 2 * (1 - t / 30)).argmax()
+        )
+
+
+def test_alarm_ucb():
+    agent, doubt, mean, alarms = AlarmUCB(1, 3, 0.5, 1.1, 0.2, 0.25), 0, np.zeros(4), 0
+    for _, seen, last, x, arm, message in played(
+        agent, channel="none", message_size=8, switch_rate=0.1
+    ):
+        mu = mean @ last
+        doubt, tally = max(0, doubt + max(mu, 0) * (1.1 * mu - x)), 0.95 * seen.messages
+        tally = tally + np.r_[last, last * x]
+        if doubt > 0.2:
+            doubt, tally, alarms = 0, 0.25 * tally, alarms + 1
+        n, s = np.split(3 * tally, 2)
+        mean = s / (P + n)
+        assert_allclose(message, tally)
+        assert arm == index(n, s, 1).argmax()
+    assert alarms
+
+
+@pytest.mark.parametrize(
+    ("agent", "scenario", "most"),
+    [("word-ucb", "words", 5000), ("trust-ucb", "groups", 13_100), ("alarm-ucb", "alarm", 19_100)],
+)
+@pytest.mark.slow
+def test_the_references_are_as_good_as_the_suite_says(agent, scenario, most):
+    result = evaluate(agent, scenario, 512, engine="compiled")
+    assert result.regret.low < most
+    assert evaluate("silent-ucb", scenario, 512).regret.value > 1.45 * result.regret.value
+    assert math.isfinite(result.numbers_sent)
+
+
+@pytest.mark.parametrize(("agent", "scenario"), [("word-ucb", "words"), ("alarm-ucb", "alarm")])
+def test_the_engines_agree(agent, scenario):
+    scenario = load_scenario(scenario, horizon=30, link_failure=0.2)
+    assert_identical(*(evaluate(agent, scenario, 5, engine=e) for e in ("compiled", "batched")))

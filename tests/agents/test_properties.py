@@ -1,0 +1,55 @@
+"""What must hold of every shipped agent, under every field."""
+
+import contextlib
+
+import numpy as np
+import pytest
+
+from coopmab_agents import DiscountedUCB, Learned, NoChannel
+from coopmab_env import Bernoulli, Gaussian, evaluate, load_scenario
+from coopmab_env.policies.registry import registered_agents
+from coopmab_env.policies.team import PolicyError
+from tests.playing import mostly_slow, small
+
+pytestmark = [pytest.mark.usefixtures("in_numpy"), pytest.mark.filterwarnings("ignore")]
+FIELDS = [
+    {"activity": 0.3, "message_noise": 0.2},
+    {"groups": 2, "message_size": 1, "vocabulary": 6, "inbox": True},
+    {},
+    {"activity": 0.3},
+    {"message_noise": 0.3},
+    {"delay": 2, "activity": 0.5},
+    {"switch_rate": 0.03, "link_failure": 0.3},
+    {"agent_bias": 1, "mix_every": 3},
+    {"talk": "chosen", "talk_price": 0.01, "activity": 0.5},
+    {"channel": "none", "message_size": 12, "switch_rate": 0.03},
+]
+
+
+@pytest.mark.parametrize("fields", mostly_slow(FIELDS, 2), ids=str)
+def test_no_agent_cares_where_the_zero_of_the_rewards_lies(fields):
+    scenarios = [
+        small(arms=Gaussian(n_arms=6, prior=(zero, 2), sigma=3), **fields) for zero in (0, 100)
+    ]
+    n_played = 0
+    for name in registered_agents():
+        with contextlib.suppress(PolicyError):  # it refuses these rules
+            near, far = (evaluate(name, each, 12).final_regret for each in scenarios)
+            # The trained index's memory sees the opening's missing means, as in saved policies.
+            slack = 0.2 if name == "learned" and "activity" not in fields else 0.03
+            assert far.mean() == pytest.approx(near.mean(), rel=slack), name
+            n_played += 1
+    assert n_played >= 24
+
+
+@pytest.mark.parametrize("agent", ["mctopm:index=kl", "ucb-network:index=kl"])
+def test_noise_does_not_stop_the_kl_index(agent):
+    scenario = small(graph="line:2", arms=Bernoulli([0.1, 0.95, 0.02]), message_noise=0.3)
+    assert np.isfinite(evaluate(agent, scenario, 8).regret.value)
+
+
+@pytest.mark.parametrize("kind", [Learned, DiscountedUCB])
+def test_an_agent_without_a_channel_keeps_what_it_wrote_to_itself(kind):
+    scenario = load_scenario("learned-messages", horizon=30, graph="ring:3")
+    cut = evaluate(kind(), scenario.replace(link_failure=1), 4).final_regret
+    np.testing.assert_allclose(evaluate(NoChannel(kind()), scenario, 4).final_regret, cut)
