@@ -61,7 +61,8 @@ def _offers(kind: str, rules: Rules, *ignored: str) -> bool:
 def _only_switches(rules: Rules) -> bool:
     is_plain = rules.talk == "always" and rules.activity == 1 and rules.mix_every == 1
     is_hard = rules.private_means or rules.delay or rules.message_noise
-    return rules.switch_rate > 0 and is_plain and not is_hard
+    is_as_noisy = 0.1 * rules.sigma <= rules.prior[1] <= 0.7 * rules.sigma  # as it was trained
+    return rules.switch_rate > 0 and is_plain and is_as_noisy and not is_hard
 
 
 @functools.cache

@@ -43,12 +43,17 @@ def command(
         raise ValueError("say what to vary, as in --vary link_failure=0,0.3,0.6")
     grid = by_name("scenario key", options.read_grid(varied), SWEPT_KEYS)
     fields = {key: [*map(as_value, words)] for key, words in grid.items()}
+    rivals = [
+        name
+        for name in hand_made_rivals(scenario.rules)
+        if name != "alarm-ucb" or "delay" not in fields
+    ]
     with (
         output_folder(out, "sweep", [*FILES, "points"], overwrite, resume) as folder,
         options.connect(scheduler) as client,
     ):
         found = sweep(
-            agents or hand_made_rivals(scenario.rules),
+            agents or rivals,
             scenario,
             runs,
             seed,

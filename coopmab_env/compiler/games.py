@@ -66,8 +66,7 @@ class CompiledGames:
         if self._game.chosen_talk:
             self._moves.talk[...] = True if moves.talk is None else moves.talk
         if self._game.messages:
-            words = self.scenario.vocabulary
-            self._moves.written[...] = as_shown(moves.messages, moves.writers, words)
+            self._moves.written[...] = as_shown(moves.messages, self.scenario.vocabulary)
             self._game.writers[...] = True if moves.writers is None else moves.writers
         self._step(1)
 

@@ -97,7 +97,7 @@ class NumpyGames:
         self.game.play(*moves)
         self._talk[...] = True if moves.talk is None else moves.talk
         if self.scenario.vocabulary:
-            self._words[...] = as_shown(moves.messages, moves.writers, self.scenario.vocabulary)
+            self._words[...] = as_shown(moves.messages, self.scenario.vocabulary)
 
     def restart(self, games: Ints, fresh: Draws) -> None:
         if len(games) == len(self._talk):  # which lets them share one clock again

@@ -1,8 +1,7 @@
 """What happened in the latest round, worked out from what either engine keeps."""
 
 from collections.abc import Iterator
-from typing import Any
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 

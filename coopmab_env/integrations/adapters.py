@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from coopmab_env.basics.arrays import Array, Floats, as_array
-from coopmab_env.basics.checks import required, whole
+from coopmab_env.basics.checks import required, warn, whole
 from coopmab_env.environments.features import features
 from coopmab_env.game.dynamics.encodings import (
     flat_size,
@@ -102,6 +102,8 @@ class _ScoringAdapter(_Adapter):
         scores = scores.reshape(*fields.rank.shape, *scores.shape[1 + bool(self.hops) :])
         if scores.shape[-1:] == (n_choices(rules),) != (flat_size(rules),):
             return self._from_choices(scores)
+        if rules.vocabulary and n_choices(rules) == flat_size(rules):
+            warn("the model's scores are read as a flat action, though as many could be joint ones")
         if self.sample:
             chosen = scores[..., : rules.n_arms + rules.layout.message_size * rules.vocabulary]
             chosen += self._rng.gumbel(size=chosen.shape)

@@ -25,7 +25,7 @@ _TOO_LONG_FOR_CHANCE = 10  # values in order
 
 def arm_columns(columns: Sequence[Column], if_a_log: str) -> list[Column]:
     """Return the columns that are arms. `if_a_log` says what to do if the table is a log."""
-    arms = [column for column in columns if not _is_counter(*column)]
+    arms = [each for place, each in enumerate(columns) if not _is_counter(*each, place == 0)]
     for name, _ in arms:
         if _OF_A_LOG.fullmatch(name.casefold()):
             raise ValueError(
@@ -49,11 +49,13 @@ def arm_columns(columns: Sequence[Column], if_a_log: str) -> list[Column]:
     return arms
 
 
-def _is_counter(name: str, values: Floats) -> bool:
+def _is_counter(name: str, values: Floats, is_first: bool) -> bool:
     """Whether a column numbers the rows or tells their times."""
     present = _present(values)
     if _ADDED.fullmatch(name.casefold()):
-        return bool((present % 1 == 0).all()) and len(np.unique(present)) >= len(present) / 10
+        is_varied = len(np.unique(present)) >= len(present) / 10  # as after a sort or a join
+        fits = is_varied if is_first or name else (np.diff(present) > 0).all()
+        return bool(fits and (present % 1 == 0).all())
     steps = np.diff(present)
     if not _COUNTER.fullmatch(name.casefold()) or not steps.any():
         return False

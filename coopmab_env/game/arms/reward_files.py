@@ -2,6 +2,8 @@
 
 import functools
 import re
+import unicodedata
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -16,8 +18,10 @@ from coopmab_env.game.graphs.readers.cells import file_labels, tidied
 from coopmab_env.game.graphs.topology import natural_key
 
 _TIME = re.compile(
-    r"\s*(\d{4}[-/.]\d\d?[-/.]\d|\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?/\d\d?/\d|\d\d?:\d\d)"
+    r"\s*(\d{4}[-/.]\d\d?[-/.]\d|\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?/\d\d?/\d|\d\d?:\d\d|"
+    r"\d\d?\.?[ -][A-Za-z]{3,9}\.?[ -]\d\d|[A-Za-z]{3,9}\.? \d\d?,? \d{4})"
 )
+_NOTES = re.compile(r"(note|comment|remark|description)s?", re.IGNORECASE)
 _SUMMARY = re.compile(r"(grand )?(total|sum|mean|average)s?:?", re.IGNORECASE)
 _IF_A_LOG = (
     "For a log, name its two columns, as in --arms FILE:ARM:REWARD or "
@@ -74,6 +78,9 @@ def _holds_numbers(name: str, cells: list[str]) -> bool:
     if first and all(map(_TIME.match, first)):
         warn(f"the column {name!r} holds times, so it is not an arm")
         return False
+    if _NOTES.fullmatch(name) and not any(map(is_value, first)):
+        warn(f"the column {name!r} holds notes, so it is not an arm")
+        return False
     if len(first) > 1 and not any(map(is_value, first)):
         raise ValueError(
             f"the column {name!r} holds text, such as {first[0][:60]!r}. {_IF_A_LOG}. Otherwise "
@@ -118,6 +125,7 @@ def _in_natural_order(by_name: dict[str, list[Floats]]) -> dict[str, Floats]:
         alike.setdefault(labels[name], []).append(name)
     if not alike:
         raise ValueError("there are no rewards below the header")
+    _warn_of_near_twins(map(str, alike))
     rewards = {}
     for label, names in alike.items():
         if len(names) > 1:
@@ -125,3 +133,11 @@ def _in_natural_order(by_name: dict[str, list[Floats]]) -> dict[str, Floats]:
         shown = names[0] if names[0].isdecimal() else str(label)  # 007 stays, and 7.0 is 7
         rewards[shown] = np.concatenate([part for name in names for part in by_name[name]])
     return rewards
+
+
+def _warn_of_near_twins(names: Iterable[str]) -> None:
+    seen: dict[str, str] = {}
+    for name in names:
+        twin = seen.setdefault(unicodedata.normalize("NFKC", name).casefold().strip(".,;'"), name)
+        if twin != name:
+            warn(f"{twin!r} and {name!r} look alike, but were read as two arms")

@@ -35,6 +35,13 @@ class RewardTable:
         below = [cells for line, cells in head if line > self._line]
         if _has_unnamed_row_numbers(self.names, below):
             self.names = ["", *self.names]
+        elif self.separator and self._line:  # the last columns may have empty names
+            written = next(
+                cells
+                for line, cells in stream_rows(text[: 2**22], self.separator)
+                if line >= self._line
+            )
+            self.names = self.names + [""] * (len(written) - len(self.names))
 
     def column(self, name: str) -> int:
         """Return where the one column of this name is."""
@@ -48,9 +55,9 @@ class RewardTable:
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
         """Yield the lines below the header, each with a cell for every column."""
-        width, last_name = len(self.names), self._header[-1]
+        width, last, last_name = len(self.names), len(self._header) - 1, self._header[-1]
         for line, cells in stream_rows(self._text, self.separator):
-            is_usual = len(cells) == width and cells[-1] != last_name and cells[0][:2] != "# "
+            is_usual = len(cells) == width and cells[last] != last_name and cells[0][:2] != "# "
             if line > self._line and (is_usual or (cells := self._mended(line, cells))):
                 yield line, cells
 

@@ -38,16 +38,16 @@ def action_keys(rules: Rules) -> list[str]:
 
 
 def blank_messages(shape: tuple[int, ...], rules: Rules) -> Array:
-    """Return room for the messages of agents in this shape."""
-    return np.zeros((*shape, rules.layout.message_size), np.int64 if rules.vocabulary else float)
+    """Return the messages of agents who write none: zeros, or -1 for no word."""
+    return np.full((*shape, rules.layout.message_size), -1 if rules.vocabulary else 0.0)
 
 
-def as_shown(messages: Array | None, writers: Bools | None, vocabulary: int) -> Array | int:
-    """Return messages `[..., M, k]` as listeners see them, which for words is one-hot."""
+def as_shown(messages: Array | None, vocabulary: int) -> Array | int:
+    """Return messages `[..., k]` as listeners see them, which for words is one-hot."""
     if messages is None or not vocabulary:
         return 0 if messages is None else messages
-    shown: Array = (messages[..., None] == np.arange(vocabulary)).reshape(*messages.shape[:-1], -1)
-    return shown if writers is None else shown & writers[:, None]
+    shown: Array = messages[..., None] == np.arange(vocabulary)
+    return shown.reshape(*messages.shape[:-1], -1)
 
 
 def read_batch(actions: Any, shape: tuple[int, ...], rules: Rules, names: Sequence[str]) -> Moves:
@@ -88,13 +88,9 @@ def read_dict(actions: Any, rules: Rules, names: Sequence[str]) -> Moves:
             arm, message, talks = _parts(arm, rules, f"{name}'s action")
             if messages is not None and message is not None:
                 messages[0, len(arms)] = _checked_messages(message, (), rules, [name])
-            elif writers is not None and rules.vocabulary:
-                writers[len(arms)] = False
             if talk is not None and talks is not None:
                 talk[0, len(arms)] = _checked_talk(as_array(talks).squeeze(), (), [name])
             arm = _one_integer(arm, name, rules)
-        elif writers is not None and rules.vocabulary:  # an arm alone says no word
-            writers[len(arms)] = False
         if arm is None or not 0 <= arm < n_arms:
             raise _bad_arm(name, arm, rules)
         arms.append(arm)

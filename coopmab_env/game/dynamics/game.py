@@ -124,7 +124,7 @@ class Game:
         """Open the links that are due, charge for them, and mix or deliver what is sent."""
         scenario, state, links = self.scenario, self.state, self._links
         if scenario.message_size:
-            shown = as_shown(messages, writers, scenario.vocabulary)
+            shown = as_shown(messages, scenario.vocabulary)
             state.messages[:, 0].swapaxes(0, 1)[...] = shown
         due = ((state.step + 1) % scenario.mix_every == 0) & self._exchanges
         staggered = isinstance(due, np.ndarray)

@@ -208,9 +208,7 @@ class Seat:
         action = agent.act(observations)
         message = action.get("message") if isinstance(action, Mapping) else None
         said.append(
-            0
-            if message is None
-            else np.array(as_shown(as_array(message), None, self.rules.vocabulary))
+            0 if message is None else np.array(as_shown(as_array(message), self.rules.vocabulary))
         )
         if not isinstance(action, Mapping):
             return as_array(action)[..., None]

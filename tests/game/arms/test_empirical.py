@@ -32,6 +32,7 @@ AS_SAVED = {
         text.replace(",0\n", ",FALSE\n").replace("\n1,", "\nTRUE,").encode()
     ),
     "thousands": lambda text: text.replace("1250.25", '"1,250.25"').encode(),
+    "trailing commas": lambda text: text.replace("\n", ",\n").encode(),
     "pandas": lambda text: numbered(text, ",").encode(),
     "R": lambda text: numbered(text, "rownames,", 1).encode(),
     "a header twice": lambda text: text.replace("\n", f"\n{text.splitlines()[0]}\n", 2).encode(),
@@ -66,6 +67,7 @@ def test_a_file_as_people_save_it_gives_the_same_arms(read, form):
         (LOG + "tea 2,1,5\n", ("drink", "worth"), "line 8 has 3 cells"),
         ('a,b\n"1,250",2\n3,4\n', (), "could be a decimal"),
         ("5,7\n1,2\n3,4\n", (), "only numbers"),
+        ("a,,b\n1,7,2\n3,5,4\n", (), "no name"),
         ("a,a\n1,2\n", (), "two columns are called 'a'"),
         ("a,b\n1,\n", (), "'b' has no rewards"),
         ("u,b\n" + "".join(f"{7 * i},{i % 3}\n" for i in range(12)), (), "'u' runs in order"),
