@@ -40,7 +40,8 @@ class UCBNetwork(FormulaAgent):
 
     def choose(self, seat: Seat) -> Any:
         own = sampled(seat)
-        pulled = np.where(seat.total(own) > 0, seat.highest(own), -1)  # -1 tells of no sample
+        no_arm = -1 - 10 * seat.rules.message_noise  # so low that noise does not make an arm of it
+        pulled = np.where(seat.total(own) > 0, seat.highest(own), no_arm)
         letter = np.concatenate([pulled, seat.last_sample], -1)
         neighbours = seat.neighbours
         told = (neighbours.heard > 0) & (np.rint(neighbours.messages[..., :1]) == seat.arms)

@@ -15,7 +15,6 @@ from coopmab_env.game.problem.scenario_files import ScenarioLike, load_scenario
 from coopmab_env.policies.agent import same_agent
 from coopmab_env.policies.registry import load_policy, paper_agent, reference_agent
 from coopmab_env.policies.team import Policy, Team
-from coopmab_env.policies.trained.network_policy import NetworkPolicy
 
 Entrant = Policy | list[Policy] | tuple[Policy, ...]
 
@@ -145,35 +144,22 @@ def entrant_teams(entrant: Entrant, seats: range, label: str | None) -> list[Tea
     teams = [Team(policy, seats, label) for policy in seeds]
     if len({repr([role.seats for role in team.roles()]) for team in teams}) > 1:
         raise ValueError(f"the training seeds of {label!r} must seat their agents in the same way")
-    return _true_seeds(teams) if len(teams) > 1 else teams
+    return _finished(teams)
 
 
-def _true_seeds(teams: list[Team]) -> list[Team]:
-    """Keep the runs that are finished and differ, so that "3 seeds" means what it says."""
-    stopped = [any(policy.is_unfinished for policy in team.trained()) for team in teams]
-    kept: list[Team] = []
-    for number, (team, was_stopped) in enumerate(zip(teams, stopped, strict=True), 1):
-        if was_stopped and not all(stopped):
-            reason = "its run was stopped before its end"
-        elif any(_are_twins(team, other) for other in kept):
-            reason = "it is the same policy as an earlier one"
-        else:
-            kept.append(team)
-            continue
-        files = [policy.path for policy in team.trained() if isinstance(policy.path, str)]
-        which = files[0] if files else f"seed {number} of {len(teams)}"
-        warn(f"{which} is left out of {team.label!r}, because {reason}")
-    return kept
-
-
-def _are_twins(first: Team, second: Team) -> bool:
-    def are_same(ours: Any, theirs: Any) -> bool:
-        if isinstance(ours, NetworkPolicy) and isinstance(theirs, NetworkPolicy):
-            return ours.plays_as(theirs)
-        return same_agent(ours, theirs)
-
-    agents = ([member.agent for member in team.members] for team in (first, second))
-    return len(first.members) == len(second.members) and all(map(are_same, *agents))
+def _finished(teams: list[Team]) -> list[Team]:
+    """Leave out the training runs that were stopped early, unless all of them were."""
+    finished = [team for team in teams if not any(p.is_unfinished for p in team.trained())]
+    if not finished:
+        return teams
+    for number, team in enumerate(teams, 1):
+        if team not in finished:
+            files = [policy.path for policy in team.trained() if isinstance(policy.path, str)]
+            which = files[0] if files else f"seed {number} of {len(teams)}"
+            warn(
+                f"{which} is left out of {team.label!r}, because its run was stopped before its end"
+            )
+    return finished
 
 
 def _mixed_seeds(team: Mapping[str, Any]) -> list[Any]:

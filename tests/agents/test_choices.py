@@ -185,6 +185,8 @@ def test_every_agent_stays_finite_under_every_network_option(name):
     for options in [*NETWORK_OPTIONS[:4], *NETWORK_OPTIONS[7:], *MESSAGE_OPTIONS[2:], *extremes]:
         if name == "word-ucb" and "message_noise" in options:  # which words refuse
             continue
+        if name == "fusion-centre" and "groups" in options:  # which it refuses
+            continue
         scenario = small(reward_model="constrained", dtype="float32", horizon=16, **options)
         assert np.isfinite(evaluate(name, scenario, 8, engine="batched").final_regret).all()
 

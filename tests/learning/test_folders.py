@@ -48,15 +48,16 @@ def test_resuming_a_finished_run_says_so_and_succeeds(coopmab, tmp_path):
 
 
 def test_only_finished_runs_that_differ_count_as_seeds(tmp_path, monkeypatch):
-    folder = tmp_path / "lr[0.1]"
-    for seed in 0, 1:
-        policy = train(TINY, seed=seed, out=folder / f"seed-{seed}", **HOW).policy
-    NetworkPolicy(dataclasses.replace(policy.weights, about={})).save(folder / "seed-3/policy.npz")
+    folder, scenario = tmp_path / "lr[0.1]", TINY.replace(horizon=30)
+    weights = train(TINY, out=folder / "seed-0", **HOW).policy.weights
+    NetworkPolicy(weights, temperature=1).save(folder / "seed-1/policy.npz")
+    NetworkPolicy(dataclasses.replace(weights, about={})).save(folder / "seed-3/policy.npz")
     stopped(monkeypatch, TINY, seed=2, out=folder / "seed-2")
-    with pytest.warns(UserWarning) as said:
-        report = compare({"mine": str(folder / "seed-*/policy.npz")}, TINY, 2)
-    assert len(report["mine"].results) == 2
-    assert "stopped before" in str(said[0].message) and "same policy" in str(said[1].message)
+    with pytest.warns(UserWarning, match="seed-2.*stopped before"):
+        report = compare({"mine": str(folder / "seed-*/policy.npz")}, scenario, 20)
+    two = compare({"mine": str(folder / "seed-[01]/policy.npz")}, scenario, 20)["mine"]
+    assert report["mine"].regret == two.regret and report["mine"].ratio == two.ratio
+    assert "mine (2 seeds)" in str(report) and "count as one" in str(report["mine"].notes)
     assert "stopped before" in str(compare([folder / "seed-2/policy.npz"], TINY, 2))
 
 

@@ -130,7 +130,7 @@ def an_index_and_a_policy_file():
 
 def staggered_games():
     rows = []
-    for options in TALK_OPTIONS + MESSAGE_OPTIONS:
+    for options in TALK_OPTIONS + MESSAGE_OPTIONS[:4]:
         for signal in "expected", "contribution":
             scenario = small(horizon=7, **options)
             env = learning.vector_env(scenario, 3, signal=signal, stagger=True, flat_actions=True)

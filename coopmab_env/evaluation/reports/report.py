@@ -138,7 +138,7 @@ class Report:
         row = self.rows[label]
         return {
             "policy": label,
-            "training_seeds": len(row.results),
+            "training_seeds": row.training_seeds,
             **_columns("regret", row.regret),
             **_columns("difference", row.difference),
             **_columns("ratio", row.ratio),

@@ -41,7 +41,7 @@ def scenario_line(scenario: Scenario, without: Container[str] = ()) -> str:
 
 def marked(label: str, row: Row, *, words: bool = False) -> str:
     """Return a label with its training seeds and its marks, as signs or in words."""
-    extras = [f"{len(row.results)} seeds"] * (len(row.results) > 1) + row.marks * words
+    extras = [f"{row.training_seeds} seeds"] * (row.training_seeds > 1) + row.marks * words
     signs = "" if words else "".join(_MARKS[mark][0] for mark in row.marks)
     return label + (f" ({', '.join(extras)})" if extras else "") + (signs and f" {signs}")
 

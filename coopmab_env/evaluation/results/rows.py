@@ -54,6 +54,11 @@ class Row:
     numbers_sent: float
 
     @property
+    def training_seeds(self) -> int:
+        """How many of the results differ. Copies of one policy count once, in every estimate."""
+        return len(_distinct(self.results))
+
+    @property
     def worst_agent_regret(self) -> float:
         """The highest of the agents' mean final regrets."""
         return float(self.agent_regret.max())
@@ -67,18 +72,22 @@ class Row:
     def notes(self) -> list[str]:
         """Those of any training seed's `Result`, and any doubt about the interval or the seeds."""
         notes = list(dict.fromkeys(note for result in self.results for note in result.notes))
-        if len({result.final_regret.tobytes() for result in self.results}) < len(self.results):
-            notes.append("has training seeds that play every episode alike, and may be copies")
+        if self.training_seeds < len(self.results):
+            notes.append("has training seeds that play every episode alike, which count as one")
         if runs := max(map(runs_needed, self.results)):
             notes.append(TOO_FEW_RUNS.format(runs=runs))
         return notes
+
+
+def _distinct(results: Sequence[Result]) -> list[Result]:
+    return list({result.final_regret.tobytes(): result for result in results}.values())
 
 
 def make_row(results: Sequence[Result], reference: Result) -> Row:
     """Summarise one method's results on the reference's episodes."""
 
     def stacked(name: str) -> Floats:
-        return np.array([getattr(result, name) for result in results])
+        return np.array([getattr(result, name) for result in _distinct(results)])
 
     finals, curves = stacked("final_regret"), stacked("curve")
     margin = statistics.margin(curves, stacked("curve_stderr"), reference.runs)

@@ -54,13 +54,6 @@ class NetworkPolicy(FormulaAgent):
             warn(f"{self.path if isinstance(self.path, str) else 'the policy'} {difference}")
         super().reset(rules, seed)
 
-    def plays_as(self, other: "NetworkPolicy") -> bool:
-        """Whether two policies have the same weights, whatever their files are called."""
-        ours, theirs = (vars(each.weights) | {"about": None} for each in (self, other))
-        if ours.keys() != theirs.keys() or self.temperature != other.temperature:
-            return False
-        return all(np.array_equal(np.asarray(ours[k]), np.asarray(theirs[k])) for k in ours)
-
     def notes(self, rules: Rules) -> list[str]:
         """Return what a table should say of how it was trained."""
         stopped = "comes from a training run that was stopped before its end"
