@@ -101,13 +101,14 @@ class Exchange:
     def mix_estimates(self) -> None:
         """With delay, mix the state whose turn is next, and add its change to the estimates."""
         game, state = self.game, self.state
-        estimates, mixed = state.estimates[0], state.estimates[1]
+        estimates, mixed = state.estimates[0], scratch("float64", game.n_agents, game.row_size)
         source = state.waiting[self.round.next_slot] if self.game.delayed else estimates
         self.mix(source.pairs(), mixed.pairs(), game.n_arms, Stream.TOTALS_NOISE)
-        for entry in loop(game.n_agents * game.n_arms * 2):
-            if self.game.delayed:
-                estimates[0, entry] += mixed[0, entry] - source[0, entry]
-            source[0, entry] = mixed[0, entry]
+        for entry in loop(game.n_agents * game.row_size):
+            value = mixed[0, entry]
+            if game.delayed:
+                estimates[0, entry] += value - source[0, entry]
+            source[0, entry] = value
 
     def mix(self, values: list[Rows], targets: list[Rows], size: Lanes, noise: Stream) -> None:
         """Average arrays `[M, size]` over the live links. Any noise falls on the last of them.

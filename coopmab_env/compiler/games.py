@@ -7,12 +7,14 @@ import numpy as np
 from coopmab_env.basics.arrays import Array, Bools, Floats, Ints
 from coopmab_env.compiler import WIDTH
 from coopmab_env.compiler.exchange import Exchange
+from coopmab_env.compiler.formula import Formula, settings_of
 from coopmab_env.compiler.lanes.arrays import Allocator, Rows, by_episode, scratch, transpose
-from coopmab_env.compiler.lanes.control import loop, when
+from coopmab_env.compiler.lanes.control import groups_of_lanes, loop, when
 from coopmab_env.compiler.lanes.machine import Bundle, Function
 from coopmab_env.compiler.lanes.values import Lanes, Writing, where
 from coopmab_env.compiler.round import Round
 from coopmab_env.compiler.state import first_state, game_of, restart
+from coopmab_env.compiler.tracing.program import Program
 from coopmab_env.game.dynamics.actions import Moves, as_shown
 from coopmab_env.game.dynamics.draws import Draws
 from coopmab_env.game.dynamics.signals import SIGNALS
@@ -29,11 +31,10 @@ class CompiledGames:
         self.scenario, shape = scenario, draws.optimum.shape
         self._width = WIDTH if shape[0] >= _FEWEST_IN_LANES else 1
         self._game = game_of(scenario, self._width)
-        self._game.signal = SIGNALS[signal]
+        self._game.signal, self._game.n_games = SIGNALS[signal], shape[0]
         self._state = first_state(scenario, draws, Allocator(self._width))
         self.rewards, self.regret = np.zeros(shape), np.zeros(shape)
         self.messages_sent = np.zeros(shape, np.int64)
-        self.observations = np.zeros((*shape, scenario.rules.layout.size), scenario.dtype)
         self._moves = Bundle(
             arm=np.zeros(shape, np.int32),
             talk=np.ones(shape, bool),
@@ -43,10 +44,23 @@ class CompiledGames:
         self._bind()
 
     def _bind(self) -> None:
-        results = self.rewards, self.regret, self.messages_sent, self.observations
-        arguments = self._game, self._state, self._moves, results, self.observations.shape
+        results = Bundle(reward=self.rewards, regret=self.regret, messages_sent=self.messages_sent)
+        arguments = self._game, self._state, self._moves, results
         self._step = Function(_write_step, self._width, *arguments, 0)
         self._step(0)
+        self._views: dict[bool, Function] = {}
+
+    def observe(self, out: Floats | None = None, features: Program | None = None) -> Floats:
+        if out is None:
+            size = self.scenario.rules.layout.size
+            out = np.empty((*self.regret.shape, size), self.scenario.dtype)
+        if (is_raw := features is None) not in self._views:
+            arguments = self._moves.turn, features and settings_of([features]), out.shape[-1]
+            self._views[is_raw] = Function(
+                _write_view, self._width, self._game, self._state, *arguments, out.ravel()
+            )
+        self._views[is_raw](out)
+        return out
 
     @property
     def means(self) -> Floats:
@@ -75,23 +89,18 @@ class CompiledGames:
         self._step(0)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_step": None}
+        return vars(self) | {"_step": None, "_views": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         self._bind()
 
 
-def _write_step(
-    game: Bundle, states: Bundle, moves: Bundle, results: Any, shape: Any, plays: Lanes
-) -> None:
-    """Play a round if asked to, and then show every game."""
-    (n_games, n_agents, size), width = shape, Writing.width
-    *tables, observations = results
-    seen = scratch(observations.dtype, size)
-    for first in loop(n_games, step=width):
+def _write_step(game: Bundle, states: Bundle, moves: Bundle, results: Bundle, plays: Lanes) -> None:
+    """Play a round if asked to, and then fill the tables of results."""
+    n_agents, width = game.n_agents, Writing.width
+    for first, n_lanes in groups_of_lanes(game.n_games):
         state = states.part(first >> (width.bit_length() - 1))
-        n_lanes = where(n_games - first < width, n_games - first, width)
         with when(plays):
             for agent in loop(n_agents):  # also in the lanes that hold no game
                 state.arm[agent] = 0
@@ -105,17 +114,27 @@ def _write_step(
             round_.finish_rewards()
             round_.switch()
             state.step[0] += 1
-
-        for rows, table in zip(
-            [state.reward, state.regret, state.messages_sent], tables, strict=True
-        ):
-            transpose((rows, width), (table[first], n_agents), (n_agents, n_lanes))
-        round_ = Round(game, state, state.step[0], moves.turn[0] + plays)
-        for agent in loop(n_agents):
-            _observe(game, round_.view(agent), seen)
-            target = observations[first, agent], n_agents * size
-            transpose((seen, width), target, (size, n_lanes), in_squares=True)
+        for name, table in vars(results).items():
+            transpose((getattr(state, name), width), (table[first], n_agents), (n_agents, n_lanes))
     moves.turn[0] += plays
+
+
+def _write_view(
+    game: Bundle, states: Bundle, turn: Rows, features: Any, size: Lanes, out: Rows
+) -> None:
+    """Write a row of this size for every agent: its observation, or a program's features of it."""
+    seen = scratch(out.dtype, size)  # there are more features than observations
+    shown = scratch(out.dtype, size) if features else seen
+    for first, n_lanes in groups_of_lanes(game.n_games):
+        state = states.part(first >> (Writing.width.bit_length() - 1))
+        round_ = Round(game, state, state.step[0], turn[0])
+        for agent in loop(game.n_agents):
+            _observe(game, round_.view(agent), seen)
+            if features:
+                view = {"input": seen, "output": shown, "round": 0}
+                Formula(features, 0, view, (game.n_arms, 0)).write()
+            target = out.part((first * game.n_agents + agent) * size), game.n_agents * size
+            transpose((shown, Writing.width), target, (size, n_lanes), in_tiles=True)
 
 
 def _observe(game: Bundle, view: dict[str, Any], seen: Rows) -> None:

@@ -78,13 +78,13 @@ def pick(sweep: Sweep, place: Lanes) -> Any:
 
 def _maximum(sweep: Sweep) -> tuple[Any, Any, Any]:
     """Return the highest value, its first position, and whether no value was NaN."""
-    best, sound = Variable(-np.inf, sweep.dtype), Variable(True, "bool")
-    choice = Variable(0, "int32")
+    best, choice = Variable(-np.inf, sweep.dtype), Variable(0, "int32")
+    n_nans = Variable(0, "int32")  # since a loop would pack and unpack booleans
     for arm, value in sweep.steps:
-        sound.value &= value == value
+        n_nans.value += value != value
         choice.value = where(value > best.value, arm.astype("int32"), choice.value)
         best.value = where(value > best.value, value, best.value)
-    return best.value, choice.value, sound.value
+    return best.value, choice.value, n_nans.value == 0
 
 
 def _ranked(sweep: Sweep, place: Lanes, kept: list[Rows]) -> tuple[Any, Any, Any]:

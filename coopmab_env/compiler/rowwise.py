@@ -9,9 +9,8 @@ from coopmab_env.basics.arrays import Floats
 from coopmab_env.compiler import WIDTH
 from coopmab_env.compiler.formula import Formula, settings_of
 from coopmab_env.compiler.lanes.arrays import Rows, scratch, transpose
-from coopmab_env.compiler.lanes.control import loop
+from coopmab_env.compiler.lanes.control import groups_of_lanes
 from coopmab_env.compiler.lanes.machine import Bundle, Function
-from coopmab_env.compiler.lanes.values import where
 from coopmab_env.compiler.tracing.program import Program
 
 
@@ -33,10 +32,9 @@ class RowMap:
 def _write(settings: Bundle, sizes: Any, shape: Any, source: Rows, target: Rows) -> None:
     (n_arms, n_inputs, n_outputs), (n_rows, source_stride, target_stride) = sizes, shape
     inputs, outputs = scratch(source.dtype, n_inputs), scratch(target.dtype, n_outputs)
-    for first in loop(n_rows, step=WIDTH):
-        n_lanes = where(n_rows - first < WIDTH, n_rows - first, WIDTH)
+    for first, n_lanes in groups_of_lanes(n_rows):
         read = source.part(first * source_stride), source_stride
-        transpose(read, (inputs, WIDTH), (n_lanes, n_inputs), in_squares=True)
+        transpose(read, (inputs, WIDTH), (n_lanes, n_inputs), in_tiles=True)
         Formula(settings, 0, {"input": inputs, "output": outputs, "round": 0}, (n_arms, 0)).write()
         write = target.part(first * target_stride), target_stride
-        transpose((outputs, WIDTH), write, (n_outputs, n_lanes), in_squares=True)
+        transpose((outputs, WIDTH), write, (n_outputs, n_lanes), in_tiles=True)

@@ -61,6 +61,7 @@ def game_of(scenario: Scenario, width: int) -> Bundle:
         signal=None,
         n_agents=scenario.n_agents,
         n_arms=scenario.n_arms,
+        row_size=2 * scenario.n_arms,  # of an agent's estimates
         n_edges=len(edges) // 2,
         inbox_rows=rules.layout.inbox_rows,
         n_groups=scenario.groups,

@@ -64,7 +64,7 @@ class BatchedEnv:
         else:
             self._games.restart(np.arange(self.n_envs), fresh)
         self.rounds_done = 0
-        return self._games.observations.copy()
+        return self._games.observe()
 
     def step(self, actions: Any) -> tuple[Floats, Floats, Bools, Bools, dict[str, Array]]:
         """Play `actions[n_envs, M]`, or a dict with "arm", "message" `[n_envs, M, k]` and "talk".
@@ -75,7 +75,7 @@ class BatchedEnv:
         """
         shape = (self.n_envs, len(self._names))
         over = self.play(read_batch(actions, shape, self.rules, self._names))
-        observations, rewards = self.games.observations.copy(), self.games.rewards.copy()
+        observations, rewards = self.games.observe(), self.games.rewards.copy()
         return observations, rewards, np.zeros(shape, bool), np.full(shape, over), self.info()
 
     def play(self, moves: Moves) -> bool:
@@ -110,7 +110,7 @@ class BatchedEnv:
 
     def state(self) -> Floats:
         """Return a row for each episode: its `arm_means`, and then every agent's observation."""
-        observations = self.games.observations
+        observations = self.games.observe()
         return global_state(self.games.means, observations, self.rules, scaled=False)
 
 

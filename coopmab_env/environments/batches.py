@@ -30,16 +30,15 @@ class GameBatch(Protocol):
         """By each agent so far, `[games, M]`."""
 
     @property
-    def observations(self) -> Floats:
-        """What the agents see, `[games, M, D]`."""
-
-    @property
     def means(self) -> Floats:
         """A copy of the true means, `[games, N]` or with groups `[games, M, N]`."""
 
     @property
     def sources(self) -> Ints:
         """As in `Draws`."""
+
+    def observe(self) -> Floats:
+        """Return what the agents see, in a new array `[games, M, D]`."""
 
     def latest(self) -> tuple[Array, Ints, Bools, Array]:
         """Return each game's keys, its rounds done, who chose to talk in the latest, and the words.
@@ -78,16 +77,15 @@ class NumpyGames:
         return self.game.state.messages_sent
 
     @property
-    def observations(self) -> Floats:
-        return self.game.observe()
-
-    @property
     def means(self) -> Floats:
         return self.game.means.copy()
 
     @property
     def sources(self) -> Ints:
         return self.game.state.draws.sources
+
+    def observe(self) -> Floats:
+        return self.game.observe()
 
     def latest(self) -> tuple[Array, Ints, Bools, Array]:
         state = self.game.state

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from coopmab_env.basics.arrays import Floats, as_array
 from coopmab_env.compiler.fallback import try_compiled
+from coopmab_env.compiler.tracing.program import Program
 from coopmab_env.compiler.tracing.seats import ObservedSeat
 from coopmab_env.game.dynamics import features as formulas
 from coopmab_env.game.dynamics.seat import Seat
@@ -48,7 +49,7 @@ def write_features(observations: Floats, rules: Rules, out: Floats) -> None:
         return
     array = np.ascontiguousarray(observations, np.float32)
     fill(array.reshape(-1, size), out.reshape(-1, out.shape[-1]))
-    if (core := _core_size(rules)) < out.shape[-1]:
+    if (core := core_size(rules)) < out.shape[-1]:
         out[..., core:] = np.concatenate(formulas.other_features(Seat(array, rules)), axis=-1)
 
 
@@ -73,8 +74,16 @@ def _needs_float64(observations: Floats, rules: Rules) -> bool:
     return bool(largest > formulas.FAR * (rules.sigma or 1))
 
 
-def _core_size(rules: Rules) -> int:
+def core_size(rules: Rules) -> int:
+    """Return how many features that program makes."""
     return formulas.ARM_FEATURES * rules.n_arms + formulas.SHARED_FEATURES
+
+
+@functools.lru_cache(maxsize=16)
+def core_program(rules: Rules) -> Program:
+    """Return the program that makes the features of the arms and the seat from float32."""
+    seat = ObservedSeat(rules)
+    return seat.outputs(formulas.core_features(seat))
 
 
 @functools.lru_cache(maxsize=16)
@@ -82,8 +91,7 @@ def _compiled(rules: Rules) -> Callable[[Floats, Floats], None] | None:
     def make() -> Callable[[Floats, Floats], None]:
         from coopmab_env.compiler.rowwise import RowMap
 
-        seat = ObservedSeat(rules)
-        program = seat.outputs(formulas.core_features(seat))
-        return RowMap(program, (rules.n_arms, 3 * rules.n_arms + 4, _core_size(rules)), "float32")
+        sizes = rules.n_arms, 3 * rules.n_arms + 4, core_size(rules)
+        return RowMap(core_program(rules), sizes, "float32")
 
     return try_compiled(make, "features")

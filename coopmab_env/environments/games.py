@@ -1,11 +1,18 @@
 """Games that go on from episode to episode, each on its own clock, for trainers' environments."""
 
+from typing import Any
+
 import numpy as np
 
 from coopmab_env.basics.arrays import Floats, Ints
 from coopmab_env.basics.checks import choice, flag, whole
-from coopmab_env.environments.batches import GameBatch, new_games
-from coopmab_env.environments.features import numpy_features, write_features
+from coopmab_env.environments.batches import GameBatch, NumpyGames, new_games
+from coopmab_env.environments.features import (
+    core_program,
+    core_size,
+    numpy_features,
+    write_features,
+)
 from coopmab_env.environments.seeds import Seeds
 from coopmab_env.game.dynamics.actions import Moves, agent_names, read_batch
 from coopmab_env.game.dynamics.draws import Draws, draw_episodes
@@ -85,12 +92,19 @@ class Games:
         self._rounds, self._next_end = 0, int(self._ends.min())
         self.over = self.finished = _NO_GAMES
 
-    def observe(self, games: Ints | slice = slice(None), out: Floats | None = None) -> Floats:
-        """Return some games' observations or features, in a new array or in `out`."""
-        seen, rules = self.batch.observations[games], self.scenario.rules
+    def observe(self, games: Ints | None = None, out: Floats | None = None) -> Floats:
+        """Return all or some games' observations or features, in a new array or in `out`."""
+        batch: Any = self.batch
+        rules, dtype = self.scenario.rules, self.scenario.dtype
         if out is None:
-            shape = *seen.shape[:-1], feature_size(rules)
-            out = np.empty(shape, np.float32) if self.features else np.empty_like(seen)
+            size = feature_size(rules) if self.features else rules.layout.size
+            shape = self.n_envs if games is None else len(games), rules.n_agents, size
+            out = np.empty(shape, np.float32 if self.features else dtype)
+        is_whole = games is None and out.dtype == dtype and not isinstance(batch, NumpyGames)
+        if is_whole and (not self.features or out.shape[-1] == core_size(rules)):
+            batch.observe(out, core_program(rules) if self.features else None)  # in one pass
+            return out
+        seen = batch.observe() if games is None else batch.observe()[games]
         if self.features and self.engine != "batched":
             write_features(seen, rules, out)
         else:

@@ -115,7 +115,7 @@ class BanditEnv(ParallelEnv[str, Floats, Any]):
             self.render()
         games = batch.games
         return (
-            dict(zip(names, self._shown(games.observations[0].copy()), strict=False)),
+            dict(zip(names, self._shown(games.observe()[0]), strict=False)),
             dict(zip(names, games.rewards.tolist()[0], strict=False)),
             dict.fromkeys(names, False),
             dict.fromkeys(names, over),
@@ -124,7 +124,7 @@ class BanditEnv(ParallelEnv[str, Floats, Any]):
 
     def state(self) -> Floats:
         """Return one row: the `arm_means`, and then every agent's observation."""
-        seen = self._shown(self.batch.games.observations[0])
+        seen = self._shown(self.batch.games.observe()[0])
         return global_state(self.arm_means, seen, self.rules, self.features)
 
     def live_links(self) -> Bools:

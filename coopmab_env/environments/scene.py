@@ -57,7 +57,7 @@ class Scene(NamedTuple):
 
 def scenes(games: GameBatch) -> Iterator[Scene]:
     """Yield each game's scene."""
-    scenario, means, observations = games.scenario, games.means, games.observations
+    scenario, means, observations = games.scenario, games.means, games.observe()
     keys, steps, _, said = games.latest()
     dealt, sources = groups_of(scenario, keys), games.sources
     talkers, live_edges = latest_exchange(games)

@@ -46,6 +46,7 @@ class BanditVectorEnv(VectorEnv[Floats, Any, Array]):
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._wants_state = False
         self._state: Floats | None = None
+        self._everyone = np.ones(self.num_envs, bool)
 
     @property
     def arm_means(self) -> Floats:
@@ -150,10 +151,10 @@ class BanditVectorEnv(VectorEnv[Floats, Any, Array]):
 
     def _infos(self) -> dict[str, Array]:
         """Return each key's values, with Gymnasium's mask."""
-        infos, everyone = {}, np.ones(self.num_envs, bool)
+        infos = {}
         for name, mask in _INFO_KEYS:
             infos[name] = np.concatenate([getattr(part, name) for part in self.parts], axis=None)
-            infos[mask] = everyone.copy()
+            infos[mask] = self._everyone.copy()
         return infos
 
 

@@ -11,6 +11,7 @@ from coopmab_env.authoring import FormulaAgent, Seat
 from coopmab_env.compiler.rowwise import RowMap
 from coopmab_env.compiler.tracing.draws import box_muller
 from coopmab_env.compiler.tracing.seats import ObservedSeat
+from coopmab_env.game.problem.rules import LEAST_COUNT
 from tests.playing import assert_identical, small
 
 RULES = small().rules
@@ -174,3 +175,8 @@ def test_compiled_draws_differ_by_episode_seat_and_round_and_not_by_the_number_o
 def test_a_wrong_index_or_setting_is_named(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+def test_rounding_a_count_to_float32_does_not_change_whether_it_counts():
+    counts = np.nextafter(LEAST_COUNT, [0, LEAST_COUNT, 1])
+    assert (counts.astype(np.float32) > np.float32(LEAST_COUNT)).tolist() == [False, False, True]

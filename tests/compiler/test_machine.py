@@ -79,7 +79,7 @@ def test_code_for_other_platforms_calls_nothing_outside_itself(triple, compiled)
     llvm.initialize_all_asmprinters()
     features = "+sse4.1" if triple.startswith("x86") else ""
     target = llvm.Target.from_triple(triple).create_target_machine(features=features, jit=True)
-    assert len(compiled) == 3
+    assert len(compiled) == 4
     for *function, _ in compiled.copy():
         assembly = target.emit_assembly(llvm.parse_assembly(machine.written(*function, triple)))
         assert re.search(r"\bretq?\b", assembly)

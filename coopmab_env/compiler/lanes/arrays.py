@@ -13,6 +13,7 @@ from coopmab_env.compiler.lanes.control import loop, when
 from coopmab_env.compiler.lanes.values import Lanes, Operand, Writing, constant, kind_of, where
 
 CACHE_LINE = 64  # bytes
+_TILE = 8  # entries to a side
 
 
 class InLanes(np.ndarray[Any, Any]):
@@ -149,18 +150,16 @@ def gather(table: Rows, places: Lanes) -> Lanes:
 
 def gather_fours(table: Rows, starts: Rows) -> list[Lanes]:
     """Return the four entries of a flat table from each lane's start on, loaded four at once."""
-    four = ir.VectorType(kind_of(table.dtype, False), 4).as_pointer()
-    addresses = (table.address(starts[lane]) for lane in range(Writing.width))
-    parts = [Writing.builder.load(Writing.builder.bitcast(at, four), align=1) for at in addresses]
+    parts = [_four(table, starts[lane]) for lane in range(Writing.width)]
     if Writing.width == 1:
         return [Lanes(_shuffled(parts[0], parts[0], [i]), table.dtype) for i in range(4)]
-    while len(parts) > 4:
-        both = range(2 * parts[0].type.count)
-        parts = [_shuffled(*pair, both) for pair in zip(parts[::2], parts[1::2], strict=True)]
-    for _ in range(2):  # deal the even and the odd entries apart
-        pairs = list(zip(parts[::2], parts[1::2], strict=True))
-        parts = [_shuffled(*p, range(odd, 2 * Writing.width, 2)) for odd in (0, 1) for p in pairs]
-    return [Lanes(part, table.dtype) for part in parts]
+    rows = []
+    for row in (parts[first::4] for first in range(4)):
+        while len(row) > 1:
+            both = range(2 * row[0].type.count)
+            row = [_shuffled(*pair, both) for pair in zip(row[::2], row[1::2], strict=True)]
+        rows += row
+    return [Lanes(row, table.dtype) for row in _squares_transposed(rows)]
 
 
 def transpose(
@@ -168,40 +167,55 @@ def transpose(
     target: tuple[Rows, Operand],
     shape: tuple[Operand, Operand],
     *,
-    in_squares: bool = False,
+    in_tiles: bool = False,
 ) -> None:
     """Copy a matrix to its transpose. Each is given as its memory and the stride of its rows.
 
-    With `in_squares` a large matrix goes a square of lanes at a time, which takes more code.
+    With `in_tiles` a large matrix goes a tile of vectors at a time, which takes more code.
     """
     (read, read_stride), (write, write_stride) = source, target
     read = Rows(read.start, read.dtype, False, [read_stride])
     write = Rows(write.start, write.dtype, False, [write_stride])
     n_rows, n_columns = (constant(size, "int64") for size in shape)
-    side = Writing.width
-    if in_squares and side > 1:
-        is_large = (n_rows >= side) & (n_columns >= side)
+    if in_tiles and Writing.width > 1:
+        is_large = (n_rows >= _TILE) & (n_columns >= _TILE)
         with when(is_large):
-            for row in loop(n_rows, step=side):
-                for column in loop(n_columns, step=side):  # the last square overlaps the one before
-                    top = where(row < n_rows - side, row, n_rows - side)
-                    left = where(column < n_columns - side, column, n_columns - side)
-                    _transpose_square(read, write, top, left)
+            for row in loop(n_rows, step=_TILE):
+                for column in loop(n_columns, step=_TILE):  # the last tile overlaps the one before
+                    top = where(row < n_rows - _TILE, row, n_rows - _TILE)
+                    left = where(column < n_columns - _TILE, column, n_columns - _TILE)
+                    _transpose_tile(read, write, top, left)
         n_rows = where(is_large, 0, n_rows)
     for row in loop(n_rows):
         for column in loop(n_columns):
             write[column, row] = read[row, column]
 
 
-def _transpose_square(read: Rows, write: Rows, top: Lanes, left: Lanes) -> None:
-    """Zipping the upper half of the rows with the lower, again and again, transposes them."""
-    side, half = Writing.width, Writing.width // 2
-    rows = [Rows(read.address(top + i, left), read.dtype, True)[0].value for i in range(side)]
-    zips = [[at + i + other for i in range(half) for other in (0, side)] for at in (0, half)]
-    for _ in range(half.bit_length()):
-        rows = [_shuffled(rows[i], rows[half + i], picks) for i in range(half) for picks in zips]
-    for i, row in enumerate(rows):
-        Rows(write.address(left + i, top), write.dtype, True)[0] = Lanes(row, read.dtype)
+def _transpose_tile(read: Rows, write: Rows, top: Lanes, left: Lanes) -> None:
+    for first in 0, 4:  # of the four columns that become rows
+        halves = [_four(read, top + i, left + first) for i in range(_TILE)]
+        rows = [_shuffled(halves[i], halves[4 + i], range(_TILE)) for i in range(4)]
+        for i, row in enumerate(_squares_transposed(rows)):
+            at = write.address(left + first + i, top)
+            Writing.builder.store(row, Writing.builder.bitcast(at, row.type.as_pointer()), align=1)
+
+
+def _squares_transposed(rows: list[Any]) -> list[Any]:
+    """Transpose each 4 by 4 square of four vectors. Shuffles that stay so near are the cheapest."""
+    n = rows[0].type.count
+    for span in 1, 2:  # swap single entries across the diagonal, and then pairs of them
+        lower = [i - span + n if i & span else i for i in range(n)]
+        upper = [i + n if i & span else i + span for i in range(n)]
+        rows = [
+            _shuffled(rows[i & ~span], rows[i | span], upper if i & span else lower)
+            for i in range(4)
+        ]
+    return rows
+
+
+def _four(rows: Rows, *index: Operand) -> Any:
+    kind = ir.VectorType(kind_of(rows.dtype, False), 4).as_pointer()
+    return Writing.builder.load(Writing.builder.bitcast(rows.address(*index), kind), align=1)
 
 
 def _shuffled(first: Any, second: Any, picks: Sequence[int]) -> Any:

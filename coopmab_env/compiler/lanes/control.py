@@ -5,7 +5,7 @@ import weakref
 from collections.abc import Iterator
 from typing import Any
 
-from coopmab_env.compiler.lanes.values import ENTRY, Lanes, Operand, Writing, constant
+from coopmab_env.compiler.lanes.values import ENTRY, Lanes, Operand, Writing, constant, where
 
 
 class Variable:
@@ -44,6 +44,12 @@ def loop(*limits: Operand, step: int = 1) -> Iterator[Any]:
     for variable, at_first, now in zip(variables, first[1:], current, strict=True):
         variable.value = at_first if variable.value is now else now
     Writing.variables = outside
+
+
+def groups_of_lanes(count: Lanes) -> Iterator[tuple[Lanes, Lanes]]:
+    """Loop over so many things, a group at a time. Yield its first, and how many lanes it fills."""
+    for first in loop(count, step=Writing.width):
+        yield first, where(count - first < Writing.width, count - first, Writing.width)
 
 
 @contextlib.contextmanager

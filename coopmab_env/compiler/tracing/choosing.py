@@ -41,8 +41,9 @@ class ChoosingSeat(TracedSeat):
     def __init__(self, rules: Rules, dtype: str, formula_of: Callable[[Any], Formula]) -> None:
         super().__init__(rules)
         counts, totals = load("counts", np.float64, ARMS), load("totals", np.float64, ARMS)
-        is_counted, zero = counts > _literal(LEAST_COUNT, np.float64), _literal(0, dtype)
-        self.counts = np.where(is_counted, counts.astype(dtype), zero)
+        rounded, zero = counts.astype(dtype), _literal(0, dtype)
+        is_counted = rounded > _literal(LEAST_COUNT, dtype)
+        self.counts = np.where(is_counted, rounded, zero)
         self.means = np.where(is_counted, (totals / counts).astype(dtype), zero)
         self.last_arm = (load("last_arm", np.float32) == arm_numbers(np.float32)).astype(dtype)
         self.last_sample, self.rank = load("sample", dtype), load("seat", dtype)

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from coopmab_env.basics.arrays import Floats, Ints, as_array
 
 # A count this small is rounding error, or the trace of a far-off pull. It is observed as 0.
-LEAST_COUNT = 1e-12
+# This is about 1e-12, at a place where it makes no difference if float32 rounds both sides first.
+LEAST_COUNT = float.fromhex("0x1.197999p-40")
 
 
 class _Eight(NamedTuple):

@@ -56,7 +56,7 @@ def test_step_env_keeps_the_last_observation_and_the_second_n_actions_are_silent
 def test_a_jax_policy_sees_the_features_and_keeps_its_state():
     def recurrent(x, state):
         state = x[:, :6] if state is None else state / 2 + x[:, :6]
-        return state + x[:, 24:30], state
+        return 3 * (state + x[:, 24:30]), state  # since ties at 1 are broken at random
 
     class InNumpy:
         def reset(self, rules, seed=None):
