@@ -15,7 +15,7 @@ from coopmab_agents import AlarmUCB, TrustUCB, WordUCB
 from coopmab_env import evaluate
 from coopmab_env.evaluation.tuning import TUNING_SEEDS
 
-GAMES = {"words": (WordUCB, 640), "groups": (TrustUCB, 64), "alarm": (AlarmUCB, 192)}
+GAMES = {"words": (WordUCB, 640), "groups": (TrustUCB, 256), "alarm": (AlarmUCB, 192)}
 STEPS, NUDGE, RATE = 200, 0.12, 0.12
 
 

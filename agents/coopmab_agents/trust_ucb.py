@@ -8,8 +8,10 @@ import numpy as np
 from coopmab_agents.checks import check_settings
 from coopmab_agents.own_samples import running_sum
 from coopmab_agents.posterior import (
-    best_arm,
+    exploration,
+    highest_apart,
     latest_sample,
+    posterior_mean,
     prior_samples,
 )
 from coopmab_env import Rules
@@ -18,53 +20,49 @@ from coopmab_env.authoring import FormulaAgent, Seat
 
 @dataclasses.dataclass
 class TrustUCB(FormulaAgent):
-    """Pool each neighbour's samples by the probability that its means are your own.
+    """Average with everyone, and trust the result on each arm as far as your own samples agree.
 
-    With the posterior of `posterior.py`, the evidence for one mean behind a count n and a total s
-    is e(n, s) = (s^2 / (p + n) - ln(1 + n / p)) / 2. A neighbour that sends (m, r) is trusted by
+    A group pulls mostly its own best arms, so what the crowd knows of an arm comes mostly from one
+    group. Each agent averages counts and totals with the neighbours that it hears, and takes
+    `pooled` times that as the crowd's (m, r). With the posterior of `posterior.py`, the evidence
+    for one mean behind a count n and a total s is e(n, s) = (s^2 / (p + n) - ln(1 + n / p)) / 2.
+    An agent with its own (n, s) takes the crowd's mean of an arm to be its own with
 
-        log odds = those of two agents sharing a group + sum over the arms of
-                   e(n + m, s + r) - e(n, s) - e(m, r).
+        log odds = ln(odds / (groups - 1)) + e(n + m, s + r) - e(n, s) - e(m, r).
 
-    The agent pulls by the posterior's index on its own samples and the trusted share of the others.
-    It sends its own counts and totals, and adds `relay` times the average of those that it trusts,
-    so that news travels further than one link. It must know M, the number of groups, the horizon
-    and the prior, and writes 2 N numbers to its neighbours' inboxes.
+    It pulls by the index of the mixture of the two posteriors. It must know the number of groups,
+    the horizon and the prior, and writes 2 N numbers to its neighbours' inboxes.
     """
 
-    bonus: float = 2.1
-    taper: float = 0.57
-    relay: float = 0.39
+    bonus: float = 1.5
+    taper: float = 0.63
+    pooled: float = 2.8
+    odds: float = 1.9
 
     def __post_init__(self) -> None:
-        check_settings(self, shares=("relay",))
+        check_settings(self)
 
     def needs(self, rules: Rules) -> dict[str, Any]:
         return {"channel": "none", "message_size": 2 * rules.n_arms, "inbox": True}
 
     def choose(self, seat: Seat) -> Any:
-        n_arms, neighbours = self.rules.n_arms, seat.neighbours
+        rules, neighbours, p = self.rules, seat.neighbours, prior_samples(self.rules)
         count, total = (part.astype(seat.counts.dtype) for part in latest_sample(seat))
         n, s = running_sum(seat, "counts", count), running_sum(seat, "totals", total)
-        unheard = 1 - neighbours.heard  # whose last message then still stands
-        m = running_sum(
-            seat, "their counts", np.maximum(neighbours.messages[..., :n_arms], 0), unheard
-        )
-        r = running_sum(seat, "their totals", neighbours.messages[..., n_arms:], unheard)
+        share = 1 / (1 + neighbours.total(neighbours.heard))
+        their_counts = neighbours.total(np.maximum(neighbours.messages[..., : rules.n_arms], 0))
+        their_totals = neighbours.total(neighbours.messages[..., rules.n_arms :])
+        message = [
+            running_sum(seat, "average counts", share * their_counts + count, share),
+            running_sum(seat, "average totals", share * their_totals + total, share),
+        ]
+        m, r = (min(self.pooled, rules.n_agents) * part for part in message)
 
-        trust = self._trust(seat, n, s, m, r) * (seat.total(m) > 0)
-        more_counts, more_totals = neighbours.total(trust * m), neighbours.total(trust * r)
-        sure = trust * trust * trust
-        relayed = self.relay * sure / (1 + neighbours.total(sure))
-        message = [n + neighbours.total(relayed * m), s + neighbours.total(relayed * r)]
-        arm = best_arm(seat, n + more_counts, s + more_totals, self.bonus, self.taper)
-        return {"arm": arm, "message": np.concatenate(message, axis=-1)}
-
-    def _trust(self, seat: Seat, n: Any, s: Any, m: Any, r: Any) -> Any:
-        rules, p = self.rules, prior_samples(self.rules)
-        if rules.groups in (1, rules.n_agents):
-            return 0 * seat.neighbours.heard + (rules.groups == 1)
-        fit = (s + r) ** 2 / (p + n + m) - s**2 / (p + n) - r**2 / (p + m)
-        evidence = seat.total(fit + np.log((p + n) * (p + m) / (p * (p + n + m)))) / 2
-        size = rules.n_agents / rules.groups
-        return 1 / (1 + (rules.n_agents - size) / (size - 1) * np.exp(-evidence))
+        alone, together = posterior_mean(rules, n, s), posterior_mean(rules, n + m, s + r)
+        fit = (s + r) * together - s * alone - r * posterior_mean(rules, m, r)
+        evidence = (fit + np.log((p + n) * (p + m) / (p * (p + n + m)))) / 2
+        trust = self.odds / (self.odds + (rules.groups - 1) * np.exp(np.minimum(-evidence, 50)))
+        gap = together - alone
+        variance = trust / (p + n + m) + (1 - trust) * (1 / (p + n) + trust * gap * gap)
+        index = alone + trust * gap + exploration(seat, 1 / variance - p, self.bonus, self.taper)
+        return {"arm": highest_apart(seat, index), "message": np.concatenate(message, axis=-1)}

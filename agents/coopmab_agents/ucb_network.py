@@ -40,7 +40,7 @@ class UCBNetwork(FormulaAgent):
 
     def choose(self, seat: Seat) -> Any:
         own = sampled(seat)
-        no_arm = -1 - 10 * seat.rules.message_noise  # so low that noise does not make an arm of it
+        no_arm = -1 - min(10 * seat.rules.message_noise, 1e6)  # so that noise makes no arm of it
         pulled = np.where(seat.total(own) > 0, seat.highest(own), no_arm)
         letter = np.concatenate([pulled, seat.last_sample], -1)
         neighbours = seat.neighbours

@@ -56,28 +56,26 @@ def test_word_ucb():
         assert arm == ((s + m * told) / (P + n + m) + bonus).argmax()
 
 
-def chance_of_one_group(n, s, m, r):
-    """Bayes' rule on the two sample means of each arm that both agents have pulled."""
-    odds = 1 / 2
-    for arm in np.flatnonzero(n * m):
-        means, noise = [s[arm] / n[arm], r[arm] / m[arm]], np.diag([1 / n[arm], 1 / m[arm]])
-        odds *= stats.multivariate_normal.pdf(means, cov=noise + 1 / P)
-        odds /= stats.multivariate_normal.pdf(means, cov=noise + np.eye(2) / P)
-    return odds / (1 + odds)
-
-
-def test_trust_ucb():
-    n = s = np.zeros(4)
-    form = {"channel": "none", "message_size": 8, "inbox": True, "groups": 2}
-    for t, seen, last, x, arm, message in played(TrustUCB(2, 1, 0.5), **form):
-        n, s = n + last, s + last * x
-        trust = np.array(
-            [chance_of_one_group(n, s, *np.split(row, 2)) * row.any() for row in seen.inbox]
-        )
-        assert_allclose(message, np.r_[n, s] + 0.5 * trust**3 @ seen.inbox / (1 + sum(trust**3)))
-        assert (
-            arm == index(*np.split(np.r_[n, s] + trust @ seen.inbox, 2), 2 * (1 - t / 30)).argmax()
-        )
+@pytest.mark.parametrize("groups", [1, 2, 3])
+def test_trust_ucb(groups):
+    own = tally = np.zeros(8)
+    form = {"channel": "none", "message_size": 8, "inbox": True, "link_failure": 0.3}
+    for t, seen, last, x, arm, message in played(TrustUCB(2, 1, 3, 1.5), groups=groups, **form):
+        own = own + np.r_[last, last * x]
+        tally = np.mean([tally, *seen.inbox[seen.heard > 0]], axis=0) + np.r_[last, last * x]
+        assert_allclose(message, tally)
+        (n, s), (m, r) = np.split(own, 2), np.split(3 * tally, 2)
+        # The density of the own average, if the mean is the crowd's, and if it is from the prior.
+        average, noise = s / np.maximum(n, 1), np.where(n > 0, 1 / np.maximum(n, 1), 1e30)
+        same = 1.5 * stats.norm.pdf(average, r / (P + m), np.sqrt(noise + 1 / (P + m)))
+        other = (groups - 1) * stats.norm.pdf(average, 0, np.sqrt(noise + 1 / P))
+        chances = np.array([same, other]) / (same + other)
+        precisions = np.array([P + n + m, P + n])
+        means = np.array([s + r, s]) / precisions
+        mean = (chances * means).sum(axis=0)
+        variance = (chances * (1 / precisions + means**2)).sum(axis=0) - mean**2
+        indices = mean + 2 * (1 - t / 30) * np.sqrt(variance)
+        assert indices[arm] == pytest.approx(indices.max(), abs=1e-8)
 
 
 def test_alarm_ucb():
@@ -99,7 +97,7 @@ def test_alarm_ucb():
 
 @pytest.mark.parametrize(
     ("agent", "scenario", "most"),
-    [("word-ucb", "words", 5000), ("trust-ucb", "groups", 13_100), ("alarm-ucb", "alarm", 19_100)],
+    [("word-ucb", "words", 5000), ("trust-ucb", "groups", 10_600), ("alarm-ucb", "alarm", 19_100)],
 )
 @pytest.mark.slow
 def test_the_references_are_as_good_as_the_suite_says(agent, scenario, most):

@@ -131,6 +131,7 @@ def test_dqn_explores_in_each_row_apart():
     ) == pytest.approx(0.25, abs=0.04)
 
 
+@pytest.mark.probed
 def test_a_network_that_attends_over_its_batch_is_marked():
     import torch
 
