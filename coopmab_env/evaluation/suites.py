@@ -25,12 +25,12 @@ FROZEN_V2 = {
 
 # For each scenario: its number of runs, its reference, and the best team that we know in silence.
 FROZEN_V3 = {
-    "suite/words-v3": (10_000, "word-ucb", "silent-ucb:bonus=1.8,taper=0.25"),
-    "suite/groups-v3": (2000, "trust-ucb", "silent-ucb:bonus=2,taper=0.2"),
-    "suite/alarm-v3": (1000, "alarm-ucb", "silent-ucb:bonus=1.06,taper=0,fade=5.4"),
-    "suite/channel-v3": (5000, "sticky-ranks:gamma=0.2", "ranked-selfish"),
-    "suite/rare-v3": (2000, "settlers:bonus=2.5,fade=0.05", "ranked-selfish"),
-    "suite/hidden-v3": (2000, "ranked-selfish:bonus=1.4", "ranked-selfish"),
+    "suite/words-v3": (6000, "word-ucb", "silent-ucb:bonus=1.8,taper=0.25"),
+    "suite/groups-v3": (3000, "trust-ucb", "silent-ucb:bonus=2,taper=0.2"),
+    "suite/alarm-v3": (1500, "alarm-ucb", "silent-ucb:bonus=1.06,taper=0,fade=5.4"),
+    "suite/channel-v3": (7000, "sticky-ranks:gamma=0.2", "ranked-selfish"),
+    "suite/rare-v3": (4000, "settlers:bonus=2.5,fade=0.05", "ranked-selfish"),
+    "suite/hidden-v3": (8000, "ranked-selfish:bonus=1.4", "ranked-selfish"),
 }
 
 

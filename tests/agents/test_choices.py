@@ -206,3 +206,16 @@ def test_bad_settings_are_named(settings):
 def test_acting_before_reset_says_so():
     with pytest.raises(RuntimeError, match="reset"):
         agents.CoopUCB2().act(seen([1], [1]))
+
+
+def test_a_settler_stays_through_one_collision_and_a_newcomer_mostly_yields():
+    def share_staying(*collisions):
+        agent, stayed = ready(agents.Settlers(), 3, reward_model="constrained"), True
+        for step, collided in enumerate(collisions, 100):
+            observation = seen([100] * 3, [10, 9, 0], step, collided=collided)
+            stayed &= agent.act(np.tile(observation, (4000, 1, 1))) == 0
+        return stayed.mean()
+
+    assert share_staying(0, 1) == 1
+    assert share_staying(0, 1, 1) == pytest.approx(0.3, abs=0.03)
+    assert share_staying(1, 1) == pytest.approx(0.3 * 0.3, abs=0.02)

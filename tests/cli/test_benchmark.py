@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from coopmab_agents import RandomAgent
 from coopmab_env import benchmark, load_result, load_scenario
 from coopmab_env.evaluation.suites import FROZEN_V2
 from coopmab_env.game.problem.catalog import SUITE, SUITE_V2
@@ -98,9 +99,29 @@ def test_the_leaderboard(brief, coopmab):
     assert Path("o/leaderboard.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_suite_v3_ranks_only_those_that_keep_to_its_channel(brief):
+    def speaker(vocabulary):
+        agent = RandomAgent()
+        agent.needs = lambda rules: {"vocabulary": vocabulary}
+        return {"words": agent}
+
+    entries = {
+        "more words": speaker(11),
+        "fewer words": speaker(2),
+        "numbers": {"words": "discounted-ucb"},
+        "inbox": {"alarm": "trust-ucb"},
+        "fair": {"groups": "alarm-ucb"},
+    }
+    board = benchmark(entries, "v3", runs=2)
+    unranked = {each["policy"] for each in board.records() if "more communication" in each["marks"]}
+    assert unranked == {"numbers", "more words", "inbox", "paper"} == set(board.labels[-4:])
+    assert "communication" in str(board) and board.score("silence", collisions=False).value > 0
+    assert len(board.ratios("learned")) == 6
+
+
 @pytest.mark.slow
-def test_the_command_points_to_v2_and_overwriting_leaves_no_other_suites_folders(brief, coopmab):
-    assert "suite to report is v2" in coopmab("benchmark", "--runs=2", "--out=o").err
+def test_the_command_points_to_v3_and_overwriting_leaves_no_other_suites_folders(brief, coopmab):
+    assert "suite to report is v3" in coopmab("benchmark", "--runs=2", "--out=o").err
     Path("o/suite/paw-v1/mine.txt").touch()
     assert (
         "to report"

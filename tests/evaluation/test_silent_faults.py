@@ -8,8 +8,9 @@ import pandas as pd
 import pytest
 
 from coopmab_agents import CoopUCB2, WithConsensus
-from coopmab_env import Gaussian, Scenario, benchmark, compare, env, evaluate, sweep, tune
+from coopmab_env import Gaussian, Scenario, compare, env, evaluate, sweep, tune
 from coopmab_env.basics import files
+from coopmab_env.evaluation.results.rare_episodes import _locked_regret
 from coopmab_env.learning import NetworkPolicy
 from coopmab_env.policies.registry import load_policy
 from tests.learning.test_gradients import shipped
@@ -22,6 +23,12 @@ def test_an_interval_that_one_locked_episode_would_upset_gets_a_note():
     scenario = Scenario("line:2", Gaussian([1, 0], 0.3), 100)
     report = compare(["greedy", "random"], scenario, 40)
     assert "too narrow an interval" in report["greedy"].notes[0] and not report["random"].notes
+
+
+def test_under_collisions_the_locked_episode_misses_the_last_arm_worth_pulling():
+    arms = Gaussian([9, 8, 5, 0], 1)
+    assert _locked_regret(Scenario("line:2", arms, 100)) == 2 * 100 * (9 - 8)
+    assert _locked_regret(Scenario("line:2", arms, 100, "constrained")) == 100 * (8 - 5)
 
 
 @pytest.mark.parametrize("hops", [1.0, np.int64(1), np.array(0.5)])
@@ -79,6 +86,11 @@ def test_a_sweep_and_a_tuning_take_what_a_scenario_and_an_evaluation_take():
     assert tuning.evaluation[tuning.best].results[0].engine == "step"
 
 
+def test_a_winner_at_the_top_of_the_grid_is_warned_of():
+    with pytest.warns(UserWarning, match="edge of the grid"):
+        tune(lambda count, mean, step, rules, c=1: c * mean, small(), 8, c=[-2, -1, 1])
+
+
 def test_an_action_is_taken_as_it_was_in_its_turn():
     game, arm = env(small()), np.array(0)
     game.reset(seed=0)
@@ -101,16 +113,3 @@ def test_numbers_are_saved_whatever_befalls_a_picture_or_a_rename(tmp_path, monk
         monkeypatch.setattr(type(report), "figure", lambda _: 1 / 0)
         report.save(tmp_path)
     assert "greedy" in (tmp_path / "summary.csv").read_text()
-
-
-def test_suite_v3_ranks_only_those_that_keep_to_its_channel(brief):
-    entries = {
-        "numbers": {"words": "discounted-ucb"},
-        "inbox": {"alarm": "trust-ucb"},
-        "fair": {"groups": "alarm-ucb"},
-    }
-    board = benchmark(entries, "v3", runs=2)
-    unranked = {each["policy"] for each in board.records() if "more communication" in each["marks"]}
-    assert unranked == {"numbers", "inbox", "paper"} == set(board.labels[-3:])
-    assert "communication" in str(board) and board.score("silence", collisions=False).value > 0
-    assert len(board.ratios("learned")) == 6

@@ -21,6 +21,7 @@ from coopmab_env import (
 )
 from coopmab_env.environments.batched import BatchedEnv
 from coopmab_env.game.dynamics.encodings import from_choice, n_choices
+from coopmab_env.game.dynamics.payoffs import optimum_of_groups
 from coopmab_env.learning import vector_env, with_features
 from tests.playing import small
 
@@ -122,6 +123,12 @@ def test_under_collisions_regret_is_against_the_best_of_all_assignments(groups):
     _, rewards, *_, info = batch.step(np.tile([0, 1, 2, 2], (12, 1)))
     assert_allclose(info["regret"].sum(1), best - means[:, 0, 0] - means[:, 1, 1])
     assert_allclose(3 * rewards[:, 2] + best / 4, -means[:, 3, 2])  # it spoils agent 3's pull
+
+
+def test_members_of_a_group_may_swap_their_arms_and_still_pull_optimally():
+    means = np.array([[[5, 4, 1, 0], [0, 3, 2, 0], [5, 4, 1, 0]]], float)
+    optimum, least = optimum_of_groups(means, np.array([[0, 1, 0]]), collisions=True)
+    assert (optimum.tolist(), least.tolist()) == ([[5, 2, 4]], [[4, 2, 4]])
 
 
 def test_the_state_holds_every_agents_means():
