@@ -29,30 +29,24 @@ extra_css: [tables.css]
 
 nav:
   - Home: index.md
+  - The game: game.md
   - Tutorial: tutorial.md
   - How-to guides:
-      - Train a policy: training.md
       - Train with your own library: trainers.md
+      - Train a policy: training.md
       - Learn to communicate: learning-to-communicate.md
-      - Use graph networks and critics: graph-networks.md
       - Write an agent: writing-agents.md
       - Compare policies: comparing.md
       - Sweep, tune and record: experiments.md
       - Enter the benchmark: benchmark.md
-      - Run on many cores: clusters.md
   - Reference:
       - The environment: environment.md
       - Agents: agents.md
       - Files and limits: files.md
-      - Graph indices and bounds: analysis.md
-      - Glossary: glossary.md
+      - Speed and many cores: speed.md
       - API: api.md
   - Background:
-      - The game: game.md
-      - What talk is worth: communication.md
-      - Delay, change and sleep: delay-change-sleep.md
-      - How training works: evolution.md
-      - Speed: speed.md
+      - Cheap, late and missing messages: communication.md
+      - The paper's theory: analysis.md
       - The paper's results: paper/report.md
-      - Departures from the paper: departures.md
       - Architecture: architecture.md
