@@ -51,7 +51,9 @@ class _GraphPanel:
     """Each node shows its pull, and a bubble beside it the words or the recorded arm's name."""
 
     def __init__(self, axes: Axes, scenario: Scenario) -> None:
-        has_bubbles = scenario.vocabulary or hasattr(scenario.arms, "names")
+        names, numbers = getattr(scenario.arms, "names", ()), map(str, range(scenario.n_arms))
+        are_named = names and (getattr(scenario.arms, "shuffle", False) or [*names] != [*numbers])
+        has_bubbles = scenario.vocabulary or are_named
         key = {
             "a bubble is what it says": scenario.vocabulary,
             "its colour is its hidden group": scenario.groups > 1,

@@ -176,6 +176,7 @@ def test_a_choice_depends_on_the_agents_own_observation_alone(name):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", sorted(registered_agents()))
+@pytest.mark.slow
 def test_every_agent_stays_finite_under_every_network_option(name):
     relays = name in ("dducb", "gossip-ucb", "discounted-ucb", "alarm-ucb", "trust-ucb")  # noise
     extremes = [

@@ -29,6 +29,7 @@ def test_example_1(dtype):
         ("selective-learning-no-channel", "channel-access", 5000, 159_000, 500),
     ],
 )
+@pytest.mark.slow
 def test_other_known_values(agent, scenario, runs, value, its_error):
     assert_near(evaluate(agent, scenario, runs), value, its_error)
 
@@ -46,5 +47,6 @@ def test_example_3():
     ("agent", "scenario", "most"),
     [("coop-moss", "paper/example1", 0.55), ("sticky-ranks", "channel-access", 0.45)],
 )
+@pytest.mark.slow
 def test_the_stronger_baselines_meet_their_targets(agent, scenario, most):
     assert compare([agent], scenario, runs=2000, seed=31)[agent].ratio.high < most

@@ -30,10 +30,12 @@ N, T, SIGMA = 4, 70, 2.0
     ("agent", "value", "its_error"),
     [("selfish:index=kl", 683, 20), ("selfish", 803, 29), ("mctopm", 365, 14)],
 )
+@pytest.mark.slow
 def test_smpybandits_values(agent, value, its_error):
     assert_near(evaluate(agent, NINE, 64), value, its_error)
 
 
+@pytest.mark.slow
 def test_the_value_from_the_code_of_dducbs_authors():
     scenario = Scenario("ring:20", Gaussian([1] + [0.8] * 16, 1), 2000)
     opening = 20 * 16 * 0.2  # which their code does not count
@@ -236,5 +238,6 @@ def test_gossip_finds_the_teams_best_arm_where_the_consensus_does_not():
 
 
 @pytest.mark.parametrize(("scenario", "most"), [("paper/example1", 0.42), ("channel-access", 0.29)])
+@pytest.mark.slow
 def test_the_shipped_weights_still_play_as_trained(scenario, most):
     assert compare(["learned"], scenario, 1024, seed=7)["learned"].ratio.value < most

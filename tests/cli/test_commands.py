@@ -30,6 +30,7 @@ seeds = [first, made()]
 """
 
 
+@pytest.mark.slow
 def test_compare_needs_no_argument(coopmab):
     done = coopmab("compare")
     assert done.code == 0

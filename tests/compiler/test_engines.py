@@ -58,6 +58,7 @@ def test_own_samples_are_summed_alike_on_both_engines_where_float32_rounds():
 @pytest.mark.parametrize(
     "name", ["coop-thompson", "coop-moss", "mctopm", "rho-rand", "selfish", "random"]
 )
+@pytest.mark.slow
 def test_formulas_with_draws_or_logarithms_agree_within_monte_carlo_error(name):
     scenario = small(reward_model="constrained")
     ours, theirs = (

@@ -204,6 +204,7 @@ def test_random_formulas_play_alike_on_both_engines():
 
 
 @pytest.mark.parametrize("name", ["coop-thompson", "mctopm", "rho-rand", "selfish", "learned"])
+@pytest.mark.slow
 def test_the_shipped_random_agents_would_pass_the_check_that_they_are_spared(name):
     assert name in registered_agents()
     agent = load_policy(name)

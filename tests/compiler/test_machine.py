@@ -14,7 +14,7 @@ import pytest
 from coopmab_env import evaluate, learning, parallel_env, sweep
 from coopmab_env.compiler import fallback
 from coopmab_env.compiler.lanes import machine
-from tests.playing import mostly_slow, small
+from tests.playing import small
 
 AGENTS = ["greedy", "coop-ucb2", "selective-learning", "sticky-ranks"]
 
@@ -69,7 +69,8 @@ def test_code_that_is_no_longer_kept_is_freed():
 TRIPLES = ["x86_64-pc-windows-msvc", "arm64-apple-darwin", "aarch64-unknown-linux-gnu"]
 
 
-@pytest.mark.parametrize("triple", mostly_slow(TRIPLES, 1))
+@pytest.mark.parametrize("triple", TRIPLES)
+@pytest.mark.slow
 def test_code_for_other_platforms_calls_nothing_outside_itself(triple, compiled):
     scenario = small(message_noise=0.1, switch_rate=0.1)
     evaluate("dpe2", scenario, 1, engine="compiled")

@@ -79,6 +79,7 @@ def test_a_stopped_sweep_resumes(tmp_path):
     assert resumed.records() == whole.records()
 
 
+@pytest.mark.slow
 def test_the_sweep_command_writes_a_table_and_a_picture_and_leaves_no_old_points(coopmab):
     command = "sweep", "--horizon=9", "--runs=3", "--agent=greedy", "--out=o"
     done = coopmab(

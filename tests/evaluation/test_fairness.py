@@ -178,6 +178,7 @@ def test_a_policys_own_generator_gives_each_block_its_own_draws_on_any_workers(p
     assert_identical(evaluate(policy, COINS, 3072, workers=2), one)
 
 
+@pytest.mark.slow
 def test_so_do_generators_that_each_process_has_a_copy_of():
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
         for policy in HOLDERS[3:]:

@@ -54,6 +54,7 @@ class Thompson:
 
 @pytest.mark.parametrize("engine", ["batched", "step"])
 @pytest.mark.parametrize("pooled", [False, True])
+@pytest.mark.slow
 def test_a_random_policy_is_marked_only_if_it_leaks(engine, pooled):
     scenario = small(arms=Bernoulli(n_arms=3), graph="line:3", channel="none")
     marks = evaluate(Thompson(pooled), scenario, 2, engine=engine).marks

@@ -44,6 +44,7 @@ def test_results_do_not_depend_on_the_number_of_workers(agent):
         assert_identical(evaluate(agent, SCENARIO, RUNS, workers=workers), one)
 
 
+@pytest.mark.slow
 def test_users_policies_travel_to_other_processes():
     offset = 2
     policies = [

@@ -33,6 +33,7 @@ def policy_of(weights, writes):
     return NetworkPolicy(IndexWeights(*as_parameters(weights), writes))
 
 
+@pytest.mark.slow
 def test_a_short_run_improves_on_its_start_and_on_the_hand_made_rival():
     run = train(COLLIDING, steps=20_000_000)
     rows = {"trained": run.policy, "start": run.untrained, "rival": "sticky-ranks"}

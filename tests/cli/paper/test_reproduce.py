@@ -29,6 +29,7 @@ def test_a_printed_value_holds_if_ours_rounds_to_it():
     assert claims.printed("", ["2.31", "5.41"], [2.314, 5.429]).verdict == FAILS
 
 
+@pytest.mark.slow
 def test_example_1_has_its_known_verdicts():
     verdicts = [claim.verdict for claim in nodes.example1(Lab(runs=30_000)).claims]
     assert verdicts == [FAILS, HOLDS, FAILS, HOLDS, HOLDS]
@@ -47,6 +48,7 @@ def test_the_command_writes_every_table_and_figure(coopmab, monkeypatch):
     assert all(f"]({name})" in report for name in figures)
 
 
+@pytest.mark.slow
 def test_one_example_can_be_chosen(coopmab):
     assert "Example 1" not in coopmab("reproduce", "--example=3", "--runs=4", "--out=o").out
     assert sorted(path.name for path in Path("o").iterdir()) == [

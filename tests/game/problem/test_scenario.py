@@ -201,6 +201,7 @@ def test_limits_refuse_before_anything_large_is_allocated(attempt):
 
 
 @pytest.mark.parametrize("options", mostly_slow([{"link_failure": 0.5}, {}], 1))
+@pytest.mark.slow
 def test_a_ring_of_ten_thousand_steps_without_a_square_array(options):
     tracemalloc.start()
     try:

@@ -96,6 +96,7 @@ def test_it_is_the_projector_form(graph):
 
 
 @pytest.mark.parametrize("graph", [*GRAPHS, nx.cycle_graph(200), nx.lollipop_graph(9, 30)])
+@pytest.mark.slow
 def test_relabelling_permutes_eps_c_and_changes_nothing_else(graph):
     new = np.random.default_rng(0).permutation(len(graph))
     relabelled = nx.relabel_nodes(graph, dict(enumerate(new)))
