@@ -37,16 +37,17 @@ class Settlers(FormulaAgent):
     def choose(self, seat: Seat) -> Any:
         rules, last, unit = self.rules, seat.last_arm, self.rules.sigma or 1
         index = seat.means + self.bonus * unit / np.sqrt(rules.n_pooled * seat.counts + 0.25)
+        index, means = seat.untried_first(index), np.where(seat.counts > 0, seat.means, -np.inf)
         held, collided = seat.highest(last), seat.collided > 0
         settled = seat.recall("settled", False)
         yields = collided & ~settled & (seat.uniform(per_arm=False) < 0.7)
         marks = (1 - self.fade) * seat.recall("marks", 0 * last)
         marks = np.where(yields & (last > 0), 1, marks * (1 - last))
         seat.keep("marks", marks)
-        stays = (seat.at(index, held) >= seat.nth(seat.means, rules.n_agents - 1)) & ~yields
+        stays = (seat.at(index, held) >= seat.nth(means, rules.n_agents - 1)) & ~yields
         moved = seat.highest(index - 4 * unit * marks)
         arm: Any = np.where(stays, held, moved)
         seat.keep("settled", (arm == held) & ~collided & (seat.step >= rules.n_arms))
-        ranked = seat.pick(seat.means, seat.rank, lowest=seat.means)
+        ranked = seat.pick(means, seat.rank, lowest=means)
         arm = np.where(seat.step == rules.n_arms, ranked, arm)
         return seat.after_opening(arm, offset=seat.rank)

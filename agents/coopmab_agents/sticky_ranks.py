@@ -17,7 +17,8 @@ class StickyRanks(ConfidenceAgent):
 
     The group earns the same whoever holds which of the M best arms, so a settler keeps its arm
     while that is in its top M by estimated mean and free of collisions. Otherwise it moves to the
-    arm at its rank. The last-ranked agent does all the exploring, by selective learning.
+    arm at its rank. The last-ranked agent does all the exploring, by selective learning. An arm
+    without samples, as after sleeping through the opening, counts as one of the top.
 
     The default gamma is that of `coopmab tune --scenario channel-access --agent sticky-ranks`.
     """
@@ -31,9 +32,10 @@ class StickyRanks(ConfidenceAgent):
     def choose(self, seat: Seat) -> Any:
         rules, means = self.rules, seat.means
         scout = seat.rank == rules.n_agents - 1
-        width = np.where(scout, self._width(seat, seat.counts), 0)
-        ranked = seat.pick(means + width, seat.rank, lowest=means - width)
+        width = np.where(scout | (seat.counts == 0), self._width(seat, seat.counts), 0)
+        upper = means + width
+        ranked = seat.pick(upper, seat.rank, lowest=means - width)
         held = seat.highest(seat.last_arm)
-        in_top = seat.total(means > seat.at(means, held)) < rules.n_agents
+        in_top = seat.total(upper > seat.at(upper, held)) < rules.n_agents
         stays = ~scout & in_top & (seat.collided == 0) & (seat.step > rules.n_arms)
         return seat.after_opening(np.where(stays, held, ranked), offset=seat.rank)

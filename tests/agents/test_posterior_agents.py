@@ -56,11 +56,11 @@ def test_word_ucb():
         assert arm == ((s + m * told) / (P + n + m) + bonus).argmax()
 
 
-@pytest.mark.parametrize("groups", [1, 2, 3])
+@pytest.mark.parametrize("groups", [1, 2, 4])
 def test_trust_ucb(groups):
     own = tally = np.zeros(8)
     form = {"channel": "none", "message_size": 8, "inbox": True, "link_failure": 0.3}
-    for t, seen, last, x, arm, message in played(TrustUCB(2, 1, 3, 1.5), groups=groups, **form):
+    for t, seen, last, x, arm, message in played(TrustUCB(4, 1, 3, 1.5), groups=groups, **form):
         own = own + np.r_[last, last * x]
         tally = np.mean([tally, *seen.inbox[seen.heard > 0]], axis=0) + np.r_[last, last * x]
         assert_allclose(message, tally)
@@ -74,7 +74,7 @@ def test_trust_ucb(groups):
         means = np.array([s + r, s]) / precisions
         mean = (chances * means).sum(axis=0)
         variance = (chances * (1 / precisions + means**2)).sum(axis=0) - mean**2
-        indices = mean + 2 * (1 - t / 30) * np.sqrt(variance)
+        indices = mean + 4 * (1 - t / 30) * np.sqrt(variance)
         assert indices[arm] == pytest.approx(indices.max(), abs=1e-8)
 
 

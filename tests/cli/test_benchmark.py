@@ -9,7 +9,7 @@ from scipy import stats
 
 from coopmab_agents import RandomAgent
 from coopmab_env import benchmark, load_result, load_scenario
-from coopmab_env.evaluation.suites import FROZEN_V2
+from coopmab_env.evaluation.suites import FROZEN_V2, FROZEN_V3
 from coopmab_env.game.problem.catalog import SUITE, SUITE_V2
 from coopmab_env.learning import NetworkPolicy
 from tests.policies.test_policy_files import POLICY
@@ -69,14 +69,15 @@ def test_suite_v2_takes_a_policy_for_each_scenario_and_several_seeds(brief, tmp_
         benchmark({"mine": {"price": "greedy"}}, "v2")
 
 
-def test_the_references_of_suite_v2_never_change():
+def test_the_references_of_the_suites_never_change():
     assert hashlib.sha256(json.dumps(FROZEN_V2).encode()).hexdigest()[:12] == "6193b8f48f60"
+    assert hashlib.sha256(json.dumps(FROZEN_V3).encode()).hexdigest()[:12] == "4e64f03d8eac"
 
 
 @pytest.mark.slow
 def test_a_path_may_name_the_scenario_and_its_seeds(brief, coopmab):
     for seed in 0, 1:
-        NetworkPolicy(POLICY).save(f"runs/karate/{seed}/policy.npz")
+        NetworkPolicy(POLICY, temperature=1 + seed).save(f"runs/karate/{seed}/policy.npz")
     done = coopmab(
         "benchmark", "--suite=v2", "--runs=2", "--agent=runs/{scenario}/*/policy.npz", "--out=o"
     )

@@ -17,7 +17,6 @@ from coopmab_env import (
     load_scenario,
     parallel_env,
 )
-from tests.playing import mostly_slow
 
 LINE_WEIGHTS = [[0.7, 0.3, 0], [0.3, 0.2, 0.5], [0, 0.5, 0.5]]
 
@@ -200,7 +199,7 @@ def test_limits_refuse_before_anything_large_is_allocated(attempt):
         tracemalloc.stop()
 
 
-@pytest.mark.parametrize("options", mostly_slow([{"link_failure": 0.5}, {}], 1))
+@pytest.mark.parametrize("options", [{"link_failure": 0.5}, {}])
 @pytest.mark.slow
 def test_a_ring_of_ten_thousand_steps_without_a_square_array(options):
     tracemalloc.start()
