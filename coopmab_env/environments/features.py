@@ -49,7 +49,7 @@ def write_features(observations: Floats, rules: Rules, out: Floats) -> None:
         return
     array = np.ascontiguousarray(observations, np.float32)
     fill(array.reshape(-1, size), out.reshape(-1, out.shape[-1]))
-    if (core := core_size(rules)) < out.shape[-1]:
+    if (core := formulas.core_size(rules)) < out.shape[-1]:
         out[..., core:] = np.concatenate(formulas.other_features(Seat(array, rules)), axis=-1)
 
 
@@ -74,11 +74,6 @@ def _needs_float64(observations: Floats, rules: Rules) -> bool:
     return bool(largest > formulas.FAR * (rules.sigma or 1))
 
 
-def core_size(rules: Rules) -> int:
-    """Return how many features that program makes."""
-    return formulas.ARM_FEATURES * rules.n_arms + formulas.SHARED_FEATURES
-
-
 @functools.lru_cache(maxsize=16)
 def core_program(rules: Rules) -> Program:
     """Return the program that makes the features of the arms and the seat from float32."""
@@ -91,7 +86,7 @@ def _compiled(rules: Rules) -> Callable[[Floats, Floats], None] | None:
     def make() -> Callable[[Floats, Floats], None]:
         from coopmab_env.compiler.rowwise import RowMap
 
-        sizes = rules.n_arms, 3 * rules.n_arms + 4, core_size(rules)
+        sizes = rules.n_arms, 3 * rules.n_arms + 4, formulas.core_size(rules)
         return RowMap(core_program(rules), sizes, "float32")
 
     return try_compiled(make, "features")

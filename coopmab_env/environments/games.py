@@ -7,16 +7,11 @@ import numpy as np
 from coopmab_env.basics.arrays import Floats, Ints
 from coopmab_env.basics.checks import choice, flag, whole
 from coopmab_env.environments.batches import GameBatch, NumpyGames, new_games
-from coopmab_env.environments.features import (
-    core_program,
-    core_size,
-    numpy_features,
-    write_features,
-)
+from coopmab_env.environments.features import core_program, numpy_features, write_features
 from coopmab_env.environments.seeds import Seeds
 from coopmab_env.game.dynamics.actions import Moves, agent_names, read_batch
 from coopmab_env.game.dynamics.draws import Draws, draw_episodes
-from coopmab_env.game.dynamics.features import feature_size
+from coopmab_env.game.dynamics.features import core_size, feature_size
 from coopmab_env.game.dynamics.game import check_batch
 from coopmab_env.game.dynamics.signals import SIGNALS
 from coopmab_env.game.problem.scenario import Scenario

@@ -35,9 +35,7 @@ def test_no_agent_cares_where_the_zero_of_the_rewards_lies(fields):
     for name in registered_agents():
         with contextlib.suppress(PolicyError):  # it refuses these rules
             near, far = (evaluate(name, each, 12).final_regret for each in scenarios)
-            # The trained index's memory sees the opening's missing means, as in saved policies.
-            slack = 0.2 if name == "learned" and "activity" not in fields else 0.03
-            assert far.mean() == pytest.approx(near.mean(), rel=slack), name
+            assert far.mean() == pytest.approx(near.mean(), rel=0.03), name
             n_played += 1
     assert n_played >= 24
 

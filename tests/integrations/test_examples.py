@@ -63,4 +63,4 @@ def test_the_graph_network_learns_and_has_its_hops_counted(tmp_path):
         line.removeprefix("ring:8").strip() for line in table.splitlines() if "ring:8" in line
     )
     assert regret_in(rows, "graph network") < 0.5 * regret_in(rows, "untrained")
-    assert "untrained reads observations across 1 hop" in table and " !" not in table
+    assert "graph network, untrained reads observations across 1 hop" in table and " !" not in table

@@ -85,9 +85,10 @@ def _distinct(results: Sequence[Result]) -> list[Result]:
 
 def make_row(results: Sequence[Result], reference: Result) -> Row:
     """Summarise one method's results on the reference's episodes."""
+    distinct = _distinct(results)
 
     def stacked(name: str) -> Floats:
-        return np.array([getattr(result, name) for result in _distinct(results)])
+        return np.array([getattr(result, name) for result in distinct])
 
     finals, curves = stacked("final_regret"), stacked("curve")
     margin = statistics.margin(curves, stacked("curve_stderr"), reference.runs)

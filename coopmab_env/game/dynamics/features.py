@@ -39,10 +39,15 @@ SHARED_FEATURES = len(SeatFeatures._fields)
 FAR = 1e4  # sigmas from 0
 
 
+def core_size(rules: Rules) -> int:
+    """Return how many of the features are `core_features`."""
+    return ARM_FEATURES * rules.n_arms + SHARED_FEATURES
+
+
 def feature_size(rules: Rules) -> int:
     """Return F, the length of a feature vector."""
     rest = rules.layout.size - 3 * rules.n_arms - 4
-    return ARM_FEATURES * rules.n_arms + SHARED_FEATURES + rest
+    return core_size(rules) + rest
 
 
 def core_features(seat: Seat, xp: Any = np) -> list[Any]:
