@@ -175,13 +175,16 @@ def start_up():
 
 def compiling():
     """Time how long each agent takes to get ready, with nothing compiled before it."""
-    for name, changes in {
-        "Example 1": {},
-        "300 agents": {"graph": "ring:300"},
-        "60 arms": {"arms": Gaussian(n_arms=60, prior=(75, 25), sigma=30), "reward_model": "split"},
-        "a delay of 999": {"delay": 999, "switch_rate": 0.004},
+    for name, scenario in {
+        "Example 1": Scenario(),
+        "300 agents": Scenario("ring:300"),
+        "60 arms": Scenario(
+            arms=Gaussian(n_arms=60, prior=(75, 25), sigma=30), reward_model="split"
+        ),
+        "a delay of 999": Scenario(delay=999, switch_rate=0.004),
+        **{game: load_scenario(game) for game in ("words", "groups", "alarm")},
     }.items():
-        scenario, times = Scenario(**changes), {}
+        times = {}
         for agent in registered_agents():
             machine_code.cache_clear()
             team = Team(agent, range(scenario.n_agents))

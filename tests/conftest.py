@@ -1,3 +1,4 @@
+import gc
 import logging
 import sys
 import warnings
@@ -7,6 +8,8 @@ import pytest
 
 from coopmab_env import benchmark, evaluate, load_scenario
 from coopmab_env.cli import main
+
+gc.set_threshold(100_000)  # compiling makes so many objects that collecting them slows the tests
 
 
 @pytest.fixture

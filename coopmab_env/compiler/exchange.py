@@ -26,38 +26,20 @@ class Exchange:
         game, state = self.game, self.state
         if not game.consensus and not game.messages:
             return
-        due = (self.round.step + 1) % game.mix_every == 0 if game.skips else True
-        anyone = Variable(not game.chosen_talk, "bool")
-        if game.chosen_talk:
+        due = (self.round.step + 1) % game.mix_every == 0 if game.has.mix_every else True
+        if game.is_perfect:
+            self.charge_for_all_links()
+        else:
             for agent in loop(game.n_agents):
-                anyone.value |= state.talk[agent]
-        if game.messages and (game.inbox or not game.is_perfect):
-            self.hear_only_oneself()
-        with when(anyone.value & due):
-            if game.is_perfect:
-                self.charge_for_all_links()
-            else:
-                for agent in loop(game.n_agents):
-                    self.open_links(agent, due)
-            if game.consensus and game.estimates and estimates:
+                self.open_links(agent, due)
+        if game.consensus and game.estimates and estimates:
+            with when(due):
                 self.mix_estimates()
-            if game.inbox:
-                self.deliver()
-            elif game.messages:
-                heard = state.messages[self.round.slot]
-                self.mix([state.written], [heard], game.message_size, Stream.MESSAGE_NOISE)
-
-    def hear_only_oneself(self) -> None:
-        """Show what an agent has if nothing arrives."""
-        game, state, slot = self.game, self.state, self.round.slot
-        for agent in loop(game.n_agents):
-            for entry in loop(game.message_size):
-                state.messages[slot, agent, entry] = state.written[agent, entry]
-            if self.game.inbox and not self.game.is_perfect:
-                for row in loop(game.inbox_rows):
-                    state.heard[slot, agent, row, 0] = False
-                    for entry in loop(game.message_size):
-                        state.inbox[slot, agent, row, entry] = 0
+        if game.inbox:
+            self.deliver()
+        elif game.messages:
+            heard = state.messages[self.round.slot]
+            self.mix([state.written], [heard], game.message_width, Stream.MESSAGE_NOISE)
 
     def open_links(self, agent: Lanes, due: Any) -> None:
         """A link is live if it is up and either end talks. An inbox hears only those who talk."""
@@ -65,7 +47,7 @@ class Exchange:
         n_live, n_told = Variable(0), Variable(0)
         for link, sender, _ in _links_of(game.links, agent):
             up = due
-            if game.fails:
+            if game.has.link_failure:
                 draw = self.round.uniform(Stream.LINKS, game.n_edges, game.edges[link])
                 up = up & (draw >= game.link_failure)
             speaks = up & state.talk[agent] if game.chosen_talk else up
@@ -88,13 +70,13 @@ class Exchange:
     def charge(self, agent: Lanes, n_live: Lanes, n_told: Lanes) -> None:
         """Count what is averaged over the live links, and what is told to inboxes."""
         game, state = self.game, self.state
-        size = where(game.writers[agent], game.n_written, 0)
+        size = where(game.writers[agent], game.message_size, 0)
         averaged = game.n_arms * (2 if game.consensus else 0) + (0 if game.inbox else size)
         told = size * game.inbox
         sent = n_live * averaged + n_told * told
         state.messages_sent[agent] += where(averaged > 0, n_live, where(told > 0, n_told, 0))
         state.numbers_sent[agent] += sent
-        if game.priced:
+        if game.has.talk_price:
             state.regret[agent] += game.talk_price * sent
             state.reward[agent] -= game.talk_price * sent
 
@@ -102,11 +84,11 @@ class Exchange:
         """With delay, mix the state whose turn is next, and add its change to the estimates."""
         game, state = self.game, self.state
         estimates, mixed = state.estimates[0], scratch("float64", game.n_agents, game.row_size)
-        source = state.waiting[self.round.next_slot] if self.game.delayed else estimates
+        source = state.waiting[self.round.next_slot] if self.game.has.delay else estimates
         self.mix(source.pairs(), mixed.pairs(), game.n_arms, Stream.TOTALS_NOISE)
         for entry in loop(game.n_agents * game.row_size):
             value = mixed[0, entry]
-            if game.delayed:
+            if game.has.delay:
                 estimates[0, entry] += value - source[0, entry]
             source[0, entry] = value
 
@@ -119,7 +101,7 @@ class Exchange:
         game = self.game
         sent = [*values[:-1], self.as_sent(values[-1], size, noise)]
         for agent in loop(self.game.n_agents):
-            all_live = Variable(not (game.fails or game.noisy), "bool")
+            all_live = Variable(not (game.has.link_failure or game.has.message_noise), "bool")
             if not game.is_perfect:
                 for link, _, _ in _links_of(self.game.links, agent):
                     all_live.value &= self.live[link]
@@ -174,21 +156,23 @@ class Exchange:
         return [value + flow.value for value, flow in zip(own, flows, strict=True)]
 
     def deliver(self) -> None:
-        """Put each neighbour's message into its row of the inbox."""
+        """Put each neighbour's message into its row of the inbox, and show agents their own."""
         game, state, slot = self.game, self.state, self.round.slot
-        sent = self.as_sent(state.written, game.message_size, Stream.MESSAGE_NOISE)
+        sent = self.as_sent(state.written, game.message_width, Stream.MESSAGE_NOISE)
         for agent in loop(game.n_agents):
+            for entry in loop(game.message_width):
+                state.messages[slot, agent, entry] = state.written[agent, entry]
             for link, sender, _ in _links_of(game.links, agent):
                 row = link - game.links.starts[agent]
                 arrives = game.writers[sender] & (self.game.is_perfect or self.heard[link])
                 state.heard[slot, agent, row, 0] = arrives
                 inbox, message = state.inbox[slot, agent, row], sent[sender]
-                for entry in loop(game.message_size):
+                for entry in loop(game.message_width):
                     inbox[entry] = where(arrives, message[entry], 0)
 
     def as_sent(self, values: Rows, size: Lanes, stream: Stream) -> Rows:
         """Return values `[M, size]` with the noise of the links."""
-        if not self.game.noisy:
+        if not self.game.has.message_noise:
             return values
         shape = self.game.n_agents, size
         sent, noise = (

@@ -5,8 +5,8 @@ or the neighbours, and the stores are the last passes. What a later pass needs o
 waits in scratch memory, and nothing is stored before all has been read.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from coopmab_env.compiler.tracing.program import Place, Program
 from coopmab_env.compiler.tracing.symbols import ARMS, NEIGHBOURS
 
 _AXES = ARMS | NEIGHBOURS
-_LONG_CODE = 400  # instructions; past this, LLVM would spend seconds on rewriting loop counters
+_Pass = dict[int, bool]  # the instructions that it needs, and whether it loads each or computes it
 
 
 def settings_of(programs: Sequence[Program]) -> Bundle:
@@ -32,39 +32,27 @@ def settings_of(programs: Sequence[Program]) -> Bundle:
     return Bundle(**tables, clock=clock, code=first.code, memory_rounds=first.memory_rounds)
 
 
-class _Pass(NamedTuple):
-    loaded: list[int]
-    computed: list[int]
-
-
 class Formula:
     """Writes one of the programs of some `settings`, for one seat.
 
     Args:
         view: The `Rows` or `Lanes` behind each name that the code reads or writes.
         lengths: The numbers of arms and of neighbours.
-        each_arm: Work to do once for every arm, before the code reads anything of that arm. It
-            joins the first pass if it can, and returns by name what that pass need not load.
     """
 
     def __init__(
-        self,
-        settings: Bundle,
-        program: Operand,
-        view: dict[str, Any],
-        lengths: tuple[Lanes, Any],
-        each_arm: Callable[[Lanes], dict[str, Lanes]] | None = None,
+        self, settings: Bundle, program: Operand, view: dict[str, Any], lengths: tuple[Lanes, Any]
     ) -> None:
         self._code, self._stores = settings.code.instructions, settings.code.stores
         self._view = view | {
             name: getattr(settings, name)[program] for name in ("float32", "float64")
         }
-        self._view["clock"] = settings.clock[program, view["round"]]
-        self._lengths, self._each_arm = {ARMS: lengths[0], NEIGHBOURS: lengths[1]}, each_arm
+        if "clock" in settings.code.names:
+            self._view["clock"] = settings.clock[program, view["step"]]
+        self._lengths = {ARMS: lengths[0], NEIGHBOURS: lengths[1]}
         self._positions: dict[int, Lanes] = {}  # in the loops that are open
         self._values: dict[int, Lanes] = {}
         self._saved: dict[int, Rows] = {}
-        self._at_hand: dict[str, Lanes] = {}
         self._done: set[int] = set()
 
     def write(self) -> None:
@@ -94,26 +82,23 @@ class Formula:
                 for _ in self._over(axes & ARMS, plan):
                     for place, index in stores[axes]:
                         self._view[place.name][self._index(place)] = self._value(index)
-        self._visit_each_arm()
 
     def _plan(self, wanted: Sequence[int], outer_axis: int) -> _Pass:
         """Find what a pass computes, and what it loads from an earlier one."""
-        loaded, computed, waiting = set(), set(), list(wanted)
+        plan, waiting = _Pass(), list(wanted)
         while waiting:
             each = self._code[index := waiting.pop()]
-            if not each.varies & _AXES or index in computed:
+            if not each.varies & _AXES or index in plan:
                 continue
-            if index in self._done and each.operands:
-                loaded.add(index)
-                if index not in self._saved:
-                    shape = [self._lengths[a] for a in (NEIGHBOURS, ARMS) if each.varies & a]
-                    self._saved[index] = scratch(each.dtype, *shape)
-            else:
-                computed.add(index)
+            plan[index] = index in self._done and bool(each.operands)
+            if not plan[index]:
                 waiting += each.operands
+            elif index not in self._saved:
+                shape = [self._lengths[a] for a in (NEIGHBOURS, ARMS) if each.varies & a]
+                self._saved[index] = scratch(each.dtype, *shape)
         # The rest are computed only within the outer loop, which may run zero times.
-        self._done |= {index for index in computed if self._code[index].varies & outer_axis}
-        return _Pass(sorted(loaded), sorted(computed))
+        self._done |= {index for index in plan if self._code[index].varies & outer_axis}
+        return plan
 
     def _reduce(self, index: int, plan: _Pass) -> None:
         operation, _, operands, varies, axis = self._code[index]
@@ -130,31 +115,18 @@ class Formula:
         if not axis:
             yield None
             return
-        if axis == NEIGHBOURS:
-            self._visit_each_arm()
-        each_arm, self._each_arm = self._each_arm, None
         for position in loop(self._lengths[axis]):
-            if len(self._code) > _LONG_CODE:  # XOR with a 0 that LLVM cannot see through
-                position = position ^ (self._lengths[axis] >> 62)
-            self._at_hand = each_arm(position) if each_arm else {}
             self._positions[axis] = position
             closed = _AXES & ~sum(self._positions)
-            for index in sorted(plan.loaded + plan.computed):
+            for index in sorted(plan):
                 varies = self._code[index].varies
                 if varies & axis and not varies & closed:
-                    if index in plan.loaded:
+                    if plan[index]:
                         self._values[index] = self._saved[index][self._saved_index(index)]
                     else:
                         self._compute(index)
             yield position
             del self._positions[axis]
-            self._at_hand = {}
-
-    def _visit_each_arm(self) -> None:
-        each_arm, self._each_arm = self._each_arm, None
-        if each_arm:
-            for arm in loop(self._lengths[ARMS]):
-                each_arm(arm)
 
     def _compute(self, index: int) -> None:
         operation, dtype, operands, _, detail = self._code[index]
@@ -183,7 +155,7 @@ class Formula:
         return self._values[index]
 
     def _load(self, place: Place) -> Any:
-        source = self._at_hand.get(place.name, self._view[place.name])
+        source = self._view[place.name]
         return source[self._index(place)] if isinstance(source, Rows) else source
 
     def _index(self, place: Place) -> tuple[Any, ...]:

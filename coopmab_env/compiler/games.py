@@ -11,14 +11,14 @@ from coopmab_env.compiler.formula import Formula, settings_of
 from coopmab_env.compiler.lanes.arrays import Allocator, Rows, by_episode, scratch, transpose
 from coopmab_env.compiler.lanes.control import groups_of_lanes, loop, when
 from coopmab_env.compiler.lanes.machine import Bundle, Function
-from coopmab_env.compiler.lanes.values import Lanes, Writing, where
+from coopmab_env.compiler.lanes.values import Lanes, Writing
 from coopmab_env.compiler.round import Round
 from coopmab_env.compiler.state import first_state, game_of, restart
 from coopmab_env.compiler.tracing.program import Program
+from coopmab_env.compiler.tracing.seats import OBSERVED, TracedSeat
 from coopmab_env.game.dynamics.actions import Moves, as_shown
 from coopmab_env.game.dynamics.draws import Draws
 from coopmab_env.game.dynamics.signals import SIGNALS
-from coopmab_env.game.problem.rules import LEAST_COUNT
 from coopmab_env.game.problem.scenario import Scenario
 
 _FEWEST_IN_LANES = 4  # fewer games are quicker one at a time
@@ -51,13 +51,14 @@ class CompiledGames:
         self._views: dict[bool, Function] = {}
 
     def observe(self, out: Floats | None = None, features: Program | None = None) -> Floats:
-        if out is None:
-            size = self.scenario.rules.layout.size
-            out = np.empty((*self.regret.shape, size), self.scenario.dtype)
+        rules, dtype = self.scenario.rules, self.scenario.dtype
+        out = np.empty((*self.regret.shape, rules.layout.size), dtype) if out is None else out
         if (is_raw := features is None) not in self._views:
-            arguments = self._moves.turn, features and settings_of([features]), out.shape[-1]
+            seat = TracedSeat(rules, dtype)
+            program = features or seat.outputs([getattr(seat, name) for name in OBSERVED])
+            arguments = self._moves.turn, settings_of([program]), is_raw, out.shape[-1], out.ravel()
             self._views[is_raw] = Function(
-                _write_view, self._width, self._game, self._state, *arguments, out.ravel()
+                _write_view, self._width, self._game, self._state, *arguments
             )
         self._views[is_raw](out)
         return out
@@ -104,7 +105,7 @@ def _write_step(game: Bundle, states: Bundle, moves: Bundle, results: Bundle, pl
         with when(plays):
             for agent in loop(n_agents):  # also in the lanes that hold no game
                 state.arm[agent] = 0
-            sizes = {"arm": 1, "talk": game.chosen_talk, "written": game.message_size}
+            sizes = {"arm": 1, "talk": game.chosen_talk, "written": game.message_width}
             for name, each in sizes.items():
                 table, rows = getattr(moves, name)[first], getattr(state, name)
                 transpose((table, n_agents * each), (rows, width), (n_lanes, n_agents * each))
@@ -120,48 +121,25 @@ def _write_step(game: Bundle, states: Bundle, moves: Bundle, results: Bundle, pl
 
 
 def _write_view(
-    game: Bundle, states: Bundle, turn: Rows, features: Any, size: Lanes, out: Rows
+    game: Bundle, states: Bundle, turn: Rows, settings: Bundle, is_raw: bool, size: Lanes, out: Rows
 ) -> None:
-    """Write a row of this size for every agent: its observation, or a program's features of it."""
-    seen = scratch(out.dtype, size)  # there are more features than observations
-    shown = scratch(out.dtype, size) if features else seen
+    """Write a program's outputs for every agent. In a raw observation, what was heard follows."""
+    shown, n_arms, rows = scratch(out.dtype, size), game.n_arms, game.inbox_rows
+    lengths = {
+        "messages": game.message_width,
+        "unsent": n_arms * game.chosen_talk,
+        "inbox": rows * game.message_width,
+        "heard": rows,
+    }
     for first, n_lanes in groups_of_lanes(game.n_games):
         state = states.part(first >> (Writing.width.bit_length() - 1))
         round_ = Round(game, state, state.step[0], turn[0])
         for agent in loop(game.n_agents):
-            _observe(game, round_.view(agent), seen)
-            if features:
-                view = {"input": seen, "output": shown, "round": 0}
-                Formula(features, 0, view, (game.n_arms, 0)).write()
+            view, at = round_.view(agent, settings.code.names), 3 * n_arms + 4
+            Formula(settings, 0, view | {"output": shown}, (n_arms, 0)).write()
+            for name, length in lengths.items():
+                for entry in loop(length * is_raw):
+                    shown[at + entry] = view[name].flat()[entry]
+                at += length
             target = out.part((first * game.n_agents + agent) * size), game.n_agents * size
             transpose((shown, Writing.width), target, (size, n_lanes), in_tiles=True)
-
-
-def _observe(game: Bundle, view: dict[str, Any], seen: Rows) -> None:
-    """Write an agent's observation, in the order of `Layout`."""
-    n_arms, size, rows = game.n_arms, game.message_size, game.inbox_rows
-    for arm in loop(n_arms):
-        count, total = view["counts"][arm], view["totals"][arm]
-        seen[arm] = where(count > LEAST_COUNT, count, 0)
-        seen[n_arms + arm] = where(count > LEAST_COUNT, total / count, 0)
-        seen[2 * n_arms + arm] = view["last_arm"] == arm.astype("int32")
-    at = 3 * n_arms
-    for value in (
-        view["sample"],
-        (view["crowd"] > 1) & game.collision_flag,
-        view["round"],
-        view["seat"],
-    ):
-        seen[at] = value
-        at += 1
-    counts = {
-        "messages": size,
-        "unsent": n_arms * game.chosen_talk,
-        "inbox": rows * size,
-        "heard": rows,
-    }
-    for name, count in counts.items():
-        entries = Rows(view[name].start, "float64", is_wide=True)
-        for entry in loop(count):
-            seen[at + entry] = entries[entry]
-        at += count

@@ -1,11 +1,12 @@
 """Whole episodes of a team of formulas, in the compiled round."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from coopmab_env.basics.arrays import Array, Bools, Floats, Ints
+from coopmab_env.basics.chance import Stream
 from coopmab_env.basics.limits import MAX_MAGNITUDE
 from coopmab_env.compiler import WIDTH
 from coopmab_env.compiler.exchange import Exchange
@@ -43,7 +44,7 @@ class CompiledPlayer:
             game.writers[list(seats)] = "written" in program.code.names
         self._roles = tuple(map(_role, roles.values()))
         used = {name for program, _ in members for name in program.code.names}
-        game.estimates = bool(used & {"counts", "totals"})
+        game.estimates = bool(used & {"counts", "means"})
         if not used & {"written", "messages", "inbox", "heard"}:
             game.messages = game.inbox = False
         self(Episodes(0, 0, 1), np.zeros(0, np.int64), np.ones(1, bool))  # to compile now
@@ -102,12 +103,12 @@ def _role(members: list[Member]) -> Bundle:
 
 
 def _write_episodes(game: Bundle, roles: Sequence[Bundle], states: Bundle, job: Bundle) -> None:
-    """A perfect consensus is mixed late: arm by arm, just as the next round's formula reads it.
+    """A perfect consensus is mixed late: agent by agent, as each observes the next round.
 
     If it is also free and the only channel, all that is left of the exchange is to count it once.
     """
-    mixes_late = game.consensus and game.estimates and game.is_perfect and not game.delayed
-    only_counted = mixes_late and not game.messages and not game.priced
+    mixes_late = game.consensus and game.estimates and game.is_perfect and not game.has.delay
+    only_counted = mixes_late and not game.messages and not game.has.talk_price
     for group in loop(job.n_groups):
         state = states.part(group)
         for checkpoint in loop(job.n_checkpoints):
@@ -137,23 +138,25 @@ def _write_episodes(game: Bundle, roles: Sequence[Bundle], states: Bundle, job: 
 def _choose(exchange: Exchange, role: Bundle, weights: Rows, mixes_late: bool) -> None:
     """Run a formula in each of its seats, and check what it chose."""
     round_, game, state = exchange.round, exchange.game, exchange.state
-    choice, lengths = scratch("float64", 2), (game.n_arms, game.inbox_rows)
+    choice, words = scratch("float64", 2), scratch("float64", game.message_size)
+    names, unmixed = role.settings.code.names, state.estimates[(round_.step + 1) & 1].pairs()
     for index in loop(role.n_seats):
         agent = role.seats[index]
-        written = scratch("float64", game.n_written) if game.words else state.written[agent]
-        view = round_.view(agent) | _memory(game, role, index, round_.step)
+        written = words if game.has.vocabulary else state.written[agent]
+        mixed = exchange.times_p(unmixed, agent) if mixes_late else None
+        view = round_.view(agent, names, mixed) | _memory(game, role, index, round_.step)
         view |= {"weights": weights, "choice": choice, "written": written}
-        each_arm = _mixing_late(exchange, agent) if mixes_late else None
-        Formula(role.settings, role.programs[index], view, lengths, each_arm).write()
+        view["key"] = state.keys[Stream.POLICY]
+        Formula(role.settings, role.programs[index], view, (game.n_arms, game.inbox_rows)).write()
 
         is_sound = Variable((choice[0] >= 0) & (choice[0] < game.n_arms), "bool")
         state.arm[agent] = where(is_sound.value, choice[0], 0)
         if game.chosen_talk:
             state.talk[agent] = choice[1]
-        if "written" in role.settings.code.names:
-            for entry in loop(game.n_written):
+        if "written" in names:
+            for entry in loop(game.message_size):
                 said = written[entry]
-                if game.words:
+                if game.has.vocabulary:
                     is_sound.value &= (said >= 0) & (said < game.vocabulary)
                     for word in loop(game.vocabulary):
                         state.written[agent, entry * game.vocabulary + word] = said == word
@@ -161,18 +164,6 @@ def _choose(exchange: Exchange, role: Bundle, weights: Rows, mixes_late: bool) -
                     is_sound.value &= abs(said) <= MAX_MAGNITUDE
         with when(~is_sound.value):
             state.tallies[INVALID] += ~is_sound.value
-
-
-def _mixing_late(exchange: Exchange, agent: Lanes) -> Callable[[Lanes], dict[str, Lanes]]:
-    round_ = exchange.round
-    times_p = exchange.times_p(round_.state.estimates[(round_.step + 1) & 1].pairs(), agent)
-    counts, totals = round_.counts[agent], round_.totals[agent]
-
-    def mix(arm: Lanes) -> dict[str, Lanes]:
-        counts[arm], totals[arm] = count, total = times_p(arm)
-        return {"counts": count, "totals": total}
-
-    return mix
 
 
 def _memory(game: Bundle, role: Bundle, seat: Lanes, step: Lanes) -> dict[str, Any]:

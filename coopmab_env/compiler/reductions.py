@@ -30,18 +30,6 @@ def total(sweep: Sweep) -> Any:
     return result.value
 
 
-def highest(sweep: Sweep) -> Any:
-    """As `Seat.highest`."""
-    _, arm, sound = _maximum(sweep)
-    return where(sound, arm, -1)
-
-
-def top(sweep: Sweep) -> Any:
-    """As `Seat.nth` at place 0, which needs no sorted list."""
-    best, _, sound = _maximum(sweep)
-    return where(sound, best, np.nan)
-
-
 def best(sweep: Sweep) -> Any:
     """As `Neighbours.best`. Its keys come as float64."""
     leader, result = Variable(0), Variable(0, sweep.dtype)
@@ -76,15 +64,15 @@ def pick(sweep: Sweep, place: Lanes) -> Any:
     return where(sound, choice.value, -1)
 
 
-def _maximum(sweep: Sweep) -> tuple[Any, Any, Any]:
-    """Return the highest value, its first position, and whether no value was NaN."""
+def _maximum(sweep: Sweep) -> tuple[Any, Any]:
+    """As `Seat.nth` at place 0, which needs no sorted list, and as `Seat.highest`."""
     best, choice = Variable(-np.inf, sweep.dtype), Variable(0, "int32")
     n_nans = Variable(0, "int32")  # since a loop would pack and unpack booleans
     for arm, value in sweep.steps:
         n_nans.value += value != value
         choice.value = where(value > best.value, arm.astype("int32"), choice.value)
         best.value = where(value > best.value, value, best.value)
-    return best.value, choice.value, n_nans.value == 0
+    return where(n_nans.value == 0, best.value, np.nan), where(n_nans.value == 0, choice.value, -1)
 
 
 def _ranked(sweep: Sweep, place: Lanes, kept: list[Rows]) -> tuple[Any, Any, Any]:
@@ -122,5 +110,7 @@ def _ranked(sweep: Sweep, place: Lanes, kept: list[Rows]) -> tuple[Any, Any, Any
 
 
 REDUCTIONS: dict[str, Callable[..., Any]] = {
-    each.__name__: each for each in (total, highest, top, best, nth, pick)
+    **{each.__name__: each for each in (total, best, nth, pick)},
+    "top": lambda sweep: _maximum(sweep)[0],
+    "highest": lambda sweep: _maximum(sweep)[1],
 }

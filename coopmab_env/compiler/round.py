@@ -5,7 +5,7 @@ very same. The tests hold them to that.
 """
 
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Set
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from coopmab_env.compiler.lanes.machine import Bundle
 from coopmab_env.compiler.lanes.values import Lanes, Operand, Writing, constant, where
 from coopmab_env.compiler.state import COLLIDED, OPTIMAL, SLEPT
 from coopmab_env.game.dynamics import payoffs
+from coopmab_env.game.problem.rules import LEAST_COUNT
 
 
 class Round:
@@ -33,24 +34,37 @@ class Round:
         self, game: Bundle, state: Bundle, step: Lanes, turn: Lanes, side: Operand = 0
     ) -> None:
         self.game, self.state, self.step = game, state, step
-        self.slot = turn % game.n_slots if game.delayed else 0
-        self.next_slot = (turn + 1) % game.n_slots if game.delayed else 0
+        self.slot = turn % (game.delay + 1) if game.has.delay else 0
+        self.next_slot = (turn + 1) % (game.delay + 1) if game.has.delay else 0
         self.counts, self.totals = state.estimates[side].pairs()
 
-    def view(self, agent: Lanes) -> dict[str, Any]:
-        """Return what an agent's formula may read, under the names that the tracer uses."""
-        state = self.state
+    def view(self, agent: Lanes, names: Set[str], mixed: Any = None) -> dict[str, Any]:
+        """Return an agent's observation by the names of `Layout`. The last arm needs naming.
+
+        Any function `mixed` gives each arm's count and total, which then replace the old ones.
+        """
+        game, state, dtype = self.game, self.state, self.game.dtype
+        counts, means, last_arm = (scratch(dtype, game.n_arms) for _ in range(3))
+        own_counts, own_totals = self.counts[agent], self.totals[agent]
+        for arm in loop(game.n_arms):
+            if "last_arm" in names:
+                last_arm[arm] = state.arm[agent] == arm.astype("int32")
+            if game.estimates:
+                count, total = mixed(arm) if mixed else (own_counts[arm], own_totals[arm])
+                if mixed:
+                    own_counts[arm], own_totals[arm] = count, total
+                count, mean = count.astype(dtype), (total / count).astype(dtype)
+                counts[arm], means[arm] = (where(count > LEAST_COUNT, x, 0) for x in (count, mean))
         return {
-            "seat": agent,
-            "round": self.step,
-            "key": state.keys[Stream.POLICY],
-            "counts": self.counts[agent],
-            "totals": self.totals[agent],
-            "last_arm": state.arm[agent],
-            "sample": state.sample[agent],
-            "crowd": state.crowd[agent],
-            "unsent": state.unsent[agent],
+            "counts": counts,
+            "means": means,
+            "last_arm": last_arm,
+            "last_sample": state.sample[agent],
+            "collided": (state.crowd[agent] > 1) & game.collision_flag,
+            "step": self.step,
+            "rank": agent,
             "messages": state.messages[self.slot, agent],
+            "unsent": state.unsent[agent],
             "inbox": state.inbox[self.slot, agent],
             "heard": state.heard[self.slot, agent],
         }
@@ -68,7 +82,7 @@ class Round:
             alone = crowd == 1
 
             awake: Any = True
-            if game.sleeps:
+            if game.has.activity:
                 draw = self.uniform(Stream.AWAKE, game.n_agents, agent)
                 awake = draw < game.activity[agent]
                 state.arm[agent] = where(awake, state.arm[agent], -1)
@@ -76,7 +90,7 @@ class Round:
             if game.collisions:
                 state.crowd[agent] = crowd
                 state.tallies[COLLIDED] += ~alone
-            least_optimal = state.least_optimal[agent if game.grouped else 0]
+            least_optimal = state.least_optimal[agent if game.has.groups else 0]
             state.tallies[OPTIMAL] += (mean >= least_optimal) & alone & awake
             state.regret[agent] += where(awake, state.optimum[agent] - self.paid(mean, crowd), 0)
             if game.signal:
@@ -100,14 +114,14 @@ class Round:
         if not game.estimates:
             return
         estimates = [(self.counts[agent], self.totals[agent])]
-        if game.delayed and game.consensus:
+        if game.has.delay and game.consensus:
             estimates.append(state.waiting[self.slot, agent].pairs())
         arms, samples = state.arm.part(agent), state.sample.part(agent)
         estimates = [(counts.by_lane(), totals.by_lane()) for counts, totals in estimates]
         for lane in range(Writing.width):  # which costs the same for any number of arms
-            arm = where(arms[lane] < 0, 0, arms[lane]) if game.sleeps else arms[lane]
+            arm = where(arms[lane] < 0, 0, arms[lane]) if game.has.activity else arms[lane]
             for counts, totals in estimates:
-                counts[arm, lane] += counted[lane] if game.sleeps or not game.sensing else 1
+                counts[arm, lane] += counted[lane] if game.has.activity or not game.sensing else 1
                 totals[arm, lane] += samples[lane]
 
     def crowds(self) -> Rows:
@@ -122,11 +136,11 @@ class Round:
 
     def own(self, per_arm: Rows, agent: Lanes) -> Any:
         """Return an agent's row of the means or the sources, where groups have their own."""
-        return per_arm[agent] if self.game.grouped else per_arm
+        return per_arm[agent] if self.game.has.groups else per_arm
 
     def spoiled(self, agent: Lanes, mean: Lanes) -> Any:
         """Return the mean of the other pull, where two collide."""
-        if not (self.game.grouped and self.game.collisions):
+        if not (self.game.has.groups and self.game.collisions):
             return mean
         arms, theirs = self.state.arm, Variable(0)
         for other in loop(self.game.n_agents):
@@ -189,13 +203,15 @@ class Round:
     def switch(self) -> None:
         """Draw new means for the episodes that switch after this round."""
         game, state = self.game, self.state
-        if not game.switches:
+        if not game.has.switch_rate:
             return
         switches = self.uniform(Stream.SWITCHES, 1, 0) < game.switch_rate
         with when(switches):
             for group, fresh in self.new_means():
-                for agent in loop(game.n_agents if game.grouped else 1):
-                    takes = switches & (state.groups[agent] == group) if game.grouped else switches
+                for agent in loop(game.n_agents if game.has.groups else 1):
+                    takes = (
+                        switches & (state.groups[agent] == group) if game.has.groups else switches
+                    )
                     for name, values in fresh.items():
                         held = self.own(getattr(state, name), agent)
                         for arm in loop(game.n_arms):
@@ -205,15 +221,15 @@ class Round:
     def new_means(self) -> Iterator[tuple[Lanes, dict[str, Rows]]]:
         """Loop over the groups, with fresh means for each, and the sources of recorded arms."""
         game, n_arms = self.game, self.game.n_arms
-        drawn = scratch("float64", game.n_groups, n_arms)
+        drawn = scratch("float64", game.groups, n_arms)
         if game.family == "Gaussian" and not game.shuffled:
-            deviation = self.normals(Stream.NEW_MEANS, (game.n_groups, n_arms), game.prior[1])
-            for entry in loop(game.n_groups * n_arms):
+            deviation = self.normals(Stream.NEW_MEANS, (game.groups, n_arms), game.prior[1])
+            for entry in loop(game.groups * n_arms):
                 drawn[0, entry] = game.prior[0] + deviation(entry)
         else:
-            for entry in loop(game.n_groups * n_arms):
-                drawn[0, entry] = self.uniform(Stream.NEW_MEANS, game.n_groups * n_arms, entry)
-        for group in loop(game.n_groups):
+            for entry in loop(game.groups * n_arms):
+                drawn[0, entry] = self.uniform(Stream.NEW_MEANS, game.groups * n_arms, entry)
+        for group in loop(game.groups):
             fresh = {"means": drawn[group]}
             if game.shuffled:
                 fresh["means"] = self.ordered(game.fixed_means.__getitem__, by=drawn[group])
@@ -224,10 +240,10 @@ class Round:
     def find_optimum(self) -> None:
         """Under collisions the agent of rank k should hold the k-th best arm, or else the worst."""
         game, state, worst = self.game, self.state, self.game.n_arms - 1
-        for row in loop(game.n_agents if game.grouped else 1):
+        for row in loop(game.n_agents if game.has.groups else 1):
             means = self.own(state.means, row)
             rising = self.ordered(means.__getitem__, by=means)
-            for agent in loop(row, row + 1) if game.grouped else loop(game.n_agents):
+            for agent in loop(row, row + 1) if game.has.groups else loop(game.n_agents):
                 place = where(agent < worst, agent, worst) if game.collisions else 0
                 crowd = where(agent < worst, 1, game.n_agents - worst)
                 state.least_optimal[row] = mean = rising[worst - place]

@@ -12,11 +12,13 @@ from coopmab_env.compiler.tracing.symbols import Declined
 from coopmab_env.game.dynamics.draws import Draws
 from coopmab_env.game.dynamics.game import episode_bytes
 from coopmab_env.game.dynamics.links import directed_links
-from coopmab_env.game.problem.fields import unsupported
+from coopmab_env.game.problem.fields import changed_fields, unsupported
 from coopmab_env.game.problem.scenario import Scenario
 
 FIRST_LINKS = 3  # of each row of P are mixed without a loop, as a ring needs
 OPTIMAL, COLLIDED, SLEPT, INVALID = range(4)  # what a state's `tallies` count
+_OPTIONAL = ["groups", "vocabulary", "switch_rate", "delay"]  # numbers whose defaults need no code
+_OPTIONAL += ["link_failure", "message_noise", "mix_every", "talk_price"]
 
 
 def game_of(scenario: Scenario, width: int) -> Bundle:
@@ -34,8 +36,11 @@ def game_of(scenario: Scenario, width: int) -> Bundle:
     arms: Any = scenario.arms
     rules, (_, senders, edges) = scenario.rules, directed_links(scenario)
     starts = np.r_[0, scenario.topology.degrees.cumsum()]
+    changed = changed_fields(scenario)
     is_sound = not scenario.link_failure and not scenario.message_noise
     return Bundle(
+        has=Bundle(**{name: name in changed for name in (*_OPTIONAL, "activity")}),
+        **{name: getattr(scenario, name) for name in (*_OPTIONAL, "message_size", "dtype")},
         family=type(arms).__name__,
         shuffled=bool(scenario.switch_rate and arms.shuffle),
         reward_model=scenario.reward_model,
@@ -43,20 +48,11 @@ def game_of(scenario: Scenario, width: int) -> Bundle:
         sensing=scenario.sensing or not rules.collisions,
         collision_flag=scenario.collision_flag or not rules.collisions,
         biased=rules.private_means,
-        grouped=scenario.groups > 1,
-        words=scenario.vocabulary > 0,
-        sleeps=scenario.activity != 1,
-        switches=scenario.switch_rate > 0,
         consensus=scenario.channel == "consensus",
         messages=scenario.message_size > 0,
         inbox=scenario.inbox,
         chosen_talk=scenario.talk == "chosen",
-        priced=scenario.talk_price > 0,
-        skips=scenario.mix_every > 1,
-        fails=scenario.link_failure > 0,
-        noisy=scenario.message_noise > 0,
         is_perfect=is_sound and scenario.talk == "always" and scenario.mix_every == 1,
-        delayed=scenario.delay > 0,
         estimates=True,  # whether anyone reads them
         signal=None,
         n_agents=scenario.n_agents,
@@ -64,19 +60,10 @@ def game_of(scenario: Scenario, width: int) -> Bundle:
         row_size=2 * scenario.n_arms,  # of an agent's estimates
         n_edges=len(edges) // 2,
         inbox_rows=rules.layout.inbox_rows,
-        n_groups=scenario.groups,
-        vocabulary=scenario.vocabulary,
-        n_written=scenario.message_size,
-        message_size=rules.layout.message_width,
-        mix_every=scenario.mix_every,
-        n_slots=scenario.delay + 1,
+        message_width=rules.layout.message_width,
         sigma=rules.sigma or 1.0,
         spread=getattr(arms, "width", arms.sigma),
         prior=rules.prior,
-        link_failure=scenario.link_failure,
-        message_noise=scenario.message_noise,
-        talk_price=scenario.talk_price,
-        switch_rate=scenario.switch_rate,
         fixed_means=np.array(arms.means or [], float),
         rewards=getattr(arms, "rewards", np.zeros(0)),
         starts=getattr(arms, "starts", np.zeros(0)).astype(float),

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from coopmab_env.basics.arrays import Floats, as_array
 from coopmab_env.compiler.fallback import try_compiled
 from coopmab_env.compiler.tracing.program import Program
-from coopmab_env.compiler.tracing.seats import ObservedSeat
+from coopmab_env.compiler.tracing.seats import TracedSeat
 from coopmab_env.game.dynamics import features as formulas
 from coopmab_env.game.dynamics.seat import Seat
 from coopmab_env.game.problem.rules import Rules
@@ -77,7 +77,7 @@ def _needs_float64(observations: Floats, rules: Rules) -> bool:
 @functools.lru_cache(maxsize=16)
 def core_program(rules: Rules) -> Program:
     """Return the program that makes the features of the arms and the seat from float32."""
-    seat = ObservedSeat(rules)
+    seat = TracedSeat(rules)
     return seat.outputs(formulas.core_features(seat))
 
 
@@ -86,7 +86,6 @@ def _compiled(rules: Rules) -> Callable[[Floats, Floats], None] | None:
     def make() -> Callable[[Floats, Floats], None]:
         from coopmab_env.compiler.rowwise import RowMap
 
-        sizes = rules.n_arms, 3 * rules.n_arms + 4, formulas.core_size(rules)
-        return RowMap(core_program(rules), sizes, "float32")
+        return RowMap(core_program(rules), rules.n_arms, formulas.core_size(rules), "float32")
 
     return try_compiled(make, "features")

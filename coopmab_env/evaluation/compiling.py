@@ -12,9 +12,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from coopmab_env.basics.arrays import Array
-from coopmab_env.basics.chance import Stream
 from coopmab_env.compiler.tracing.choosing import trace
-from coopmab_env.compiler.tracing.draws import HashedDraws
+from coopmab_env.compiler.tracing.draws import draws_of
 from coopmab_env.compiler.tracing.program import Program
 from coopmab_env.compiler.tracing.symbols import Declined
 from coopmab_env.game.dynamics.actions import Moves
@@ -148,7 +147,7 @@ def replay(
     team.reset(rules, 0)
     streams = []
     for member in team.members:
-        streams.append(HashedDraws(game.state.draws.keys[:, Stream.POLICY], rules, member.seats))
+        streams.append(draws_of(game.state.draws.keys, rules, member.seats))
         for _, held in reachable(member.agent, into_libraries=False):
             if isinstance(held, FormulaAgent):
                 vars(held)["_rng"] = streams[-1]

@@ -8,9 +8,10 @@ from scipy import stats
 
 from coopmab_env import IndexAgent, evaluate
 from coopmab_env.authoring import FormulaAgent, Seat
+from coopmab_env.basics.chance import Stream
 from coopmab_env.compiler.rowwise import RowMap
-from coopmab_env.compiler.tracing.draws import box_muller
-from coopmab_env.compiler.tracing.seats import ObservedSeat
+from coopmab_env.compiler.tracing.draws import draws_of
+from coopmab_env.compiler.tracing.seats import TracedSeat
 from coopmab_env.game.problem.rules import LEAST_COUNT
 from tests.playing import assert_identical, small
 
@@ -23,10 +24,10 @@ def both_ways(formula, counts, means, rank=0):
     fields = RULES.layout.unpack(rows)
     fields.counts[...], fields.means[...], fields.rank[...] = counts, means, rank
     with np.errstate(all="ignore"):
-        expected, seat = formula(Seat(rows, RULES)), ObservedSeat(RULES)
+        expected, seat = formula(Seat(rows, RULES)), TracedSeat(RULES)
         program = seat.outputs([formula(seat)])
     result = np.zeros(expected.shape)
-    RowMap(program, (6, rows.shape[1], expected.shape[1]), "float64")(rows, result)
+    RowMap(program, 6, expected.shape[1], "float64")(rows, result)
     return result, expected
 
 
@@ -60,9 +61,12 @@ def test_logarithms_and_exponentials_are_good_to_a_few_last_places(function, dty
     np.testing.assert_allclose(ours, theirs, 4 * info.eps, 2 * info.smallest_subnormal)
 
 
-def test_box_muller_gives_normal_draws():
-    bits = np.random.default_rng(0).integers(2**64, size=200_000, dtype=np.uint64)
-    assert stats.kstest(box_muller(bits), "norm").pvalue > 0.01
+def test_hashed_draws_are_normal():
+    keys = np.random.default_rng(0).integers(2**64, size=(10_000, len(Stream)), dtype=np.uint64)
+    draws = draws_of(keys, RULES, range(3))
+    draws.begin(5)
+    normals = draws.standard_normal((10_000, 3, 6), np.float32)
+    assert stats.kstest(normals.ravel(), "norm").pvalue > 0.01
 
 
 @pytest.mark.parametrize(

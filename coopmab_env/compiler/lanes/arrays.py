@@ -9,11 +9,10 @@ import numpy as np
 from llvmlite import ir
 
 from coopmab_env.basics.arrays import Array
-from coopmab_env.compiler.lanes.control import loop, when
+from coopmab_env.compiler.lanes.control import loop
 from coopmab_env.compiler.lanes.values import Lanes, Operand, Writing, constant, kind_of, where
 
 CACHE_LINE = 64  # bytes
-_TILE = 8  # entries to a side
 
 
 class InLanes(np.ndarray[Any, Any]):
@@ -109,6 +108,10 @@ class Rows:
         """Return a row of lanes as single numbers, `[entry, lane]`."""
         return Rows(self.address(0), self.dtype, False, [self.step * Writing.width])
 
+    def flat(self, *index: Operand) -> "Rows":
+        """Return the memory from an entry on, as one row."""
+        return Rows(self.address(*index), self.dtype, self.is_wide)
+
     def part(self, *index: Operand) -> "Rows":
         """Return the memory from an entry on, as a row of single numbers."""
         return Rows(self.address(*index), self.dtype, is_wide=False)
@@ -123,7 +126,8 @@ def scratch(dtype: str, *shape: Operand) -> Rows:
     start = Writing.builder.gep(Writing.scratch, [Writing.scratch_used.value])
     rows = Rows(start, dtype, True, sizes[1:])
     n_bytes = sizes[0] * (Writing.width * np.dtype(dtype).itemsize)
-    Writing.scratch_used += (n_bytes + (CACHE_LINE - 1)) & -CACHE_LINE
+    # Rounding up by OR hides the sum from LLVM's analysis of loops, which would take seconds.
+    Writing.scratch_used = ((Writing.scratch_used + n_bytes - 1) | (CACHE_LINE - 1)) + 1
     Writing.builder = builder
     return rows
 
@@ -148,18 +152,22 @@ def gather(table: Rows, places: Lanes) -> Lanes:
     return joined([table[place] for place in apart(places)])
 
 
-def gather_fours(table: Rows, starts: Rows) -> list[Lanes]:
+def gather_fours(table: Rows, starts: Any) -> list[Lanes]:
     """Return the four entries of a flat table from each lane's start on, loaded four at once."""
-    parts = [_four(table, starts[lane]) for lane in range(Writing.width)]
+    builder, four = Writing.builder, ir.VectorType(kind_of(table.dtype, False), 4).as_pointer()
+    addresses = [table.address(starts[lane]) for lane in range(Writing.width)]
+    parts = [builder.load(builder.bitcast(address, four), align=1) for address in addresses]
     if Writing.width == 1:
         return [Lanes(_shuffled(parts[0], parts[0], [i]), table.dtype) for i in range(4)]
-    rows = []
-    for row in (parts[first::4] for first in range(4)):
-        while len(row) > 1:
-            both = range(2 * row[0].type.count)
-            row = [_shuffled(*pair, both) for pair in zip(row[::2], row[1::2], strict=True)]
-        rows += row
-    return [Lanes(row, table.dtype) for row in _squares_transposed(rows)]
+    while len(parts) > 4:  # join every fourth part, so that only 4 by 4 squares need transposing
+        both = range(2 * parts[0].type.count)
+        parts = [_shuffled(parts[i], parts[i + 4], both) for i in range(len(parts)) if not i & 4]
+    for span in 1, 2:  # swap single entries across the diagonal, and then pairs of them
+        lower = [i - span + Writing.width if i & span else i for i in range(Writing.width)]
+        upper = [i + Writing.width if i & span else i + span for i in range(Writing.width)]
+        picks = [upper if i & span else lower for i in range(4)]
+        parts = [_shuffled(parts[i & ~span], parts[i | span], picks[i]) for i in range(4)]
+    return [Lanes(part, table.dtype) for part in parts]
 
 
 def transpose(
@@ -177,45 +185,19 @@ def transpose(
     read = Rows(read.start, read.dtype, False, [read_stride])
     write = Rows(write.start, write.dtype, False, [write_stride])
     n_rows, n_columns = (constant(size, "int64") for size in shape)
-    if in_tiles and Writing.width > 1:
-        is_large = (n_rows >= _TILE) & (n_columns >= _TILE)
-        with when(is_large):
-            for row in loop(n_rows, step=_TILE):
-                for column in loop(n_columns, step=_TILE):  # the last tile overlaps the one before
-                    top = where(row < n_rows - _TILE, row, n_rows - _TILE)
-                    left = where(column < n_columns - _TILE, column, n_columns - _TILE)
-                    _transpose_tile(read, write, top, left)
+    if in_tiles and (height := Writing.width) > 1:
+        is_large = (n_rows >= height) & (n_columns >= 4)
+        for row in loop(where(is_large, n_rows, 0), step=height):
+            for column in loop(n_columns, step=4):  # the last tile overlaps the one before
+                top = where(row < n_rows - height, row, n_rows - height)
+                left = where(column < n_columns - 4, column, n_columns - 4)
+                starts = [i * constant(read_stride, "int64") for i in range(height)]
+                for i, values in enumerate(gather_fours(read.flat(top, left), starts)):
+                    Rows(write.address(left + i, top), write.dtype, is_wide=True)[0] = values
         n_rows = where(is_large, 0, n_rows)
     for row in loop(n_rows):
         for column in loop(n_columns):
             write[column, row] = read[row, column]
-
-
-def _transpose_tile(read: Rows, write: Rows, top: Lanes, left: Lanes) -> None:
-    for first in 0, 4:  # of the four columns that become rows
-        halves = [_four(read, top + i, left + first) for i in range(_TILE)]
-        rows = [_shuffled(halves[i], halves[4 + i], range(_TILE)) for i in range(4)]
-        for i, row in enumerate(_squares_transposed(rows)):
-            at = write.address(left + first + i, top)
-            Writing.builder.store(row, Writing.builder.bitcast(at, row.type.as_pointer()), align=1)
-
-
-def _squares_transposed(rows: list[Any]) -> list[Any]:
-    """Transpose each 4 by 4 square of four vectors. Shuffles that stay so near are the cheapest."""
-    n = rows[0].type.count
-    for span in 1, 2:  # swap single entries across the diagonal, and then pairs of them
-        lower = [i - span + n if i & span else i for i in range(n)]
-        upper = [i + n if i & span else i + span for i in range(n)]
-        rows = [
-            _shuffled(rows[i & ~span], rows[i | span], upper if i & span else lower)
-            for i in range(4)
-        ]
-    return rows
-
-
-def _four(rows: Rows, *index: Operand) -> Any:
-    kind = ir.VectorType(kind_of(rows.dtype, False), 4).as_pointer()
-    return Writing.builder.load(Writing.builder.bitcast(rows.address(*index), kind), align=1)
 
 
 def _shuffled(first: Any, second: Any, picks: Sequence[int]) -> Any:

@@ -5,6 +5,8 @@ import weakref
 from collections.abc import Iterator
 from typing import Any
 
+from llvmlite import ir
+
 from coopmab_env.compiler.lanes.values import ENTRY, Lanes, Operand, Writing, constant, where
 
 
@@ -55,8 +57,9 @@ def groups_of_lanes(count: Lanes) -> Iterator[tuple[Lanes, Lanes]]:
 @contextlib.contextmanager
 def when(condition: Lanes | bool) -> Iterator[None]:
     """Run the body if the condition holds in any lane. It may not change an outer `Variable`."""
-    outside = Writing.variables.copy()
-    with Writing.builder.if_then(constant(condition, "bool").any().value):
+    outside, holds = Writing.variables.copy(), constant(condition, "bool")
+    bits = Writing.builder.bitcast(holds.value, ir.IntType(Writing.width if holds.is_wide else 1))
+    with Writing.builder.if_then(Writing.builder.icmp_unsigned("!=", bits, bits.type(0))):
         yield
     Writing.variables = outside
 

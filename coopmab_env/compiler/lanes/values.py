@@ -94,13 +94,6 @@ class Lanes(NDArrayOperatorsMixin):
         first = builder.insert_element(kind(ir.Undefined), self.value, INDEX(0))
         return Lanes(builder.shuffle_vector(first, first, kind_of("int32", True)(None)), self.dtype)
 
-    def any(self) -> "Lanes":
-        """Return whether any lane is true."""
-        if not self.is_wide:
-            return self
-        bits = Writing.builder.bitcast(self.value, ir.IntType(Writing.width))
-        return Lanes(Writing.builder.icmp_unsigned("!=", bits, bits.type(0)), "bool")
-
 
 def kind_of(dtype: str, wide: bool) -> Any:
     """Return LLVM's type."""

@@ -1,7 +1,6 @@
 """Tracing an agent's choice: a seat with memory, messages and random draws."""
 
 import copy
-import itertools
 import types
 from collections.abc import Callable, Mapping
 from typing import Any, NoReturn
@@ -9,13 +8,13 @@ from typing import Any, NoReturn
 import numpy as np
 
 from coopmab_env.compiler.tracing import symbols
-from coopmab_env.compiler.tracing.draws import box_muller, fraction, hashed
+from coopmab_env.compiler.tracing.draws import HashedDraws
 from coopmab_env.compiler.tracing.program import Cell, Place, Program, assemble
 from coopmab_env.compiler.tracing.seats import TracedSeat, across, arm_numbers, load, summed
 from coopmab_env.compiler.tracing.symbols import ARMS, NEIGHBOURS, SEAT, Declined, Symbol, symbol
 from coopmab_env.game.dynamics.actions import action_keys
 from coopmab_env.game.dynamics.seat import Neighbours, Seat, Value
-from coopmab_env.game.problem.rules import LEAST_COUNT, Rules
+from coopmab_env.game.problem.rules import Rules
 
 Formula = Callable[[Seat], Any]
 
@@ -39,15 +38,7 @@ class ChoosingSeat(TracedSeat):
     """Observes the compiled round, in which all lanes share one clock. It has memory and draws."""
 
     def __init__(self, rules: Rules, dtype: str, formula_of: Callable[[Any], Formula]) -> None:
-        super().__init__(rules)
-        counts, totals = load("counts", np.float64, ARMS), load("totals", np.float64, ARMS)
-        rounded, zero = counts.astype(dtype), _literal(0, dtype)
-        is_counted = rounded > _literal(LEAST_COUNT, dtype)
-        self.counts = np.where(is_counted, rounded, zero)
-        self.means = np.where(is_counted, (totals / counts).astype(dtype), zero)
-        self.last_arm = (load("last_arm", np.float32) == arm_numbers(np.float32)).astype(dtype)
-        self.last_sample, self.rank = load("sample", dtype), load("seat", dtype)
-        self.collided = ((load("crowd", np.float32) > 1) & rules.collision_flag).astype(dtype)
+        super().__init__(rules, dtype)
         if rules.talk == "chosen":
             self.unsent = load("unsent", dtype, ARMS)
         self.step = symbols.known(np.arange(rules.horizon, dtype=dtype))
@@ -57,7 +48,9 @@ class ChoosingSeat(TracedSeat):
         # These are shared with the seats that `ask` makes.
         self._cells: dict[str, tuple[Cell, int]] = {}
         self._kept: dict[str, Symbol] = {}
-        self._draw_numbers = itertools.count(1)
+        key, rank, step = (load(name, np.uint64) for name in ("key", "rank", "step"))
+        self._draws = HashedDraws(key, rank, arm_numbers(np.uint64), rules)
+        self._draws.begin(step)
 
     def __getattr__(self, name: str) -> NoReturn:
         if name in ("inbox", "heard"):
@@ -93,10 +86,10 @@ class ChoosingSeat(TracedSeat):
         )
 
     def uniform(self, *, per_arm: bool = True) -> Value:
-        return fraction(self._bits(per_arm), 40)
+        return self._draws.random([self._game.n_arms if per_arm else 1], np.float32)
 
     def normal(self) -> Value:
-        return box_muller(self._bits(per_arm=True))
+        return self._draws.standard_normal([self._game.n_arms], np.float32)
 
     def recall(self, name: str, initial: Value) -> Value:
         return self._recalled(name, symbol(initial), 1, is_ring=False)
@@ -150,21 +143,10 @@ class ChoosingSeat(TracedSeat):
         other.rules, other._owner = agent.rules, f"{self._owner}{id(agent)} "
         return other
 
-    def _bits(self, per_arm: bool) -> Value:
-        turn = load("round", np.uint64) * self._game.n_agents + load("seat", np.uint64)
-        draw: Value = symbol(next(self._draw_numbers) * self._game.n_arms, np.uint64)
-        draw = draw + arm_numbers(np.uint64) if per_arm else draw
-        return hashed(load("key", np.uint64), turn, draw)
-
 
 def lane_weight(number: int) -> Value:
     """Return the symbol for a weight of which each lane has its own."""
     return Symbol("weight", np.float32, varies=SEAT, detail=Place("weights", offset=number))
-
-
-def _literal(number: float, dtype: Any) -> Value:
-    """Return the symbol for a number that never changes, and so may be written into the code."""
-    return Symbol("literal", dtype, varies=SEAT, detail=number)
 
 
 class _Message(Symbol):

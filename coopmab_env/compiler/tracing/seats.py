@@ -10,6 +10,8 @@ from coopmab_env.compiler.tracing.symbols import ARMS, NEIGHBOURS, SEAT, Decline
 from coopmab_env.game.dynamics.seat import Seat, Value
 from coopmab_env.game.problem.rules import Rules
 
+OBSERVED = "counts", "means", "last_arm", "last_sample", "collided", "step", "rank"
+
 
 def load(name: str, dtype: Any, axes: int = 0, offset: int = 0) -> Value:
     """Return the symbol for what the engine holds under a name."""
@@ -34,11 +36,13 @@ def summed(axis: int, values: Value) -> Value:
 
 
 class TracedSeat(Seat):
-    """The methods of `Seat` on symbols. A subclass says where the observation comes from."""
+    """The observation up to the rank, and the methods of `Seat` that need nothing more."""
 
-    def __init__(self, rules: Rules) -> None:
+    def __init__(self, rules: Rules, dtype: str = "float32") -> None:
         self.rules = self._game = rules  # an agent may have rules of its own, as in NumPy
         self.arms = arm_numbers(np.int64)
+        for name in OBSERVED:
+            setattr(self, name, load(name, dtype, ARMS if name in OBSERVED[:3] else 0))
         self._in_range: list[Value] = []  # what must hold of each arm or place that was named
 
     def highest(self, values: Value) -> Value:
@@ -77,17 +81,6 @@ class TracedSeat(Seat):
             exists = summed(NEIGHBOURS, ~exists) == 0
         self._in_range.append(exists)
         return np.where(whole < 0, whole + n_arms, whole)
-
-
-class ObservedSeat(TracedSeat):
-    """Reads observations in float32, one to a lane."""
-
-    def __init__(self, rules: Rules) -> None:
-        super().__init__(rules)
-        for name in "counts", "means", "last_arm", "last_sample", "collided", "step", "rank":
-            place = rules.layout.places[name]
-            axes, offset = (ARMS, place.start) if isinstance(place, slice) else (0, place)
-            setattr(self, name, load("input", np.float32, axes, offset))
 
     def outputs(self, values: list[Value]) -> Program:
         """Return the program that writes `values` one after the other."""

@@ -10,11 +10,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from coopmab_env.basics.arrays import Array, Bools, Floats
-from coopmab_env.basics.chance import Stream
 from coopmab_env.compiler import WIDTH
 from coopmab_env.compiler.fallback import try_compiled
 from coopmab_env.compiler.tracing.choosing import lane_weight, trace
-from coopmab_env.compiler.tracing.draws import HashedDraws
+from coopmab_env.compiler.tracing.draws import draws_of
 from coopmab_env.game.dynamics.draws import Draws, draw_episodes
 from coopmab_env.game.dynamics.game import Game, episode_bytes
 from coopmab_env.game.dynamics.record import Episodes
@@ -107,7 +106,7 @@ class Population:
         agent = _Variants(self._formula, weights.T[..., None, None])
         team = Team(agent, range(rules.n_agents))
         team.reset(rules, 0)
-        chance = vars(agent)["_rng"] = HashedDraws(draws.keys[:, Stream.POLICY], rules, team.seats)
+        chance = vars(agent)["_rng"] = draws_of(draws.keys, rules, team.seats)
         while game.state.step < rules.horizon and not stop[0]:
             chance.begin(game.state.step)
             game.play(*team.act(game.observe()))
