@@ -6,7 +6,7 @@ RIVALS = {
     "priced-talk": ["talk-on-news"],
     "private-means": ["gossip-ucb"],
     "delayed-ring": ["posterior-ucb"],
-    "switching-arms": ["discounted-ucb", "alarm-ucb"],
+    "switching-arms": ["discounted-ucb", "alarm-ucb", "switch-ucb"],
     "sleepy-agents": ["posterior-ucb"],
 }
 

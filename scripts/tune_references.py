@@ -1,9 +1,9 @@
 """Tune the hand-made teams of suite v3's games of communication, on tuning episodes.
 
-    python scripts/tune_references.py words groups alarm
+    python scripts/tune_references.py word-ucb pool-ucb
 
 It starts from an agent's defaults, and follows the slope that opposite nudges of all settings show.
-The references are frozen, so a better result belongs in a later suite.
+The references are frozen, so a better team is a new agent beside them.
 """
 
 import dataclasses
@@ -11,16 +11,21 @@ import sys
 
 import numpy as np
 
-from coopmab_agents import AlarmUCB, TrustUCB, WordUCB
+from coopmab_agents import AlarmUCB, PoolUCB, SwitchUCB, TrustUCB, WordUCB
 from coopmab_env import evaluate
 from coopmab_env.evaluation.tuning import TUNING_SEEDS
 
-GAMES = {"words": (WordUCB, 640), "groups": (TrustUCB, 256), "alarm": (AlarmUCB, 192)}
+AGENTS = {  # with each one's game, and the runs for a step
+    "word-ucb": (WordUCB, "words", 640),
+    "trust-ucb": (TrustUCB, "groups", 256),
+    "pool-ucb": (PoolUCB, "groups", 256),
+    "alarm-ucb": (AlarmUCB, "alarm", 192),
+    "switch-ucb": (SwitchUCB, "alarm", 192),
+}
 STEPS, NUDGE, RATE = 200, 0.12, 0.12
 
 
-def tuned(game):
-    kind, runs = GAMES[game]
+def tuned(kind, game, runs):
     at, rng = np.log(dataclasses.astuple(kind())), np.random.default_rng(0)
     for step in range(STEPS):
         nudge = rng.choice([-NUDGE, NUDGE], len(at))
@@ -33,9 +38,8 @@ def tuned(game):
 
 
 if __name__ == "__main__":
-    for game in sys.argv[1:]:
-        kind, runs = GAMES[game]
-        for agent in kind(), tuned(game):
+    for kind, game, runs in map(AGENTS.__getitem__, sys.argv[1:]):
+        for agent in kind(), tuned(kind, game, runs):
             print(
                 game,
                 agent,

@@ -38,9 +38,9 @@ PUBLIC = {
     """,
     "coopmab_agents": """
         AlarmUCB CoopMOSS CoopThompson CoopUCB2 DDUCB DPE2 DiscountedUCB FusionCentre GossipUCB
-        Greedy Learned MCTopM NoChannel PosteriorUCB RandomAgent RankedSelfish RhoRand
-        SelectiveLearning Selfish Settlers SilentUCB StickyRanks TalkOnNews TrustUCB UCBNetwork
-        WithConsensus WordUCB
+        Greedy Learned MCTopM NoChannel PoolUCB PosteriorUCB RandomAgent RankedSelfish RhoRand
+        SelectiveLearning Selfish Settlers SilentUCB StickyRanks SwitchUCB TalkOnNews TrustUCB
+        UCBNetwork WithConsensus WordUCB
     """,
 }
 

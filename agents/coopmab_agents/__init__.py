@@ -13,6 +13,7 @@ from coopmab_agents.greedy import Greedy
 from coopmab_agents.learned import Learned
 from coopmab_agents.mctopm import MCTopM
 from coopmab_agents.no_channel import NoChannel
+from coopmab_agents.pool_ucb import PoolUCB
 from coopmab_agents.posterior_ucb import PosteriorUCB
 from coopmab_agents.random_agent import RandomAgent
 from coopmab_agents.ranked_selfish import RankedSelfish
@@ -22,6 +23,7 @@ from coopmab_agents.selfish import Selfish
 from coopmab_agents.settlers import Settlers
 from coopmab_agents.silent_ucb import SilentUCB
 from coopmab_agents.sticky_ranks import StickyRanks
+from coopmab_agents.switch_ucb import SwitchUCB
 from coopmab_agents.talk_on_news import TalkOnNews
 from coopmab_agents.trust_ucb import TrustUCB
 from coopmab_agents.ucb_network import UCBNetwork
@@ -42,6 +44,7 @@ __all__ = [
     "Learned",
     "MCTopM",
     "NoChannel",
+    "PoolUCB",
     "PosteriorUCB",
     "RandomAgent",
     "RankedSelfish",
@@ -51,6 +54,7 @@ __all__ = [
     "Settlers",
     "SilentUCB",
     "StickyRanks",
+    "SwitchUCB",
     "TalkOnNews",
     "TrustUCB",
     "UCBNetwork",

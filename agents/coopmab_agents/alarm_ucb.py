@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from coopmab_agents.checks import check_settings, need_no_delay
+from coopmab_agents.averager import Averager
+from coopmab_agents.checks import check_settings
 from coopmab_agents.posterior import (
     best_arm,
     latest_sample,
     posterior_mean,
 )
-from coopmab_env import Rules
-from coopmab_env.authoring import FormulaAgent, Seat
+from coopmab_env.authoring import Seat
 
 
 @dataclasses.dataclass
-class AlarmUCB(FormulaAgent):
+class AlarmUCB(Averager):
     """Average counts and totals with the neighbours, and wipe them when samples fall short.
 
     The agents keep a consensus in written messages, which fades by `fade * switch_rate` a round.
@@ -41,13 +41,6 @@ class AlarmUCB(FormulaAgent):
 
     def __post_init__(self) -> None:
         check_settings(self, shares=("left",))
-
-    def needs(self, rules: Rules) -> dict[str, Any]:
-        return {"channel": "none", "message_size": 2 * rules.n_arms, "inbox": False}
-
-    def reset(self, rules: Rules, seed: int | None = None) -> None:
-        need_no_delay(self, rules)
-        super().reset(rules, seed)
 
     def choose(self, seat: Seat) -> Any:
         rules, n_arms = self.rules, self.rules.n_arms

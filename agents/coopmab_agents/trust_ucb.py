@@ -61,7 +61,8 @@ class TrustUCB(FormulaAgent):
         alone, together = posterior_mean(rules, n, s), posterior_mean(rules, n + m, s + r)
         fit = (s + r) * together - s * alone - r * posterior_mean(rules, m, r)
         evidence = (fit + np.log((p + n) * (p + m) / (p * (p + n + m)))) / 2
-        trust = self.odds / (self.odds + (rules.groups - 1) * np.exp(np.minimum(-evidence, 50)))
+        against = (rules.groups - 1) * np.exp(np.minimum(-evidence, 50))
+        trust = self.odds / (self.odds + against) if self.odds else 0 * against
         gap = together - alone
         variance = trust / (p + n + m) + (1 - trust) * (1 / (p + n) + trust * gap * gap)
         index = alone + trust * gap + exploration(seat, 1 / variance - p, self.bonus, self.taper)

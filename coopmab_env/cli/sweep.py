@@ -46,7 +46,7 @@ def command(
     rivals = [
         name
         for name in hand_made_rivals(scenario.rules)
-        if name != "alarm-ucb" or "delay" not in fields
+        if name not in ("alarm-ucb", "pool-ucb", "switch-ucb") or "delay" not in fields
     ]
     with (
         output_folder(out, "sweep", [*FILES, "points"], overwrite, resume) as folder,

@@ -109,7 +109,7 @@ SUITES = {
         SUITE_V3,
         _baselines_v3,
         REFERENCE,
-        "each scenario's reference, the best hand-made team that we found for it",
+        "each scenario's reference, which is a strong hand-made team",
         {name: runs for name, (runs, _, _) in FROZEN_V3.items()},
         fixes_channel=True,
     ),

@@ -44,6 +44,8 @@ def bayesian_rivals(rules: Rules) -> list[str]:
     suits = {
         "word-ucb": rules.vocabulary,
         "trust-ucb": rules.groups > 1,
+        "pool-ucb": rules.groups > 1 and not rules.delay,
+        "switch-ucb": rules.switch_rate and not rules.delay,
         "alarm-ucb": rules.switch_rate and not rules.delay,
     }
     names = [name for name, applies in suits.items() if applies]

@@ -179,6 +179,7 @@ def test_a_choice_depends_on_the_agents_own_observation_alone(name):
 @pytest.mark.slow
 def test_every_agent_stays_finite_under_every_network_option(name):
     relays = name in ("dducb", "gossip-ucb", "discounted-ucb", "alarm-ucb", "trust-ucb")  # noise
+    relays |= name in ("pool-ucb", "switch-ucb")
     extremes = [
         {"message_noise": 1e9 if relays else 1e12, "graph": "line:6"},
         {"graph": "line:1", "arms": Gaussian([1], 0)},

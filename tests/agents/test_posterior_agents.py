@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from coopmab_agents import AlarmUCB, PosteriorUCB, SilentUCB, TrustUCB, WordUCB
+from coopmab_agents import AlarmUCB, PoolUCB, PosteriorUCB, SilentUCB, SwitchUCB, TrustUCB, WordUCB
 from coopmab_env import Gaussian, evaluate, load_scenario, record
 from tests.playing import assert_identical, small
 
@@ -95,12 +95,79 @@ def test_alarm_ucb():
     assert alarms
 
 
+def test_trust_ucb_without_odds_trusts_no_one():
+    alone = evaluate(SilentUCB(1.5, 0.63), small(arms=ARMS), 4, engine="batched")
+    wary = evaluate(TrustUCB(odds=0), small(arms=ARMS), 4, engine="batched")
+    assert_allclose(wary.final_regret, alone.final_regret)
+
+
+def assert_best_of_mixture(arm, t, chances, guesses):
+    """The agents below have the bonus 1, the taper 0.5 and the daring 0.7."""
+    n, s = np.split(np.array(guesses), 2, axis=1)
+    mean = chances @ (s / (P + n))
+    sd = np.sqrt(chances @ (1 / (P + n) + (s / (P + n)) ** 2) - mean**2)
+    indices = mean + (1 - t / 30) ** 0.5 * sd * (1 + 0.7 * sd / 0.5)
+    assert indices[arm] == pytest.approx(indices.max(), abs=1e-8)
+
+
+@pytest.mark.parametrize("groups", [1, 2, 3])
+def test_pool_ucb(groups):
+    agent = PoolUCB(1, 0.5, 0.7, 3, 0.6, 0.1, 0.4, 1.5, 0.2)
+    form = {"channel": "none", "message_size": 8, "inbox": True, "link_failure": 0.3}
+    own, (pools, given, settled) = np.zeros(8), np.zeros((3, groups, 8))
+    shares = (2 + np.eye(groups)[0]) / (2 * groups + 1)
+    for t, seen, last, x, arm, message in played(agent, groups=groups, **form):
+        sent, own = (t - 1) % groups, own + np.r_[last, last * x]
+        pools[sent] = np.mean([pools[sent], *seen.inbox[seen.heard > 0]], axis=0)
+        pools, given = pools + np.outer(shares, own) - given, np.outer(shares, own)
+        assert_allclose(message, pools[t % groups], atol=1e-12)
+        settled = settled + 0.3 * (given - settled)
+        others = 3 * (1 - 0.6 / (1 + t / 10)) * (pools - 0.1 * given - 0.4 * (given - settled))
+        others[:, :4] = others[:, :4].clip(0)
+        (n, s), (m, r), tried = np.split(own, 2), np.split(others, 2, axis=1), own[:4] > 0
+        # The density of the own averages, if the means are the pool's.
+        spread = np.sqrt(1 / n[tried] + 1 / (P + m[:, tried]))
+        densities = stats.norm.pdf(s[tried] / n[tried], (r / (P + m))[:, tried], spread)
+        chances = densities.prod(axis=1) ** 1.5 / (densities.prod(axis=1) ** 1.5).sum()
+        shares = shares + 0.2 * (chances - shares)
+        assert_best_of_mixture(arm, t, chances, others + own)
+
+
+@pytest.mark.parametrize("sharpness", [0.8, 3, 6])
+def test_switch_ucb(sharpness):
+    agent, said, earlier = SwitchUCB(1, 0.5, 0.7, 3, sharpness, 1.2, 0.3, 0.1), np.zeros(8), 0
+    chances, guesses = np.array([1e-6, 1e-6, 1]), np.zeros((4, 8))  # the first stays empty
+    ageing = np.array([[1, 0.7, 0, 0], [0, 0.3, 0.9, 0], [0, 0, 0.1, 1]])
+    form = {"channel": "none", "message_size": 8, "switch_rate": 0.1}
+    for t, seen, last, x, arm, message in played(agent, **form):
+        new = np.r_[last, last * x]
+        flow = 3 * (seen.messages - said + 0.8 * earlier + 0.2 * new)
+        said, earlier = 0.9 * seen.messages + new, new
+        assert_allclose(message, said)
+        guesses[1:] += flow
+        guesses[:, :4] = guesses[:, :4].clip(0)
+        (n, s), variance = np.split(flow, 2), 1 / (P + guesses[1:, :4])
+        mu = guesses[1:, 4:] * variance
+        fit = (mu * s - n * mu**2 / 2 - variance * ((s - n * mu) ** 2 + n) / 2).sum(axis=1)
+        chances = chances * np.exp(sharpness * fit) / (chances * np.exp(sharpness * fit)).sum()
+        assert_best_of_mixture(arm, t, chances, guesses[1:])
+        merged = ageing * np.r_[0.12, chances]
+        chances = merged.sum(axis=1)
+        guesses[1:] = merged @ guesses / chances[:, None]
+
+
 @pytest.mark.parametrize(
     ("agent", "scenario", "most"),
-    [("word-ucb", "words", 5000), ("trust-ucb", "groups", 10_600), ("alarm-ucb", "alarm", 19_100)],
+    [
+        ("word-ucb", "words", 5000),
+        ("trust-ucb", "groups", 10_600),
+        ("pool-ucb", "groups", 8800),
+        ("alarm-ucb", "alarm", 19_100),
+        ("switch-ucb", "alarm", 16_800),
+    ],
 )
 @pytest.mark.slow
-def test_the_references_are_as_good_as_the_suite_says(agent, scenario, most):
+def test_the_hand_made_teams_are_as_good_as_the_manual_says(agent, scenario, most):
     result = evaluate(agent, scenario, 512, engine="compiled")
     assert result.regret.low < most
     assert evaluate("silent-ucb", scenario, 512).regret.value > 1.45 * result.regret.value

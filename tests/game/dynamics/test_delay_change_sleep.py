@@ -131,7 +131,15 @@ def test_every_shipped_agent_plays_the_field_or_refuses_it_by_name(field, in_num
             assert next(iter(field)) in str(error)
             refusals.add(name)
     expected = {
-        "delay": {"alarm-ucb", "dducb", "gossip-ucb", "dpe2", "talk-on-news"},
+        "delay": {
+            "alarm-ucb",
+            "dducb",
+            "gossip-ucb",
+            "dpe2",
+            "talk-on-news",
+            "pool-ucb",
+            "switch-ucb",
+        },
         "activity": {"dducb"},
     }
     assert refusals == expected.get(next(iter(field)), set())
