@@ -54,7 +54,7 @@ class Leaderboard:
         if not reports or not all(label in report for report in reports):
             return None
         rows = [report[label] for report in reports]
-        independent = all(len(row.results) == 1 for row in rows)
+        independent = all(row.training_seeds == 1 for row in rows)
         return geometric_mean([row.ratio for row in rows], independent=independent)
 
     @property
@@ -159,7 +159,7 @@ class Leaderboard:
         marks = list(dict.fromkeys(mark for row in rows for mark in row.marks))
         if self.fixes_channel and any(_asks_for_more(r) for row in rows for r in row.results):
             marks.append(MORE_TALK)
-        widest = max(rows, key=lambda row: len(row.results))
+        widest = max(rows, key=lambda row: row.training_seeds)
         results = [dataclasses.replace(result, marks=marks) for result in widest.results]
         return dataclasses.replace(widest, results=results)
 
