@@ -1,7 +1,6 @@
 """Draw what the shipped policies' words mean, and whom they trust. Writes two PNGs to a folder."""
 
 import argparse
-import copy
 from pathlib import Path
 
 import numpy as np
@@ -15,38 +14,23 @@ from coopmab_env.policies.trained.talker import Talker
 from coopmab_env.policies.trained.talker_parts import Algebra
 
 WEIGHTS = Path(coopmab_agents.__file__).with_name("weights")
-NUDGE = 0.01
 
 
 def thoughts(game, runs):
-    """Return the environment, and in each round the agents' thought and how much they listened.
-
-    That is how far each arm's estimate would move, for a small move of the neighbours' means.
-    """
-    env, memory, rounds, moves = batched_env(game, runs), {}, [], []
+    """Return the environment, and the agents' thought in each round."""
+    env, memory, rounds = batched_env(game, runs), {}, []
     weights, seen = NetworkPolicy(WEIGHTS / f"{game}.npz").weights.parameters, env.reset(seed=0)
-
-    def think(seen, memory):
-        return Talker(Seat(seen, env.rules, None, memory), weights, Algebra()).think()
-
     for _ in range(env.rules.horizon):
-        if env.rules.vocabulary:
-            thought = think(seen, memory)
-            message = thought.message[0].argmax(-1, keepdims=True)
-        else:
-            nudged = seen.copy()
-            counts, totals = np.split(env.rules.layout.unpack(nudged).inbox, 2, axis=-1)
-            totals += NUDGE * counts
-            moved, thought = think(nudged, copy.deepcopy(memory)), think(seen, memory)
-            moves.append((moved.mean - thought.mean) / NUDGE)
-            message = np.concatenate(thought.message, -1)
+        thought = Talker(Seat(seen, env.rules, None, memory), weights, Algebra()).think()
+        message = np.concatenate(thought.message, -1)
+        message = message.argmax(-1, keepdims=True) if env.rules.vocabulary else message
         seen = env.step({"arm": thought.index.argmax(-1), "message": message})[0]
         rounds.append(thought)
-    return env, rounds, np.array(moves)
+    return env, rounds
 
 
 def words_figure():
-    env, rounds, _ = thoughts("words", 200)
+    env, rounds = thoughts("words", 200)
     said = np.array([np.eye(10)[each.message[0].argmax(-1)] for each in rounds])
     beliefs = np.array([each.mean for each in rounds]) * env.rules.prior[1]
     figure, (by_round, by_mean) = panels(2, 4.8, 3.7)
@@ -66,28 +50,29 @@ def words_figure():
 
 
 def trust_figure():
-    env, rounds, moves = thoughts("groups", 100)
+    """An agent's trust in a neighbour is the chance that both choose the same pool."""
+    env, rounds = thoughts("groups", 100)
     senders, receivers = env.scenario.edge_index
-    neighbours = np.array([np.sort(senders[receivers == agent]) for agent in range(16)])
+    odds = np.array([np.concatenate(each.odds, -1) for each in rounds])
+    trust = (odds[:, :, senders] * odds[:, :, receivers]).sum(-1)
     first = env.arm_means[..., 0]
-    are_fellows = (first[:, neighbours] == first[..., None]).transpose(2, 0, 1)
-    trust = np.array([each.trust[..., 0] for each in rounds[1:]])
-    is_own_best = env.arm_means == env.arm_means.max(-1, keepdims=True)
-    is_others_best = is_own_best.any(1, keepdims=True) & ~is_own_best
+    are_fellows = first[:, senders] == first[:, receivers]
 
-    figure, (by_neighbour, by_arm) = panels(2, 4.8, 3.7)
-    for axes, values, own, others, what in [
-        (by_neighbour, trust, are_fellows, ~are_fellows, "a neighbour of"),
-        (by_arm, moves[1:], is_own_best, is_others_best, "the best arm of"),
-    ]:
-        for name, chosen, line in ("its own group", own, "-"), ("the other group", others, "--"):
-            low, middle, high = np.quantile(values[:, chosen], [0.25, 0.5, 0.75], axis=1)
-            axes.plot(middle, line, label=f"{what} {name}")
-            axes.fill_between(range(len(middle)), low, high, alpha=0.2)
-        axes.set_xlabel("round")
-        axes.legend(frameon=False, loc="upper center", bbox_to_anchor=(0.5, -0.18))
-    by_neighbour.set(title="Trust in each neighbour", ylabel="its weight", ylim=(0, 1.05))
-    by_arm.set(title="Trust on each arm", ylabel="how far the estimate follows them")
+    figure, (by_round, by_agent) = panels(2, 4.8, 3.7)
+    kinds = ("its own", are_fellows, "-"), ("the other", ~are_fellows, "--")
+    for name, chosen, line in kinds:
+        low, middle, high = np.quantile(trust[:, chosen], [0.25, 0.5, 0.75], axis=1)
+        by_round.plot(middle, line, label=f"a neighbour of {name} group")
+        by_round.fill_between(range(len(middle)), low, high, alpha=0.2)
+    by_round.set(title="Trust in each neighbour", xlabel="round", ylabel="trust")
+    by_round.legend(frameon=False, loc="center right")
+    shown = odds[:, 0, first[0].argsort(kind="stable"), 0].T
+    image = by_agent.imshow(shown, "RdBu", vmin=0, vmax=1, aspect="auto", interpolation="none")
+    by_agent.set(title="The 16 agents of the first episode", xlabel="round")
+    by_agent.set_yticks([3.5, 11.5], ["one\ngroup", "the other\ngroup"])
+    by_agent.axhline(7.5, color="black")
+    by_agent.grid(False)
+    figure.colorbar(image, label="trust in the first pool")
     return figure
 
 

@@ -18,18 +18,21 @@ from coopmab_env.evaluation.results.statistics import mean_estimate, ratio_estim
 from coopmab_env.evaluation.suites import FROZEN_V3
 from coopmab_env.learning import train
 
-# Each game's runs, its question, and a graph that its policies never saw.
+# Each game's runs, its question, and the best hand-made team.
 GAMES = {
-    "words": (6000, "what to say", "grid:4x5"),
-    "groups": (1500, "whom to trust", "grid:4x5"),
-    "alarm": (2000, "when to forget", "grid:4x5"),
+    "words": (6000, "what to say", "word-ucb"),
+    "groups": (3000, "whom to trust", "pool-ucb"),
+    "alarm": (2000, "when to forget", "switch-ucb"),
 }
+UNSEEN = "grid:4x5"
+BARS = {"silence": "0.7", "reference": "C1", "best hand-made": "C2", "learned": "C0"}
+BARS["oracle"] = "0.35"
 oracles = runpy.run_path(str(Path(__file__).with_name("oracles.py")))
 
 
 def scored(game, folder):
-    """Print a game's table, and return the regret of silence, the reference and the seeds."""
-    runs, _, unseen = GAMES[game]
+    """Print a game's table, and return the regret of the first four `BARS`."""
+    runs, _, rival = GAMES[game]
     _, reference, silence = FROZEN_V3[f"suite/{game}-v3"]
     trainings = [
         train(game, method="gradients", seed=seed, out=folder / game / f"seed-{seed}", resume=True)
@@ -45,31 +48,31 @@ def scored(game, folder):
     silent, hand_made = regrets("silence", silence), regrets("reference", reference)
     learned = [regrets(f"seed {seed}", policy) for seed, policy in enumerate(seeds)]
     print(f"{game} | seeds over reference | {ratio_estimate(np.array(learned), hand_made)}")
+    best = regrets(rival, rival)
+    print(f"{game} | seeds over {rival} | {ratio_estimate(np.array(learned), best)}")
     regrets("untrained", trainings[0].untrained, 4)
     regrets("links cut", seeds[0], 4, link_failure=1)
     odd = range(1, load_scenario(game).n_agents, 2)
     regrets("two seeds", {"others": seeds[0], **{f"agent_{k}": seeds[1] for k in odd}}, 2)
-    regrets(f"seed 0 on {unseen}", seeds[0], 4, graph=unseen)
-    regrets(f"reference on {unseen}", reference, 4, graph=unseen)
-    return [mean_estimate(each) for each in (silent, hand_made, np.array(learned))]
+    regrets(f"seed 0 on {UNSEEN}", seeds[0], 4, graph=UNSEEN)
+    regrets(f"{rival} on {UNSEEN}", rival, 4, graph=UNSEEN)
+    return [mean_estimate(each) for each in (silent, hand_made, best, np.array(learned))]
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     folder = parser.parse_args().folder
-    figure, all_axes = panels(3, 3.3, 3.2)
+    figure, all_axes = panels(3, 3.5, 2.6)
     for axes, (game, (_, question, _)) in zip(all_axes, GAMES.items(), strict=True):
         oracle = oracles["oracle_regret"](game, *oracles["ORACLES"][game])
         print(f"{game} | oracle | {oracle}")
         values, margins = zip(*scored(game, folder), oracle, strict=True)
-        names, colours = (
-            ["silence", "hand-\nmade", "learned", "oracle"],
-            ["0.7", "C1", "C0", "0.35"],
-        )
-        bars = axes.bar(names, values, yerr=margins, color=colours, capsize=3)
-        axes.bar_label(bars, [f"{round(value, -1):,.0f}" for value in values], fontsize=9)
-        axes.set(title=f"{game}: {question}", yticks=[], ylim=(0, 1.12 * values[0]))
+        bars = axes.barh([*BARS], values, xerr=margins, color=[*BARS.values()], capsize=3)
+        axes.bar_label(bars, [f"{round(value, -1):,.0f}" for value in values], padding=3)
+        axes.set(title=f"{game}: {question}", xticks=[], xlim=(0, 1.35 * values[0]))
+        axes.tick_params(labelleft=axes is all_axes[0])
+        axes.invert_yaxis()
         axes.grid(False)
-    all_axes[0].set_ylabel("group regret (lower is better)")
+    all_axes[1].set_xlabel("group regret (lower is better)")
     figure.savefig(folder / "three-games.png", dpi=110)

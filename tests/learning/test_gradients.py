@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from coopmab_env import Gaussian, compare, evaluate, load_scenario
+from coopmab_env import Gaussian, batched_env, compare, evaluate, load_scenario
 from coopmab_env.game.dynamics.seat import Seat
 from coopmab_env.learning import NetworkPolicy, train
 from coopmab_env.policies.trained.talker import Talker
@@ -46,6 +46,30 @@ def test_learned_plays_the_three_games_with_those_weights(game, in_numpy):
     learned = evaluate("learned", scenario, 2)
     assert_identical(learned, evaluate(shipped(game), scenario, 2))
     assert not learned.needs
+
+
+def test_agents_come_to_trust_the_pool_of_their_own_group():
+    env, memory, weights = batched_env("groups", 8), {}, shipped("groups").weights.parameters
+    seen = env.reset(seed=0)
+    for _ in range(150):
+        thought = Talker(Seat(seen, env.rules, None, memory), weights, Algebra()).think()
+        message = np.concatenate(thought.message, -1)
+        seen = env.step({"arm": thought.index.argmax(-1), "message": message})[0]
+    pools, groups = thought.odds[0] > 0.5, env.arm_means[..., :1]
+    together, fellows = pools == pools.swapaxes(1, 2), groups == groups.swapaxes(1, 2)
+    assert (together == fellows).mean() > 0.85
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("game", GAMES)
+def test_the_shipped_weights_beat_the_reference_and_with_poor_links_silence(game):
+    reference = {"words": "word-ucb", "groups": "trust-ucb", "alarm": "alarm-ucb"}[game]
+    report = compare(["learned", reference], game, 2048, reference=reference)
+    assert report["learned"].ratio.high < 1
+    for field in {"link_failure": 0.5}, {"mix_every": 2}, {"delay": 2}:
+        scenario = load_scenario(game, **field)
+        report = compare(["learned", "silent-ucb"], scenario, 128, reference="silent-ucb")
+        assert report["learned"].ratio.high < 1
 
 
 def test_without_jax_it_says_what_to_install_and_evolution_points_to_it(
@@ -100,6 +124,30 @@ def test_training_computes_what_playing_computes(game, changes):
         for a, b in zip([ours.index, *ours.message], [theirs.index, *theirs.message], strict=True):
             assert_allclose(a.reshape(-1, 10), b.T, 2e-3, 2e-3)
         table = play(weights, table, jax.random.key(step))[0]
+
+
+@pytest.mark.jax
+def test_soap_descends_a_slanted_valley_far_sooner_than_adam():
+    import jax
+    import optax
+
+    from coopmab_env.learning.training.soap import soap
+
+    rng = np.random.default_rng(0)
+    inputs = np.linalg.qr(rng.normal(size=(6, 6)))[0] * np.logspace(0, -2, 6)
+
+    def distance_after(optimiser):
+        def step(carried, _):
+            weights, state = carried
+            gradient = (weights - 1) @ inputs @ inputs.T
+            change, state = optimiser.update(gradient, state)
+            return (weights + change, state), None
+
+        first = jax.numpy.asarray(np.random.default_rng(1).normal(size=(3, 6)))
+        return abs(jax.lax.scan(step, (first, optimiser.init(first)), length=200)[0][0] - 1).mean()
+
+    rate = optax.cosine_decay_schedule(0.1, 200)
+    assert distance_after(soap(rate)) < 0.2 * distance_after(optax.adam(rate, b2=0.99))
 
 
 @pytest.mark.jax

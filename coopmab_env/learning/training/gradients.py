@@ -2,7 +2,7 @@
 
 The network learns to estimate its agent's true means, which only training sees. A message gets its
 gradient from the estimates of those who hear it (Foerster and others, 2016). No gradient says how
-much to explore, so each update also tunes the bonus on regret itself, by evolution in lanes.
+much to explore, so each update also tunes the `Slow` numbers on regret itself, by evolution.
 """
 
 import math
@@ -20,16 +20,17 @@ from coopmab_env.game.dynamics.seat import Seat
 from coopmab_env.game.problem.scenario import Scenario
 from coopmab_env.learning.training.population import Job, Players, Population, most_pairs, nested
 from coopmab_env.learning.training.run import TRAINING_SEEDS, Request
+from coopmab_env.learning.training.soap import soap
 from coopmab_env.learning.training.unrolling import Table, Unroller
 from coopmab_env.policies.trained import talker
 from coopmab_env.policies.trained.policy_files import TalkerWeights
-from coopmab_env.policies.trained.talker_parts import SHAPES, Outputs, Parameters, Pull
+from coopmab_env.policies.trained.talker_parts import SHAPES, Outputs, Parameters, Rates, Slow
 
-DEFAULT_STEPS = 80_000_000
-_GRADIENT_SHARE = 0.15  # of the pulls; the rest tune the bonus, and cost a tenth as much each
+DEFAULT_STEPS = 160_000_000
+_GRADIENT_SHARE = 0.12  # of the pulls; the rest tune `Slow`, and cost far less each
 _UPDATES, _TABLES, _PAIRS_PER_GROUP = 100, 2, 8
-_LEARNING_RATE, _CLIP = 0.02, 0.3
-_NUDGE, _PULL_RATE = 0.15, 0.3
+_LEARNING_RATE, _CLIP = 0.01, 0.3
+_NUDGE = 0.15
 _N_WEIGHTS = sum(math.prod(shape) for shape in SHAPES.values())
 
 
@@ -57,10 +58,7 @@ class Gradients:
         self._unrollers = [each for each in map(Unroller, played) for _ in range(_TABLES)]
         self.populations = [Population(each, _choose, _N_WEIGHTS) for each in played]
         self._plan(sum(2 * each.n_agents * each.horizon for each in played))
-        schedule = optax.cosine_decay_schedule(_LEARNING_RATE, self.updates * self._descents)
-        self._optimiser = optax.chain(
-            optax.zero_nans(), optax.clip_by_global_norm(_CLIP), optax.adam(schedule, b2=0.99)
-        )
+        self._optimiser = _optimiser(self.updates * self._descents)
         self._apply = jax.jit(self._applied)
         weights = _first_weights(request.seed)
         tables = [
@@ -90,7 +88,7 @@ class Gradients:
                 gradients, tables = map(list, zip(*played, strict=True))
                 weights, optimiser = self._apply(weights, optimiser, gradients)
         state = Descent(state.done, weights, optimiser, tables)
-        weights = weights._replace(pull=self._tuned_pull(state, players))
+        weights = weights._replace(slow=self._tuned(state, players))
         return state._replace(done=state.done + 1, weights=weights)
 
     def _applied(
@@ -100,9 +98,9 @@ class Gradients:
         changes, optimiser = self._optimiser.update(mean, optimiser)
         return optax.apply_updates(weights, changes), optimiser
 
-    def _tuned_pull(self, state: Descent, players: Players) -> Floats:
+    def _tuned(self, state: Descent, players: Players) -> Floats:
         """Step against the slope of the regret's logarithm, as opposite nudges measure it."""
-        rng, size = np.random.default_rng([self._seed, 1, state.done]), len(Pull._fields)
+        rng, size = np.random.default_rng([self._seed, 1, state.done]), len(Slow._fields)
         nudges, jobs = rng.choice([-_NUDGE, _NUDGE], (self._pairs, size)), []
         both = np.tile(self.flat(state), (self._pairs, 2, 1))
         both[..., -size:] += np.stack([nudges, -nudges], axis=1)
@@ -113,8 +111,8 @@ class Gradients:
             )
         harms = [(each[:, 0] - each[:, 1]) / (each.mean() or 1) for each in players(jobs)]
         slope = np.mean(harms, axis=0) @ nudges / (2 * _NUDGE**2 * self._pairs)
-        step = _PULL_RATE * (1 - state.done / self.updates) * slope
-        return np.asarray(state.weights.pull - step.clip(-_NUDGE, _NUDGE), np.float32)
+        step = slope / (3 + 0.3 * state.done)  # which averages out the noise
+        return np.asarray(state.weights.slow - step.clip(-_NUDGE, _NUDGE), np.float32)
 
     def flat(self, state: Descent) -> Floats:
         return np.concatenate([np.ravel(each) for each in state.weights])
@@ -131,6 +129,13 @@ class Gradients:
         return state._replace(done=int(state.done))
 
 
+def _optimiser(steps: int) -> optax.GradientTransformation:
+    rate = optax.warmup_cosine_decay_schedule(0, _LEARNING_RATE, steps // 100, steps)
+    kinds = Parameters(arm="soap", output="soap", tally="adam", rates="adam", slow="adam")
+    by_kind = optax.multi_transform({"soap": soap(rate), "adam": optax.adam(rate, b2=0.99)}, kinds)
+    return optax.chain(optax.zero_nans(), optax.clip_by_global_norm(_CLIP), by_kind)
+
+
 def _choose(seat: Seat, flat: Any) -> Any:
     return talker.choose(seat, Parameters(*nested(flat, SHAPES)))
 
@@ -143,10 +148,8 @@ def _first_weights(seed: int) -> Parameters:
     weights = Parameters(
         arm=rng.normal(0, 0.4, SHAPES["arm"]),
         output=output,
-        trust=rng.normal(0, 0.5, SHAPES["trust"]),
-        trust_output=rng.normal(0, 0.02, SHAPES["trust_output"]),
         tally=[[-3.5, 2], [-2, 2], [-3.5, 2]],
-        alarm=[0.5, 1],
-        pull=Pull(),
+        rates=Rates(),
+        slow=Slow(),
     )
     return Parameters(*(np.array(each, np.float32) for each in weights))

@@ -46,7 +46,7 @@ def train(
             default it is the paper's Example 1.
         steps: Pulls by all agents together. The default is 500 million for evolution, half of that
             where agents see their collisions, and 50 million if the compiled engine declines the
-            scenario. It is 80 million for gradients, and 24 million for PPO.
+            scenario. It is 160 million for gradients, and 24 million for PPO.
         seed: Chooses the first weights and the training episodes.
         out: A folder for `Training.save`. Except with PPO, the run also saves there as it goes.
         overwrite: Replace an earlier run in `out`.

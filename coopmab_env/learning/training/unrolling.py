@@ -19,7 +19,6 @@ from coopmab_env.policies.trained.talker_parts import Algebra, Parameters, scale
 
 ROUNDS = 25  # through which a gradient flows
 SEATS = 100  # in all the games of a table
-_BEST_ARM_WEIGHT = 0.3
 
 
 class Table(NamedTuple):
@@ -68,11 +67,15 @@ class Unroller:
 
     def _think(self, weights: Parameters, table: Table) -> tuple[Thought, dict[str, Value]]:
         seat: Any = _Seat(self.game, table)
-        return Talker(seat, weights, Algebra(jnp, _layers)).think(), seat.kept
+        thought = Talker(seat, weights, Algebra(jnp, _layers)).think()
+        return jax.tree.map(_settled, thought), seat.kept
 
     def _loss(self, weights: Parameters, table: Table) -> tuple[Value, Table]:
+        weights = weights._replace(slow=jax.lax.stop_gradient(weights.slow))
         keys = jax.random.split(_as_key(table.key), ROUNDS + 2)
-        table, losses = jax.lax.scan(functools.partial(self._round, weights), table, keys[2:])
+        # To play each round again on the way back is quicker than to store all its values.
+        one_round = jax.checkpoint(functools.partial(self._round, weights), prevent_cse=False)
+        table, losses = jax.lax.scan(one_round, table, keys[2:])
         over = table.state.step >= self.game.rules.horizon
         state = self.game.restart(keys[0], table.state, over)
         return losses.mean(), Table(state, table.memory, jax.random.key_data(keys[1]))
@@ -101,16 +104,24 @@ def _loss_of(thought: Thought, truth: Value) -> Value:
     surprise = jnp.log(thought.sd) + 0.5 * ((truth - thought.mean) / thought.sd) ** 2
     odds = jax.nn.log_softmax(1.5 * thought.mean / thought.sd.mean(0), axis=0)
     is_best = truth == truth.max(0)
-    return surprise.mean(0) - _BEST_ARM_WEIGHT * (odds * is_best).sum(0) / is_best.sum(0)
+    return surprise.mean(0) - (odds * is_best).sum(0) / is_best.sum(0)
 
 
 def _layers(inputs: Sequence[Value], first: Any, second: Any) -> Sequence[Value]:
     """As `ordered_layers`, by matrix products."""
     given = [place for place, value in enumerate(inputs) if value is not None]
-    stacked = jnp.stack(jnp.broadcast_arrays(*(inputs[place] for place in given)))
+    stacked = jnp.stack(jnp.broadcast_arrays(*(_settled(inputs[place]) for place in given)))
     hidden = squash(first[:, given] @ stacked.reshape(len(given), -1))
     outputs = second[:, :1] + second[:, 1:] @ hidden
-    return list(outputs.reshape(len(second), *stacked.shape[1:]))
+    return [*map(_settled, outputs.reshape(len(second), *stacked.shape[1:]))]
+
+
+def _settled(values: Value) -> Value:
+    """Return the same values, but make XLA compute them and their gradient only once.
+
+    It would repeat long chains of cheap operations for each of their uses, but it stores quotients.
+    """
+    return values / (1 + 0 * jax.lax.stop_gradient(values))
 
 
 def _by_seat(values: Value) -> Value:
@@ -128,7 +139,7 @@ class _Messages(NamedTuple):
     values: Value
 
     def __getitem__(self, key: Any) -> Value:
-        return self.values[..., key[-1], :]
+        return _settled(self.values[..., key[-1], :])
 
     def astype(self, dtype: Any) -> Value:
         return self.values
@@ -151,7 +162,7 @@ class _Seat:
             )
 
     def total(self, values: Value) -> Value:
-        return values.sum(-2, keepdims=True)
+        return _settled(_settled(values).sum(-2, keepdims=True))
 
     def nth(self, values: Value, place: int) -> Value:
         assert place == 0
@@ -169,4 +180,4 @@ class _Neighbours(NamedTuple):
     heard: Value
 
     def total(self, values: Value) -> Value:
-        return values.sum(0)
+        return _settled(_settled(values).sum(0))

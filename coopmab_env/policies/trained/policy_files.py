@@ -99,11 +99,9 @@ class TalkerWeights:
 
     arm: Floats
     output: Floats
-    trust: Floats
-    trust_output: Floats
     tally: Floats
-    alarm: Floats
-    pull: Floats
+    rates: Floats
+    slow: Floats
     words: bool = False
     inbox: bool = False
     temperature: float = 0.0

@@ -1,11 +1,9 @@
 """The policy that is trained by gradients through the channel. Training runs this very code.
 
-An agent holds evidence on each arm: its own, and what it hears. One small network, which all arms
-and agents share, decides in each round how to weigh the two, how much to forget, and what to say.
-The result is a mean and a standard deviation for each arm, and the agent pulls the arm with the
-highest mean plus a bonus.
-
-With numbers, a message is a count and a total for each arm. With words it names one arm.
+An agent holds evidence on each arm: its own, and one or more guesses at what the others know. Those
+come from `talker_words` or `talker_numbers`. One small network, which all arms and agents share,
+decides in each round how to weigh the evidence, what to remember, and what to say. The result is a
+mean and a standard deviation for each arm, and the agent pulls the highest mean plus a bonus.
 """
 
 from typing import Any, NamedTuple
@@ -16,17 +14,19 @@ from coopmab_env.game.dynamics.features import squash
 from coopmab_env.game.dynamics.seat import Seat, Value
 from coopmab_env.game.problem.rules import Rules
 from coopmab_env.policies.trained.index_estimates import single
-from coopmab_env.policies.trained.listener import Heard, Listener
 from coopmab_env.policies.trained.sums import dot
+from coopmab_env.policies.trained.talker_numbers import Ages, Pools
 from coopmab_env.policies.trained.talker_parts import (
     Algebra,
     Evidence,
+    Guess,
     Inputs,
     Outputs,
     Parameters,
-    Pull,
     mixed,
 )
+from coopmab_env.policies.trained.talker_seat import TalkerSeat
+from coopmab_env.policies.trained.talker_words import Words
 
 
 class Thought(NamedTuple):
@@ -36,7 +36,7 @@ class Thought(NamedTuple):
     sd: Value
     index: Value
     message: list[Value]  # a count and a total for each arm, or else the words' scores
-    trust: Value  # in each neighbour
+    odds: list[Value]  # of each guess
 
 
 def choose(seat: Seat, weights: Parameters) -> dict[str, Value]:
@@ -53,78 +53,86 @@ def talkers_needs(rules: Rules, words: bool, inbox: bool) -> dict[str, Any]:
     return {"channel": "none", "message_size": size, "vocabulary": vocabulary, "inbox": inbox}
 
 
-class Talker(Listener):
+class Talker(TalkerSeat):
     """One seat in one round."""
 
     def think(self) -> Thought:
         """Take in the last sample and the messages, and keep what the next round needs."""
-        seat, algebra = self.seat, self.algebra
-        own = mixed((1, self.recall("own", self.zero)), (1, self.new))
-        said, heard = self.said(), self.listen(own)
-        inputs = self._inputs(own, said, heard)
-        outputs = Outputs(*algebra.layers(inputs, self.weights.arm, self.weights.output))
-        kept = self._kept(inputs, outputs) if self.rules.switch_rate else 1
-
-        count, total = heard.evidence
-        known = mixed(
-            (kept * algebra.positive(outputs.own_weight), own),
-            (
-                kept * algebra.positive(outputs.heard_weight),
-                Evidence(count, total + outputs.heard_shift * count),
-            ),
-        )
-        mean, sd = known.mean, algebra.positive(outputs.spread) / self.xp.sqrt(1 + known.count)
-        if self.rules.vocabulary:  # an arm is worth naming if past words have understated it
-            message = [1.5 * (mean + outputs.say) - 3 * said.total + self._preference()]
+        rules = self.rules
+        only_switches = rules.switch_rate and rules.groups == 1
+        channel = (Words if rules.vocabulary else Ages if only_switches else Pools)(self)
+        inputs = self._inputs(channel.guesses)
+        if isinstance(channel, Words):
+            outputs = channel.tempered(self._network(channel.completed(inputs)))
         else:
-            relay, say = algebra.gate(outputs.relay), algebra.gate(outputs.say - 3)
-            relayed = mixed((1 - relay * heard.share, said), (relay, heard.evidence), (1, self.new))
-            message = list(self.keep("said", mixed((kept * (1 - say), relayed), (kept * say, own))))
-        self.keep("own", mixed((kept, own)))
-        seat.keep("belief", mean)
-        seat.keep("sd", sd)
-        return Thought(mean, sd, self._index(mean, sd, inputs), message, heard.trust)
+            outputs = self._network(inputs)
+        mean, sd = self._posterior(channel.guesses, outputs)
+        self._remember(mean, sd, inputs, outputs)
 
-    def _inputs(self, own: Evidence, said: Evidence, heard: Heard) -> Inputs:
-        seat, xp, rules, (count, total) = self.seat, self.xp, self.rules, heard.evidence
-        inputs = Inputs(
+        slow, preference = self.slow, self._preference()
+        bonus = slow.bonus + slow.taper * (1 - 2 * inputs.time) + slow.daring * 2 * sd
+        index = mean + bonus * sd + slow.curiosity * 0.5 * inputs.own_error + preference
+        if isinstance(channel, Words):
+            message = [channel.scores(mean, outputs.say) + preference]
+        else:
+            message = list(channel.message)
+            self.seat.keep("say", outputs.say)
+        return Thought(mean, sd, index, message, [guess.odds for guess in channel.guesses])
+
+    def _inputs(self, guesses: list[Guess]) -> Inputs:
+        seat, xp, (count, total) = self.seat, self.xp, mixed(*guesses)
+        belief, is_unsure = seat.recall("belief", self.zero), len(guesses) > 1
+        best, unlikely = seat.nth(belief, 0), mixed(*((1 - odds, x) for odds, x in guesses))
+        return Inputs(
             one=np.float32(1),
             early=self.early,
-            time=xp.minimum(self.step * (1 / rules.horizon), 1),
-            trust=heard.share if rules.groups > 1 else None,
-            doubt=None,
-            lack=2 * squash(2 * seat.total(said.count - count) / (0.5 + seat.total(said.count))),
-            own_mean=own.mean,
-            own_error=2 / xp.sqrt(1 + own.count) - 1,
+            time=xp.minimum(self.step * (1 / self.rules.horizon), 1),
+            doubt=3 * sum(odds * (1 - odds) for odds, _ in guesses) if is_unsure else None,
+            best=best - 1,
+            context=seat.recall("context", 0 * self.step),
+            own_mean=self.own.mean,
+            own_error=2 / xp.sqrt(1 + self.own.count) - 1,
             heard_mean=total / (0.25 + count),
             heard_error=1 / xp.sqrt(0.25 + count) - 1,
-            said_mean=said.total / (0.25 + said.count),
-            belief=self.belief,
-            gap=2 * squash(self.belief - seat.nth(self.belief, 0)) + 1,
+            said_mean=unlikely.mean if is_unsure else None,
+            belief=belief,
+            gap=2 * squash(belief - best) + 1,
             sd=2 * seat.recall("sd", self.zero + 1) - 1,
             is_last=self.last,
-            surprise=self.surprise,
+            surprise=self.last * (self.sample - belief) * (self.worth / (1 + self.worth)) ** 0.5,
+            memory=seat.recall("memory", self.zero),
         )
-        if rules.vocabulary:
-            inputs = inputs._replace(lack=None, heard_error=heard.lately, said_mean=3 * said.total)
-        if rules.switch_rate:
-            shortfall = -(self.worth**0.5) * seat.total(self.surprise * xp.maximum(self.belief, 0))
-            doubt = xp.maximum(0, seat.recall("doubt", 0 * self.step) + shortfall)
-            inputs = inputs._replace(time=None, doubt=doubt)
-        return inputs
 
-    def _kept(self, inputs: Inputs, outputs: Outputs) -> Value:
-        """Return the share of each arm's evidence that is not forgotten. Doubt fades with it."""
-        alarm = dot([inputs.doubt, inputs.lack], self.weights.alarm)
-        kept = self.algebra.gate(-outputs.forgetting - 4 * alarm)
-        doubt = self.seat.total(kept * (inputs.doubt + 0.1 * outputs.doubt))
-        self.seat.keep("doubt", doubt * (1 / self.rules.n_arms))
-        return kept
+    def _network(self, inputs: Inputs) -> Outputs:
+        return Outputs(*self.algebra.layers(inputs, self.weights.arm, self.weights.output))
 
-    def _index(self, mean: Value, sd: Value, inputs: Inputs) -> Value:
-        left = 1 if inputs.time is None else self.xp.sqrt(1 - inputs.time)
-        terms = Pull(sd, sd * left, sd * sd, 0.5 * inputs.own_error)
-        return dot(terms, self.weights.pull, mean) + self._preference()
+    def _posterior(self, guesses: list[Guess], outputs: Outputs) -> tuple[Value, Value]:
+        """Return each arm's mean and standard deviation, over all the guesses."""
+        positive, odds = self.algebra.positive, [guess.odds for guess in guesses]
+        own, weight = (
+            mixed((positive(outputs.own_weight), self.own)),
+            positive(outputs.heard_weight),
+        )
+        means, variances = [], []
+        for _, (count, total) in guesses:
+            known = mixed((1, own), (weight, Evidence(count, total + outputs.heard_shift * count)))
+            variances.append(1 / (1 + known.count))
+            means.append(known.total * variances[-1])
+        mean = dot(means, odds)
+        spreads = [(each - mean) ** 2 + v for each, v in zip(means, variances, strict=True)]
+        sd = positive(outputs.spread) * self.xp.sqrt(dot(spreads, odds))
+        return mean + outputs.shift * sd, sd
+
+    def _remember(self, mean: Value, sd: Value, inputs: Inputs, outputs: Outputs) -> None:
+        seat, gate = self.seat, self.algebra.gate
+        kept = gate(-outputs.forgetting) if self.rules.switch_rate else 1
+        self.keep("own", mixed((kept, self.own)))
+        seat.keep("belief", mean)
+        seat.keep("sd", sd)
+        change = gate(outputs.memory_rate) * (2 * outputs.memory - inputs.memory)
+        seat.keep("memory", inputs.memory + change)
+        written = squash(seat.total(outputs.context) * (3 / self.rules.n_arms))
+        seat.keep("context", 0.8 * inputs.context + 0.2 * written)
 
     def _preference(self) -> Value:
         """Agents break ties differently, so that they start on different arms."""

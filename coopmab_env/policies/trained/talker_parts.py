@@ -14,7 +14,7 @@ from coopmab_env.game.dynamics.seat import Value
 from coopmab_env.game.problem.rules import Rules
 from coopmab_env.policies.trained.sums import dot
 
-HIDDEN_UNITS, TRUST_UNITS = 16, 4
+HIDDEN_UNITS = 16
 
 
 class Evidence(NamedTuple):
@@ -27,6 +27,13 @@ class Evidence(NamedTuple):
     def mean(self) -> Value:
         """The posterior mean, if this were all that is known."""
         return self.total / (1 + self.count)
+
+
+class Guess(NamedTuple):
+    """What the others know of the agent's arms if some guess is right, and the chance of that."""
+
+    odds: Value
+    evidence: Evidence
 
 
 def mixed(*terms: tuple[Value, Evidence]) -> Evidence:
@@ -47,19 +54,20 @@ class Inputs(NamedTuple):
     one: Value
     early: Value
     time: Value
-    trust: Value  # in the average neighbour
-    doubt: Value  # a running sum of how far samples fell short of arms that were thought good
-    lack: Value  # the share of its evidence that the neighbours do not have
+    doubt: Value  # how evenly the odds are spread over the guesses
+    best: Value  # the highest belief
+    context: Value  # a memory that all arms write to
     own_mean: Value
     own_error: Value
     heard_mean: Value
     heard_error: Value  # or with words, a quicker tally of them
-    said_mean: Value
+    said_mean: Value  # with words; or with several guesses, the mean of the unlikely ones
     belief: Value  # the mean of the round before
     gap: Value  # to the best such mean
     sd: Value  # of the round before
     is_last: Value
     surprise: Value
+    memory: Value  # the arm's own
 
 
 class Outputs(NamedTuple):
@@ -68,41 +76,47 @@ class Outputs(NamedTuple):
     own_weight: Value = 0.0
     heard_weight: Value = -4.0  # so that an untrained agent hardly listens
     heard_shift: Value = 0.0
+    shift: Value = 0.0  # of the mean
     spread: Value = 0.0
-    forgetting: Value = -6.0
-    doubt: Value = 0.0  # what it adds to that input
-    relay: Value = 0.0  # how far its message moves towards its neighbours'
-    say: Value = 0.0  # how far it moves towards its own evidence; or the score of the arm's word
+    forgetting: Value = -5.0  # of its own samples, where means switch
+    say: Value = 0.0  # the score of the arm's word, or the weight of its evidence in a message
+    context: Value = 0.0
+    memory: Value = 0.0
+    memory_rate: Value = -2.0
 
 
-class TrustInputs(NamedTuple):
-    """What a second, smaller network reads of one neighbour and arm, where there are groups."""
+class Rates(NamedTuple):
+    """The single numbers that `talker_numbers` reads, as logarithms or logits at their start."""
 
-    one: Value
-    own_variance: Value
-    their_variance: Value
-    agreement: Value
-    distance: Value
-    foresight: Value  # whether the neighbour's mean foretold the last sample better
+    relay: Value = 2.0  # how far a message moves towards the neighbours'
+    unmixed: Value = -2.0  # how far a pool falls short of holding all agents' samples
+    unmixed_early: Value = 0.0
+    sharpness: Value = 0.0  # of the likelihoods
+    echo: Value = -3.0  # the share of an agent's own evidence that it takes out of a pool
+    recent_echo: Value = 0.0  # the same for what it gave lately
+    settling: Value = -1.0  # how soon that is no longer lately
+    haste: Value = 0.0  # the share of a sample that counts before it has been sent
+    switch: Value = 0.0  # a factor on the scenario's rate
+    young: Value = -1.0  # how quickly the first guess ages
 
 
-class Pull(NamedTuple):
-    """The bonus for exploring, which is tuned on regret itself. These are its first weights."""
+class Slow(NamedTuple):
+    """Numbers that pay off too late for a gradient to tell, and so are tuned on regret itself."""
 
-    sd: Value = 1.0
-    time_left: Value = 1.0
-    variance: Value = 0.0
-    own_error: Value = 0.0
+    bonus: Value = 1.0  # for exploring, in standard deviations
+    taper: Value = 0.4  # how much more it is at the start, and less at the end
+    daring: Value = 0.3  # how it grows with the standard deviation
+    curiosity: Value = 0.0  # about arms that the agent has hardly pulled itself
+    joining: Value = -2.0  # how quickly an agent moves its evidence to a likelier pool
+    middle: Value = -3.0  # how quickly the second guess at a switch ages
 
 
 SHAPES = {
     "arm": (HIDDEN_UNITS, len(Inputs._fields)),
     "output": (len(Outputs._fields), 1 + HIDDEN_UNITS),
-    "trust": (TRUST_UNITS, len(TrustInputs._fields)),
-    "trust_output": (2, 1 + TRUST_UNITS),  # evidence for this round alone, and evidence to keep
     "tally": (3, 2),  # the rates at which words fade: heard slowly, heard quickly, and said
-    "alarm": (2,),  # the direct paths from doubt and from lack to forgetting
-    "pull": (len(Pull._fields),),
+    "rates": (len(Rates._fields),),
+    "slow": (len(Slow._fields),),
 }
 
 
@@ -111,11 +125,9 @@ class Parameters(NamedTuple):
 
     arm: Any
     output: Any
-    trust: Any
-    trust_output: Any
     tally: Any
-    alarm: Any
-    pull: Any
+    rates: Any
+    slow: Any
 
 
 def ordered_layers(inputs: Sequence[Value], first: Any, second: Any) -> list[Value]:
@@ -135,6 +147,11 @@ class Algebra(NamedTuple):
         root = x * 0.25 + self.xp.sqrt(x * x * 0.0625 + 1)
         square = root * root
         return square * square
+
+    def logarithm(self, x: Value) -> Value:
+        """Return the inverse of `positive`."""
+        root = self.xp.sqrt(self.xp.sqrt(x))
+        return 2 * (root - 1 / root)
 
     def gate(self, x: Value) -> Value:
         """Return a number between 0 and 1, close to the logistic function of x."""
