@@ -21,18 +21,18 @@ class Exchange:
         self.live = scratch("bool", self.game.n_edges, 2)[0]
         self.heard = scratch("bool", self.game.n_edges, 2)[0]
 
-    def play(self, *, estimates: bool = True) -> None:
-        """Exchange, in the lanes that are due. The caller may mix the estimates itself."""
+    def play(self) -> None:
+        """Exchange, in the lanes that are due. What is done late is left to the caller."""
         game, state = self.game, self.state
         if not game.consensus and not game.messages:
             return
         due = (self.round.step + 1) % game.mix_every == 0 if game.has.mix_every else True
-        if game.is_perfect:
-            self.charge_for_all_links()
-        else:
+        if not game.is_perfect:
             for agent in loop(game.n_agents):
                 self.open_links(agent, due)
-        if game.consensus and game.estimates and estimates:
+        elif not game.counts_late:
+            self.charge_for_all_links()
+        if game.consensus and game.estimates and not game.mixes_late:
             with when(due):
                 self.mix_estimates()
         if game.inbox:
@@ -81,16 +81,30 @@ class Exchange:
             state.reward[agent] -= game.talk_price * sent
 
     def mix_estimates(self) -> None:
-        """With delay, mix the state whose turn is next, and add its change to the estimates."""
-        game, state = self.game, self.state
-        estimates, mixed = state.estimates[0], scratch("float64", game.n_agents, game.row_size)
-        source = state.waiting[self.round.next_slot] if self.game.has.delay else estimates
+        """Mix the oldest state in place. With delay, add its change to the estimates."""
+        game, estimates, source = self.game, self.round.estimates, self.round.oldest
+        mixed = scratch("float64", game.n_agents, game.row_size)
         self.mix(source.pairs(), mixed.pairs(), game.n_arms, Stream.TOTALS_NOISE)
         for entry in loop(game.n_agents * game.row_size):
             value = mixed[0, entry]
             if game.has.delay:
                 estimates[0, entry] += value - source[0, entry]
             source[0, entry] = value
+
+    def mix_late(self, agent: Lanes) -> Callable[[Lanes], list[Lanes]]:
+        """Return the function that does so for one of an agent's arms, into the newest state."""
+        round_, times_p = self.round, self.times_p(self.round.oldest.pairs(), agent)
+        rows = [x[agent].pairs() for x in (round_.estimates, round_.oldest, round_.newest)]
+
+        def mixed(arm: Lanes) -> list[Lanes]:
+            values = times_p(arm)
+            for i, (estimate, oldest, newest) in enumerate(zip(*rows, strict=True)):
+                newest[arm] = values[i]
+                if self.game.has.delay:
+                    estimate[arm] = values[i] = estimate[arm] + (values[i] - oldest[arm])
+            return values
+
+        return mixed
 
     def mix(self, values: list[Rows], targets: list[Rows], size: Lanes, noise: Stream) -> None:
         """Average arrays `[M, size]` over the live links. Any noise falls on the last of them.

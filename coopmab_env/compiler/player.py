@@ -47,6 +47,8 @@ class CompiledPlayer:
         game.estimates = bool(used & {"counts", "means"})
         if not used & {"written", "messages", "inbox", "heard"}:
             game.messages = game.inbox = False
+        game.mixes_late = game.is_perfect and game.consensus and game.estimates
+        game.counts_late = game.is_perfect and not game.has.talk_price
         self(Episodes(0, 0, 1), np.zeros(0, np.int64), np.ones(1, bool))  # to compile now
 
     def __call__(self, episodes: Episodes, checkpoints: Ints, stop: Array) -> Record:
@@ -103,47 +105,41 @@ def _role(members: list[Member]) -> Bundle:
 
 
 def _write_episodes(game: Bundle, roles: Sequence[Bundle], states: Bundle, job: Bundle) -> None:
-    """A perfect consensus is mixed late: agent by agent, as each observes the next round.
-
-    If it is also free and the only channel, all that is left of the exchange is to count it once.
-    """
-    mixes_late = game.consensus and game.estimates and game.is_perfect and not game.has.delay
-    only_counted = mixes_late and not game.messages and not game.has.talk_price
+    """Perfect links mix as each agent observes the next round. Free ones are counted at the end."""
     for group in loop(job.n_groups):
         state = states.part(group)
         for checkpoint in loop(job.n_checkpoints):
             for step in loop(job.checkpoints[checkpoint], job.checkpoints[checkpoint + 1]):
                 with when(job.stop[0]):
                     leave()
-                round_ = Round(game, state, step, step, side=step & 1 if mixes_late else 0)
+                round_ = Round(game, state, step, step)
                 exchange = Exchange(round_)
                 for role in roles:
-                    _choose(exchange, role, job.weights[group], mixes_late)
+                    _choose(exchange, role, job.weights[group])
                 with when(step < job.n_noted):
                     for agent in loop(game.n_agents):
                         arm = where(state.tallies[INVALID] > 0, -1, state.arm[agent])
                         job.arms[group, step, agent] = arm
                         job.talk[group, step, agent] = state.talk[agent]
                 round_.pull()
-                if not only_counted:
-                    exchange.play(estimates=not mixes_late)
+                exchange.play()
                 round_.switch()
             for agent in loop(game.n_agents):
                 job.curves[checkpoint, agent, group] = state.regret[agent]
-        if only_counted:
+        if game.counts_late:
             rounds = job.checkpoints[job.n_checkpoints]
             Exchange(Round(game, state, rounds, rounds)).charge_for_all_links(rounds)
 
 
-def _choose(exchange: Exchange, role: Bundle, weights: Rows, mixes_late: bool) -> None:
+def _choose(exchange: Exchange, role: Bundle, weights: Rows) -> None:
     """Run a formula in each of its seats, and check what it chose."""
     round_, game, state = exchange.round, exchange.game, exchange.state
     choice, words = scratch("float64", 2), scratch("float64", game.message_size)
-    names, unmixed = role.settings.code.names, state.estimates[(round_.step + 1) & 1].pairs()
+    names = role.settings.code.names
     for index in loop(role.n_seats):
         agent = role.seats[index]
         written = words if game.has.vocabulary else state.written[agent]
-        mixed = exchange.times_p(unmixed, agent) if mixes_late else None
+        mixed = exchange.mix_late(agent) if game.mixes_late else None
         view = round_.view(agent, names, mixed) | _memory(game, role, index, round_.step)
         view |= {"weights": weights, "choice": choice, "written": written}
         view["key"] = state.keys[Stream.POLICY]

@@ -26,33 +26,32 @@ class Round:
 
     Attributes:
         step: The rounds done, for all lanes or for each.
-        slot, next_slot: With delay, whose turn it is among the states and messages that wait.
-        counts, totals: The estimates, `[M, N]`.
+        slot: With delay, whose turn it is among the messages that wait.
+        newest, oldest: In a ring of states, the one that takes the pulls and the one to mix next.
+        estimates: `[M, 2 N]`. They are the newest state, or with delay the sum of all that wait.
     """
 
-    def __init__(
-        self, game: Bundle, state: Bundle, step: Lanes, turn: Lanes, side: Operand = 0
-    ) -> None:
+    def __init__(self, game: Bundle, state: Bundle, step: Lanes, turn: Lanes) -> None:
         self.game, self.state, self.step = game, state, step
-        self.slot = turn % (game.delay + 1) if game.has.delay else 0
-        self.next_slot = (turn + 1) % (game.delay + 1) if game.has.delay else 0
-        self.counts, self.totals = state.estimates[side].pairs()
+        ring, delay = (state.waiting, game.delay) if game.has.delay else (state.estimates, 0)
+        self.slot = turn % (delay + 1)
+        n_states = delay + 1 + game.mixes_late  # which needs one more to mix into
+        self.newest, self.oldest = ring[turn % n_states], ring[(turn + 1) % n_states]
+        self.estimates = state.estimates[0] if game.has.delay else self.newest
 
     def view(self, agent: Lanes, names: Set[str], mixed: Any = None) -> dict[str, Any]:
         """Return an agent's observation by the names of `Layout`. The last arm needs naming.
 
-        Any function `mixed` gives each arm's count and total, which then replace the old ones.
+        Any function `mixed` brings an arm's count and total up to date, and returns them.
         """
         game, state, dtype = self.game, self.state, self.game.dtype
         counts, means, last_arm = (scratch(dtype, game.n_arms) for _ in range(3))
-        own_counts, own_totals = self.counts[agent], self.totals[agent]
+        own = self.estimates[agent].pairs()
         for arm in loop(game.n_arms):
             if "last_arm" in names:
                 last_arm[arm] = state.arm[agent] == arm.astype("int32")
             if game.estimates:
-                count, total = mixed(arm) if mixed else (own_counts[arm], own_totals[arm])
-                if mixed:
-                    own_counts[arm], own_totals[arm] = count, total
+                count, total = mixed(arm) if mixed else (row[arm] for row in own)
                 count, mean = count.astype(dtype), (total / count).astype(dtype)
                 counts[arm], means[arm] = (where(count > LEAST_COUNT, x, 0) for x in (count, mean))
         return {
@@ -106,18 +105,16 @@ class Round:
             self.observe(agent, counted.part(agent))
 
     def observe(self, agent: Lanes, counted: Rows) -> None:
-        """Add a pull to an agent's estimates, and with delay also to this round's slot."""
+        """Add a pull to an agent's estimates, and with delay also to the newest state."""
         game, state = self.game, self.state
         if game.chosen_talk:
             for arm in loop(self.game.n_arms):
                 state.unsent[agent, arm] += state.arm[agent] == arm.astype("int32")
         if not game.estimates:
             return
-        estimates = [(self.counts[agent], self.totals[agent])]
-        if game.has.delay and game.consensus:
-            estimates.append(state.waiting[self.slot, agent].pairs())
+        waiting = [self.newest] if game.has.delay and game.consensus else []
+        estimates = [[x.by_lane() for x in s[agent].pairs()] for s in (self.estimates, *waiting)]
         arms, samples = state.arm.part(agent), state.sample.part(agent)
-        estimates = [(counts.by_lane(), totals.by_lane()) for counts, totals in estimates]
         for lane in range(Writing.width):  # which costs the same for any number of arms
             arm = where(arms[lane] < 0, 0, arms[lane]) if game.has.activity else arms[lane]
             for counts, totals in estimates:

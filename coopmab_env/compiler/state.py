@@ -54,6 +54,8 @@ def game_of(scenario: Scenario, width: int) -> Bundle:
         chosen_talk=scenario.talk == "chosen",
         is_perfect=is_sound and scenario.talk == "always" and scenario.mix_every == 1,
         estimates=True,  # whether anyone reads them
+        mixes_late=False,
+        counts_late=False,
         signal=None,
         n_agents=scenario.n_agents,
         n_arms=scenario.n_arms,
@@ -100,7 +102,7 @@ def first_state(scenario: Scenario, draws: Draws, memory: Allocator) -> Bundle:
     """
     agents, arms, size = scenario.n_agents, scenario.n_arms, scenario.rules.layout.message_width
     slots, rows = scenario.delay + 1, scenario.rules.layout.inbox_rows
-    n_waiting = slots if scenario.delay and scenario.channel == "consensus" else 0
+    n_waiting = slots + 1 if scenario.delay and scenario.channel == "consensus" else 0
 
     def zeros(*shape: int, dtype: Any = np.float64) -> Array:
         return memory.zeros(-(-len(draws.means) // memory.width), *shape, dtype=dtype)
