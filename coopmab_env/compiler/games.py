@@ -1,5 +1,6 @@
 """Games that are stepped a round at a time in the compiled round, each on its own clock."""
 
+import ctypes
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,11 @@ from coopmab_env.compiler.lanes.control import groups_of_lanes, loop, when
 from coopmab_env.compiler.lanes.machine import Bundle, Function
 from coopmab_env.compiler.lanes.values import Lanes, Writing
 from coopmab_env.compiler.round import Round
-from coopmab_env.compiler.state import first_state, game_of, restart
-from coopmab_env.compiler.tracing.program import Program
+from coopmab_env.compiler.state import first_state, game_of
 from coopmab_env.compiler.tracing.seats import OBSERVED, TracedSeat
 from coopmab_env.game.dynamics.actions import Moves, as_shown
 from coopmab_env.game.dynamics.draws import Draws
+from coopmab_env.game.dynamics.features import core_features
 from coopmab_env.game.dynamics.signals import SIGNALS
 from coopmab_env.game.problem.scenario import Scenario
 
@@ -49,32 +50,29 @@ class CompiledGames:
         self._step = Function(_write_step, self._width, *arguments, 0)
         self._step(0)
         self._views: dict[bool, Function] = {}
+        self._arrays = {name: np.asarray(x) for name, x in vars(self._state).items() if x.size}
 
-    def observe(self, out: Floats | None = None, features: Program | None = None) -> Floats:
+    def observe(self, out: Floats | None = None, is_raw: bool = True) -> Floats:
+        """Return the observations or their core features, in a new array or in `out`."""
         rules, dtype = self.scenario.rules, self.scenario.dtype
         out = np.empty((*self.regret.shape, rules.layout.size), dtype) if out is None else out
-        if (is_raw := features is None) not in self._views:
+        if is_raw not in self._views:
             seat = TracedSeat(rules, dtype)
-            program = features or seat.outputs([getattr(seat, name) for name in OBSERVED])
+            raw = [getattr(seat, name) for name in OBSERVED]
+            program = seat.outputs(raw if is_raw else core_features(seat))
             arguments = self._moves.turn, settings_of([program]), is_raw, out.shape[-1], out.ravel()
             self._views[is_raw] = Function(
                 _write_view, self._width, self._game, self._state, *arguments
             )
-        self._views[is_raw](out)
+        address = ctypes.addressof(ctypes.c_char.from_buffer(out.data))  # quicker than out.ctypes
+        self._views[is_raw](address)
         return out
 
-    @property
-    def means(self) -> Floats:
-        return by_episode(self._state.means, len(self.regret))
+    def drawn(self, name: str) -> Array:
+        return by_episode(getattr(self._state, name), len(self.regret))
 
-    @property
-    def sources(self) -> Ints:
-        return by_episode(self._state.sources, len(self.regret))
-
-    def latest(self) -> tuple[Array, Ints, Bools, Array]:
-        keys = by_episode(self._state.keys, len(self.regret))
-        steps = by_episode(self._state.step, len(self.regret))[:, 0]
-        return keys, steps, self._moves.talk, self._moves.written
+    def latest(self) -> tuple[Ints, Bools, Array]:
+        return self.drawn("step")[:, 0], self._moves.talk, self._moves.written
 
     def play(self, moves: Moves) -> None:
         self._moves.arm[...] = moves.arms
@@ -86,11 +84,14 @@ class CompiledGames:
         self._step(1)
 
     def restart(self, games: Ints, fresh: Draws) -> None:
-        restart(self._state, games, fresh)
+        chosen = int(games[0]) if len(games) == 1 else games  # a plain index is much quicker
+        (group, lane), first_values = divmod(chosen, self._width), fresh._asdict() | {"arm": -1}
+        for name, array in self._arrays.items():
+            array[group, ..., lane] = first_values.get(name, 0)
         self._step(0)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_step": None, "_views": None}
+        return vars(self) | dict.fromkeys(["_step", "_views", "_arrays"])
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)

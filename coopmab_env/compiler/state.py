@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from coopmab_env.basics import chance
-from coopmab_env.basics.arrays import Array, Ints
+from coopmab_env.basics.arrays import Array
 from coopmab_env.compiler.lanes.arrays import Allocator
 from coopmab_env.compiler.lanes.machine import Bundle
 from coopmab_env.compiler.tracing.symbols import Declined
@@ -129,13 +129,3 @@ def first_state(scenario: Scenario, draws: Draws, memory: Allocator) -> Bundle:
     )
     state.arm.fill(-1)
     return state
-
-
-def restart(state: Bundle, games: Ints, fresh: Draws) -> None:
-    """Replace some of the episodes by fresh ones."""
-    chosen = int(games[0]) if len(games) == 1 else games  # a plain index is much quicker
-    group, lane = divmod(chosen, state.arm.shape[-1])
-    first_values = fresh._asdict() | {"arm": -1}
-    for name, array in vars(state).items():
-        if array.size:
-            np.asarray(array)[group, ..., lane] = first_values.get(name, 0)

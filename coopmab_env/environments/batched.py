@@ -43,7 +43,7 @@ class BatchedEnv:
     @property
     def arm_means(self) -> Floats:
         """The true means `[n_envs, N]`, or with groups `[n_envs, M, N]`, for critics and logs."""
-        return self.games.means
+        return self.games.drawn("means")
 
     @property
     def games(self) -> GameBatch:
@@ -111,7 +111,7 @@ class BatchedEnv:
     def state(self) -> Floats:
         """Return a row for each episode: its `arm_means`, and then every agent's observation."""
         observations = self.games.observe()
-        return global_state(self.games.means, observations, self.rules, scaled=False)
+        return global_state(self.games.drawn("means"), observations, self.rules, scaled=False)
 
 
 def batched_env(

@@ -29,19 +29,14 @@ class GameBatch(Protocol):
     def messages_sent(self) -> Ints:
         """By each agent so far, `[games, M]`."""
 
-    @property
-    def means(self) -> Floats:
-        """A copy of the true means, `[games, N]` or with groups `[games, M, N]`."""
-
-    @property
-    def sources(self) -> Ints:
-        """As in `Draws`."""
+    def drawn(self, name: str) -> Array:
+        """Return a copy of a part of the games' `Draws`, such as "means", after any switches."""
 
     def observe(self) -> Floats:
         """Return what the agents see, in a new array `[games, M, D]`."""
 
-    def latest(self) -> tuple[Array, Ints, Bools, Array]:
-        """Return each game's keys, its rounds done, who chose to talk in the latest, and the words.
+    def latest(self) -> tuple[Ints, Bools, Array]:
+        """Return each game's rounds done, who chose to talk in the latest, and the words.
 
         The words are one-hot, `[games, M, message_width]`.
         """
@@ -76,20 +71,14 @@ class NumpyGames:
     def messages_sent(self) -> Ints:
         return self.game.state.messages_sent
 
-    @property
-    def means(self) -> Floats:
-        return self.game.means.copy()
-
-    @property
-    def sources(self) -> Ints:
-        return self.game.state.draws.sources
+    def drawn(self, name: str) -> Array:
+        return np.array(getattr(self.game.state.draws, name))
 
     def observe(self) -> Floats:
         return self.game.observe()
 
-    def latest(self) -> tuple[Array, Ints, Bools, Array]:
-        state = self.game.state
-        return state.draws.keys, np.full(len(self._talk), state.step), self._talk, self._words
+    def latest(self) -> tuple[Ints, Bools, Array]:
+        return np.full(len(self._talk), self.game.state.step), self._talk, self._words
 
     def play(self, moves: Moves) -> None:
         self.game.play(*moves)

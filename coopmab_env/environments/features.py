@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from coopmab_env.basics.arrays import Floats, as_array
 from coopmab_env.compiler.fallback import try_compiled
-from coopmab_env.compiler.tracing.program import Program
 from coopmab_env.compiler.tracing.seats import TracedSeat
 from coopmab_env.game.dynamics import features as formulas
 from coopmab_env.game.dynamics.seat import Seat
@@ -63,8 +62,14 @@ def numpy_features(observations: ArrayLike, rules: Rules) -> Floats:
 def global_state(means: Floats, seen: Floats, rules: Rules, scaled: bool) -> Floats:
     """Join the true means and all agents' observations or features `[..., M, size]`."""
     means = means.reshape(*means.shape[: -len(rules.means_shape)], -1)
-    means = formulas.squash(means / (rules.sigma or 1.0)) if scaled else means
+    means = scaled_means(means, rules) if scaled else means
     return np.concatenate([means, seen.reshape(*means.shape[:-1], -1)], axis=-1, dtype=seen.dtype)
+
+
+def scaled_means(means: Floats, rules: Rules) -> Floats:
+    """Return true means on the scale of the features."""
+    scaled: Floats = formulas.squash(means / (rules.sigma or 1.0))
+    return scaled
 
 
 def _needs_float64(observations: Floats, rules: Rules) -> bool:
@@ -75,17 +80,12 @@ def _needs_float64(observations: Floats, rules: Rules) -> bool:
 
 
 @functools.lru_cache(maxsize=16)
-def core_program(rules: Rules) -> Program:
-    """Return the program that makes the features of the arms and the seat from float32."""
-    seat = TracedSeat(rules)
-    return seat.outputs(formulas.core_features(seat))
-
-
-@functools.lru_cache(maxsize=16)
 def _compiled(rules: Rules) -> Callable[[Floats, Floats], None] | None:
     def make() -> Callable[[Floats, Floats], None]:
         from coopmab_env.compiler.rowwise import RowMap
 
-        return RowMap(core_program(rules), rules.n_arms, formulas.core_size(rules), "float32")
+        seat = TracedSeat(rules)
+        program = seat.outputs(formulas.core_features(seat))
+        return RowMap(program, rules.n_arms, formulas.core_size(rules), "float32")
 
     return try_compiled(make, "features")

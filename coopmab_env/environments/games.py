@@ -7,7 +7,12 @@ import numpy as np
 from coopmab_env.basics.arrays import Floats, Ints
 from coopmab_env.basics.checks import choice, flag, whole
 from coopmab_env.environments.batches import GameBatch, NumpyGames, new_games
-from coopmab_env.environments.features import core_program, numpy_features, write_features
+from coopmab_env.environments.features import (
+    global_state,
+    numpy_features,
+    scaled_means,
+    write_features,
+)
 from coopmab_env.environments.seeds import Seeds
 from coopmab_env.game.dynamics.actions import Moves, agent_names, read_batch
 from coopmab_env.game.dynamics.draws import Draws, draw_episodes
@@ -46,6 +51,7 @@ class Games:
         self._names = agent_names(scenario.n_agents)
         self._batch: GameBatch | None = None
         self._dealt: dict[int, Draws] = {}
+        self._shown_means: Floats | None = None  # kept by `state` until an episode starts
         self.over = self.finished = _NO_GAMES
 
     @property
@@ -74,9 +80,13 @@ class Games:
         """Start every game afresh."""
         self._seed, first = self.seeds.take(self.n_envs, seed, episode)
         self._firsts, self._dealt = np.full(self.n_envs, first), {}
+        self._shown_means = None
         fresh = draw_episodes(self.scenario, self._seed, first, self.n_envs)
         if self._batch is None:
             self._batch = new_games(self.scenario, fresh, self.signal, self.engine)
+            rules, is_compiled = self.scenario.rules, not isinstance(self._batch, NumpyGames)
+            has_more = self.features and feature_size(rules) > core_size(rules)
+            self._in_one_pass = is_compiled and not has_more  # with no observations in between
         else:
             self._batch.restart(np.arange(self.n_envs), fresh)
         horizon = self.scenario.horizon
@@ -95,9 +105,8 @@ class Games:
             size = feature_size(rules) if self.features else rules.layout.size
             shape = self.n_envs if games is None else len(games), rules.n_agents, size
             out = np.empty(shape, np.float32 if self.features else dtype)
-        is_whole = games is None and out.dtype == dtype and not isinstance(batch, NumpyGames)
-        if is_whole and (not self.features or out.shape[-1] == core_size(rules)):
-            batch.observe(out, core_program(rules) if self.features else None)  # in one pass
+        if self._in_one_pass and games is None and out.dtype == dtype:
+            batch.observe(out, not self.features)
             return out
         seen = batch.observe() if games is None else batch.observe()[games]
         if self.features and self.engine != "batched":
@@ -105,6 +114,14 @@ class Games:
         else:
             out[...] = numpy_features(seen, rules) if self.features else seen
         return out
+
+    def state(self, seen: Floats) -> Floats:
+        """Return a row for each game: its true means, and then what `observe` has just returned."""
+        rules = self.scenario.rules
+        if self._shown_means is None or self.scenario.switch_rate:
+            means = self.batch.drawn("means")
+            self._shown_means = scaled_means(means, rules) if self.features else means
+        return global_state(self._shown_means, seen, rules, scaled=False)
 
     def read(self, actions: object) -> Moves:
         """Check actions `[n_envs, M]`."""
@@ -140,6 +157,7 @@ class Games:
     def restart(self, games: Ints) -> None:
         """Start these games' next episodes."""
         self._firsts[games] += self.n_envs
+        self._shown_means = None
         for first in set(self._firsts[games].tolist()):
             some = games[self._firsts[games] == first]
             self.batch.restart(some, self._episodes_from(first).of(some))

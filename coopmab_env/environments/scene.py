@@ -9,7 +9,7 @@ from coopmab_env.basics.arrays import Array, Bools, Floats, Ints
 from coopmab_env.basics.chance import Stream
 from coopmab_env.basics.labels import shortened
 from coopmab_env.environments.batches import GameBatch
-from coopmab_env.game.dynamics.draws import groups_of, uniform
+from coopmab_env.game.dynamics.draws import uniform
 from coopmab_env.game.dynamics.links import Links, numbers_per_link
 from coopmab_env.game.problem.rules import Fields
 from coopmab_env.game.problem.scenario import Scenario
@@ -57,9 +57,8 @@ class Scene(NamedTuple):
 
 def scenes(games: GameBatch) -> Iterator[Scene]:
     """Yield each game's scene."""
-    scenario, means, observations = games.scenario, games.means, games.observe()
-    keys, steps, _, said = games.latest()
-    dealt, sources = groups_of(scenario, keys), games.sources
+    scenario, observations, (steps, _, said) = games.scenario, games.observe(), games.latest()
+    keys, means, dealt, sources = map(games.drawn, ["keys", "means", "groups", "sources"])
     talkers, live_edges = latest_exchange(games)
     switched = uniform(keys, Stream.SWITCHES, np.maximum(steps - 1, 0), 1) < scenario.switch_rate
     for game, step in enumerate(steps.tolist()):
@@ -102,9 +101,9 @@ def live_links(games: GameBatch) -> Bools:
 
 def latest_exchange(games: GameBatch) -> tuple[Bools, Bools]:
     """Return who talked, `[games, M]`, and which edges were live, `[games, E]`."""
-    scenario, (keys, steps, talk, _) = games.scenario, games.latest()
+    scenario, (steps, talk, _) = games.scenario, games.latest()
     exchanges = bool(numbers_per_link(scenario) or scenario.inbox)
     due = (steps > 0) & (steps % scenario.mix_every == 0) & exchanges
-    links = Links(scenario, keys)
+    links = Links(scenario, games.drawn("keys"))
     exchange = links.open(np.maximum(steps - 1, 0), due, talk, None)
     return exchange.talkers(), links.live_edges(exchange)

@@ -11,7 +11,6 @@ from gymnasium.vector.utils import batch_space
 from coopmab_env.basics.arrays import Array, Bools, Floats, as_array
 from coopmab_env.basics.chance import SEED_STRIDE
 from coopmab_env.environments import spaces
-from coopmab_env.environments.features import global_state
 from coopmab_env.environments.games import Games
 from coopmab_env.environments.scene import live_links
 from coopmab_env.environments.viewer import RENDERING, Viewer
@@ -54,7 +53,7 @@ class BanditVectorEnv(VectorEnv[Floats, Any, Array]):
 
         If any scenario has groups, a row holds each agent's means, and smaller teams end in zeros.
         """
-        means = [part.batch.means for part in self.parts]
+        means = [part.batch.drawn("means") for part in self.parts]
         if any(scenario.groups > 1 for scenario in self.scenarios):
             means = [
                 each if each.ndim == 3 else each[:, None].repeat(scenario.n_agents, axis=1)
@@ -143,17 +142,15 @@ class BanditVectorEnv(VectorEnv[Floats, Any, Array]):
         return array[rows].reshape(part.n_envs, part.scenario.n_agents, *array.shape[1:])
 
     def _state_of(self, observations: Floats) -> Floats:
-        states = [
-            global_state(part.batch.means, observations[rows], part.scenario.rules, self.features)
-            for part, rows in zip(self.parts, self.rows, strict=True)
-        ]
-        return _stacked(states)
+        parts = zip(self.parts, self.rows, strict=True)
+        return _stacked([part.state(observations[rows]) for part, rows in parts])
 
     def _infos(self) -> dict[str, Array]:
         """Return each key's values, with Gymnasium's mask."""
         infos = {}
         for name, mask in _INFO_KEYS:
-            infos[name] = np.concatenate([getattr(part, name) for part in self.parts], axis=None)
+            values = [getattr(part, name).flatten() for part in self.parts]
+            infos[name] = values[0] if len(values) == 1 else np.concatenate(values)
             infos[mask] = self._everyone.copy()
         return infos
 

@@ -9,7 +9,6 @@ from torchrl.data import Bounded, Categorical, Composite, Unbounded
 from torchrl.envs import EnvBase
 
 from coopmab_env.basics.arrays import Array, as_array
-from coopmab_env.environments.features import global_state
 from coopmab_env.environments.spaces import state_size
 from coopmab_env.environments.vector import BanditVectorEnv
 from coopmab_env.game.dynamics.actions import agent_names
@@ -84,9 +83,7 @@ class BanditTorchEnv(EnvBase):  # type: ignore[misc]
         own = {name: flag[:, None].repeat(shape[1], 1) for name, flag in shared.items()}
         info = {name: getattr(games, name)[..., None].astype(np.float32) for name in _INFO}
         if self._with_state:
-            shared["state"] = global_state(
-                games.batch.means, observations, self.rules, games.features
-            )
+            shared["state"] = games.state(observations)
         own |= {"observation": observations, "info": _tensors(info, shape), **extra}
         return _tensors({GROUP: _tensors(own, shape), **shared}, shape[:1]).to(self.device)
 

@@ -55,6 +55,19 @@ def test_the_other_environments_show_the_same_links_and_state():
 
 
 @pytest.mark.parametrize("engine", ["compiled", "batched"])
+@pytest.mark.parametrize("switch_rate", [0, 0.3])
+def test_the_state_follows_the_means_through_restarts_switches_and_resets(engine, switch_rate):
+    scenario = small(horizon=4, switch_rate=switch_rate)
+    env = vector_env(scenario, 5, features=True, stagger=True, engine=engine)
+    for seed in range(2):
+        env.reset(seed=seed)
+        for _ in range(9):
+            means = env.arm_means / scenario.rules.sigma
+            assert_allclose(env.state()[:, :6], means / (1 + abs(means)), rtol=1e-6)
+            env.step(np.zeros(25, int))
+
+
+@pytest.mark.parametrize("engine", ["compiled", "batched"])
 def test_a_list_plays_each_scenario_as_it_would_alone(engine):
     joined, alone = vector_env(TWO, 2, engine=engine), [vector_env(s, 2) for s in TWO]
     seen = [env.reset(seed=5 + i * 2**32)[0] for i, env in enumerate(alone)]

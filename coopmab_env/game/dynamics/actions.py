@@ -59,9 +59,8 @@ def read_batch(actions: Any, shape: tuple[int, ...], rules: Rules, names: Sequen
     if arms.dtype.kind not in "iu":
         raise ValueError(f"the arms must be integers, got {arms.dtype} for {listing(names, 3)}")
     checked = arms.astype(np.intp, order="C")
-    if (
-        np.maximum.reduce(checked.view(np.uintp), None) >= rules.n_arms
-    ):  # a negative arm wraps round
+    unsigned = checked.view(np.uintp)  # in which a negative arm wraps round
+    if unsigned.item(unsigned.argmax()) >= rules.n_arms:  # which is quicker than max()
         where = tuple(np.argwhere((arms < 0) | (arms >= rules.n_arms))[0])
         raise _bad_arm(names[where[-1]], int(arms[where]), rules)
     if messages is not None:

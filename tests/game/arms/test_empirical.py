@@ -105,7 +105,7 @@ def test_arms_with_one_mean_keep_their_own_rewards_through_shuffles_groups_and_s
     batch.reset(seed=0)
     paid = {0: [], 1: []}
     for _ in range(30):
-        sources = batch.games.sources[..., 0].copy()
+        sources = batch.games.drawn("sources")[..., 0]
         rewards = batch.step(np.zeros((64, 4), int))[1]
         for source, some in paid.items():
             some += rewards[sources == source].tolist()
