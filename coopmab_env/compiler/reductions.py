@@ -89,10 +89,10 @@ def _ranked(sweep: Sweep, place: Lanes, kept: list[Rows]) -> tuple[Any, Any, Any
     for at in loop(length):
         leaders[at] = -np.inf
 
-    sound = Variable(exists, "bool")
+    n_faults = Variable(~exists, "int32")
     for arm, *values in sweep.steps:
         for value in values:
-            sound.value &= value == value
+            n_faults.value += value != value
         for rows, value in zip(kept, values, strict=False):
             rows[arm] = value
         rising = Variable(values[0], dtype)
@@ -106,7 +106,7 @@ def _ranked(sweep: Sweep, place: Lanes, kept: list[Rows]) -> tuple[Any, Any, Any
         within = at.astype("int32") <= wanted
         n_ties.value = where(within & (leaders[at] != cut.value), 0, n_ties.value) + within
         cut.value = where(within, leaders[at], cut.value)
-    return cut.value, n_ties.value, sound.value
+    return cut.value, n_ties.value, n_faults.value == 0
 
 
 REDUCTIONS: dict[str, Callable[..., Any]] = {

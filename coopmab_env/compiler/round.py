@@ -40,24 +40,23 @@ class Round:
         self.estimates = state.estimates[0] if game.has.delay else self.newest
 
     def view(self, agent: Lanes, names: Set[str], mixed: Any = None) -> dict[str, Any]:
-        """Return an agent's observation by the names of `Layout`. The last arm needs naming.
+        """Return an agent's observation by the names of `Layout`. Only `names` need be valid.
 
         Any function `mixed` brings an arm's count and total up to date, and returns them.
         """
         game, state, dtype = self.game, self.state, self.game.dtype
-        counts, means, last_arm = (scratch(dtype, game.n_arms) for _ in range(3))
+        rows = {name: scratch(dtype, game.n_arms) for name in ("counts", "means", "last_arm")}
         own = self.estimates[agent].pairs()
         for arm in loop(game.n_arms):
-            if "last_arm" in names:
-                last_arm[arm] = state.arm[agent] == arm.astype("int32")
+            seen = {"last_arm": state.arm[agent] == arm.astype("int32")}
             if game.estimates:
                 count, total = mixed(arm) if mixed else (row[arm] for row in own)
                 count, mean = count.astype(dtype), (total / count).astype(dtype)
-                counts[arm], means[arm] = (where(count > LEAST_COUNT, x, 0) for x in (count, mean))
-        return {
-            "counts": counts,
-            "means": means,
-            "last_arm": last_arm,
+                tried = count > LEAST_COUNT
+                seen |= {"counts": where(tried, count, 0), "means": where(tried, mean, 0)}
+            for name in sorted(names & rows.keys()):
+                rows[name][arm] = seen[name]
+        return rows | {
             "last_sample": state.sample[agent],
             "collided": (state.crowd[agent] > 1) & game.collision_flag,
             "step": self.step,
