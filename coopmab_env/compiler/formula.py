@@ -1,8 +1,8 @@
 """One seat's program, in lanes.
 
 Values that belong to the whole seat are computed in order. Each reduction is a pass over the arms
-or the neighbours, and the stores are the last passes. What a later pass needs of an earlier one
-waits in scratch memory, and nothing is stored before all has been read.
+or the neighbours, and the stores join the last of these or follow it. What a later pass needs of
+an earlier one waits in scratch memory, and no entry is stored before it has been read.
 """
 
 from collections.abc import Iterator, Sequence
@@ -43,7 +43,7 @@ class Formula:
     def __init__(
         self, settings: Bundle, program: Operand, view: dict[str, Any], lengths: tuple[Lanes, Any]
     ) -> None:
-        self._code, self._stores = settings.code.instructions, settings.code.stores
+        self._code = settings.code.instructions
         self._view = view | {
             name: getattr(settings, name)[program] for name in ("float32", "float64")
         }
@@ -57,20 +57,18 @@ class Formula:
 
     def write(self) -> None:
         """Plan the passes, and then write them."""
-        passes = {}
-        for index, each in enumerate(self._code):
-            if each.operation in REDUCTIONS:
-                passes[index] = self._plan(each.operands, each.varies & _AXES or each.detail)
-                self._done.add(index)
-        stores = {
-            axes: [(place, index) for place, index in self._stores if place.axes == axes]
-            for axes in (_AXES, ARMS, NEIGHBOURS, 0)
-        }
-        last_passes = {
-            axes: self._plan([index for _, index in some], axes & NEIGHBOURS or axes)
-            for axes, some in stores.items()
-            if some
-        }
+        reductions = [i for i, each in enumerate(self._code) if each.operation in REDUCTIONS]
+        stores = [i for i, each in enumerate(self._code) if each.operation == "store"]
+        passes, last_passes = {}, {}
+        for index in reductions:
+            _, _, operands, varies, axis = self._code[index]
+            is_last = index == reductions[-1] and axis == ARMS
+            joining = stores if is_last and all(self._is_ready(i, index) for i in stores) else []
+            passes[index] = self._plan([*operands, *joining], varies & _AXES or axis)
+            self._done.add(index)
+        for axes in _AXES, ARMS, NEIGHBOURS:
+            if left := [i for i in set(stores) - self._done if self._code[i].varies == axes]:
+                last_passes[axes] = self._plan(sorted(left), axes & NEIGHBOURS or axes)
 
         for index, each in enumerate(self._code):
             if index in passes:
@@ -79,9 +77,12 @@ class Formula:
                 self._compute(index)
         for axes, plan in last_passes.items():
             for _ in self._over(axes & NEIGHBOURS, plan):
-                for _ in self._over(axes & ARMS, plan):
-                    for place, index in stores[axes]:
-                        self._view[place.name][self._index(place)] = self._value(index)
+                list(self._over(axes & ARMS, plan))
+
+    def _is_ready(self, store: int, reduction: int) -> bool:
+        """Whether a store needs no pass of its own after the last reduction over the arms."""
+        _, _, (value,), axes, _ = self._code[store]
+        return not axes or (axes == ARMS and value < reduction)
 
     def _plan(self, wanted: Sequence[int], outer_axis: int) -> _Pass:
         """Find what a pass computes, and what it loads from an earlier one."""
@@ -132,6 +133,8 @@ class Formula:
         operation, dtype, operands, _, detail = self._code[index]
         if operation == "load":
             value = self._load(detail)
+        elif operation == "store":
+            self._view[detail.name][self._index(detail)] = value = self._value(*operands)
         elif operation == "arm":
             value = self._positions[ARMS]
         elif operation == "literal":

@@ -1,5 +1,6 @@
 """Traced formulas against NumPy itself."""
 
+import dataclasses
 import math
 
 import numpy as np
@@ -88,6 +89,16 @@ def test_reductions_break_ties_and_meet_nan_alike(formula):
     np.testing.assert_array_equal(*both_ways(formula, *values, rng.integers(6, size=600)))
 
 
+@pytest.mark.parametrize("place", [-7, 6])
+def test_a_place_that_does_not_exist_gives_no_value_and_no_arm(place):
+    seat = TracedSeat(RULES)
+    where = seat.rank + place
+    program = seat.outputs([seat.nth(seat.means, where), seat.pick(seat.means, where, lowest=0)])
+    result = np.zeros((1, 2))
+    RowMap(program, 6, 2, "float64")(np.zeros((1, RULES.layout.size), np.float32), result)
+    np.testing.assert_array_equal(result, [[np.nan, -1]])
+
+
 def root(count, mean, step, rules, c=2.0):
     return mean + rules.sigma * np.sqrt(c * np.sqrt(step) / (rules.n_pooled * count))
 
@@ -159,6 +170,50 @@ class Wandering(FormulaAgent):
 def test_memory_is_each_seats_own_and_starts_afresh_in_each_episode():
     assert_identical(
         *(evaluate(Wandering(), small(), 40, engine=e) for e in ("compiled", "batched"))
+    )
+
+
+@dataclasses.dataclass
+class Tangle(FormulaAgent):
+    """Reduces and keeps whole numbers of every kind, in a random order."""
+
+    seed: int
+
+    def choose(self, seat):
+        rng, heard = np.random.default_rng(self.seed), seat.neighbours.messages.astype(np.int64)
+        rank = seat.rank.astype(np.int64)
+        by_arm = rank + seat.arms + seat.last_arm.astype(np.int64)
+        fresh = {"": rank, "a": by_arm, "n": heard, "an": by_arm + heard}  # by their axes
+        odds = {"": 0.5, "a": 0.9, "n": 0.25, "an": 0.25}
+        cells = {
+            axes: seat.recall(axes, x) for axes, x in fresh.items() if rng.random() < odds[axes]
+        }
+        values, arm = list(cells.items()), rank
+
+        def mixture(axes):
+            terms = [x for its, x in values if set(its) <= set(axes) and rng.random() < 0.6]
+            return sum(terms, fresh[axes]) % 7
+
+        tasks = [("reduce", axes) for axes in rng.choice(list(fresh), 3)]
+        tasks += [("keep", axes) for axes in cells]
+        for verb, axes in (tasks[i] for i in rng.permutation(len(tasks))):
+            value = mixture(axes)
+            if verb == "keep":
+                seat.keep(axes, value)
+                continue
+            for axis in rng.permutation(list(axes)):
+                value = (seat.total if axis == "a" else seat.neighbours.total)(value)
+                values.append((axes := axes.replace(axis, ""), value))
+            arm = arm + value
+        return {"arm": arm % 6, "message": arm % 5}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(120))
+def test_memory_is_stored_only_after_it_was_read_in_whatever_order_a_formula_works(seed):
+    scenario = small(message_size=1, inbox=True, channel="none", horizon=8)
+    assert_identical(
+        *(evaluate(Tangle(seed), scenario, 2, engine=e) for e in ("compiled", "batched"))
     )
 
 

@@ -42,7 +42,6 @@ class Code:
     """All that the machine code depends on. It is hashable, and holds none of the settings."""
 
     instructions: tuple[Instruction, ...]
-    stores: tuple[tuple[Place, int], ...]
     cells: tuple[Cell, ...]
     names: frozenset[str]  # of the arrays that it reads or writes
 
@@ -77,7 +76,7 @@ def assemble(
 ) -> Program:
     """Return the program that computes these symbols, and stores each at its place."""
     needed: dict[int, Symbol] = {}
-    waiting = [value for _, value in stores]
+    waiting = [Symbol("store", x.dtype, x, varies=place.axes, detail=place) for place, x in stores]
     while waiting:
         if (value := waiting.pop()).serial not in needed:
             needed[value.serial] = value
@@ -102,12 +101,7 @@ def assemble(
         held_as = "float64" if value.dtype == np.int64 else value.dtype.name  # exact up to 2^53
         instructions.append(Instruction(operation, held_as, operands, value.varies, detail))
 
-    loads = [each.detail for each in instructions if each.operation == "load"]
-    code = Code(
-        tuple(instructions),
-        tuple((place, position[value.serial]) for place, value in stores),
-        tuple(cell for cell, _ in memory),
-        frozenset(place.name for place in [*loads, *(place for place, _ in stores)]),
-    )
+    names = {each.detail.name for each in instructions if each.operation in ("load", "store")}
+    code = Code(tuple(instructions), tuple(cell for cell, _ in memory), frozenset(names))
     clock = np.stack(columns, axis=1, dtype=np.float64) if columns else np.zeros((1, 0))
     return Program(code, np.array(constants, np.float64), clock, tuple(n for _, n in memory))
