@@ -1,5 +1,6 @@
 """`coopmab sweep`."""
 
+import dataclasses
 from typing import Annotated
 
 from typer import Option
@@ -43,11 +44,8 @@ def command(
         raise ValueError("say what to vary, as in --vary link_failure=0,0.3,0.6")
     grid = by_name("scenario key", options.read_grid(varied), SWEPT_KEYS)
     fields = {key: [*map(as_value, words)] for key, words in grid.items()}
-    rivals = [
-        name
-        for name in hand_made_rivals(scenario.rules)
-        if name not in ("alarm-ucb", "pool-ucb", "switch-ucb") or "delay" not in fields
-    ]
+    rules = scenario.rules  # some rivals refuse any delay
+    rivals = hand_made_rivals(dataclasses.replace(rules, delay=1) if "delay" in fields else rules)
     with (
         output_folder(out, "sweep", [*FILES, "points"], overwrite, resume) as folder,
         options.connect(scheduler) as client,

@@ -94,6 +94,13 @@ def test_the_sweep_command_writes_a_table_and_a_picture_and_leaves_no_old_points
     assert [path.name for path in Path("o/points").iterdir()] == ["0"]
 
 
+@pytest.mark.parametrize("name", ["private-means", "alarm"])
+def test_a_sweep_over_delay_leaves_out_the_rivals_that_refuse_it(coopmab, name):
+    flags = "--horizon=9", "--runs=2", "--engine=batched", "--json"
+    done = coopmab("sweep", f"--scenario={name}", "--vary=delay=0,3", *flags)
+    assert {row["delay"] for row in json.loads(done.out)} == {0, 3}
+
+
 def bonus(count, mean, step, rules, c=1):
     return mean + c / np.sqrt(count)
 
