@@ -13,7 +13,8 @@ import numpy as np
 
 from coopmab_env import Bernoulli, Gaussian, Scenario, load_scenario
 from coopmab_env.learning import train
-from coopmab_env.learning.training.evolution import Evolution, as_parameters, starting_point
+from coopmab_env.learning.training.evolution import Evolution, as_parameters
+from coopmab_env.learning.training.first_weights import starting_point
 from coopmab_env.learning.training.run import Request
 from coopmab_env.learning.training.session import Session
 from coopmab_env.policies.trained.index_parts import Outputs, Parameters, SeatInputs
@@ -81,7 +82,8 @@ def trained(kind):
     rng = np.random.default_rng(list(KINDS).index(kind))
     scenarios = [*map(load_scenario, named), *(random_scenario(rng, fields) for _ in range(4))]
     request = Request("evolution", int(steps), 0, None, None, False, None, None)
-    start = plain_start() if kind == "unconstrained" else None
+    is_plain = kind == "unconstrained"
+    start = plain_start() if is_plain else starting_point(scenarios[0].rules, 0, scout=False)
     return Session(Evolution(scenarios, request, start), scenarios, request).run()
 
 

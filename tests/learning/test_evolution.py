@@ -9,11 +9,20 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from coopmab_env import Gaussian, Scenario, batched_env, compare, evaluate, parallel_env
+from coopmab_env import (
+    Gaussian,
+    Scenario,
+    batched_env,
+    compare,
+    evaluate,
+    load_scenario,
+    parallel_env,
+)
 from coopmab_env.game.dynamics.record import Episodes
 from coopmab_env.learning import NetworkPolicy, train
 from coopmab_env.learning.training import evolution
 from coopmab_env.learning.training.evolution import N_WEIGHTS, as_parameters, should_write
+from coopmab_env.learning.training.first_weights import starting_point
 from coopmab_env.learning.training.population import Population
 from coopmab_env.policies.registry import load_policy
 from coopmab_env.policies.trained.policy_files import IndexWeights
@@ -42,11 +51,21 @@ def test_a_short_run_improves_on_its_start_and_on_the_hand_made_rival():
     assert run.curve[0].steps == 0 and run.curve[-1].steps == pytest.approx(2e7, rel=0.02)
 
 
+def test_a_team_starts_with_a_scout_only_where_it_hears_the_scout():
+    def starts(scenario):
+        return [starting_point(scenario.rules, 0, scout=scout)[0] for scout in (True, False)]
+
+    scenario = load_scenario("channel-access")
+    rows = {name: policy_of(x, False) for name, x in zip("ab", starts(scenario), strict=True)}
+    assert compare(rows, scenario, 256, reference="b")["a"].ratio.high < 0.6
+    assert_array_equal(*starts(scenario.replace(channel="none")))
+
+
 @pytest.mark.parametrize("seed", mostly_slow(range(10), 2))
 def test_each_lane_plays_its_own_weights_as_numpy_and_a_policy_file_would(seed):
     scenario = random_scenario(seed)
     population = evolution.population_of(scenario, writes := should_write(scenario) or seed == 0)
-    first, unit = evolution.starting_point(scenario.rules, seed)
+    first, unit = starting_point(scenario.rules, seed)
     weights = first + 0.2 * unit * np.random.default_rng(seed).normal(size=(9, 2, N_WEIGHTS))
     assert population.is_compiled
     regret = population(weights, Episodes(3, 0, 9), GO_ON)
@@ -60,7 +79,7 @@ def test_each_lane_plays_its_own_weights_as_numpy_and_a_policy_file_would(seed):
 
 
 def test_with_no_evenness_or_discount_its_messages_are_the_consensus():
-    agent = policy_of(evolution.starting_point(small().rules, 0)[0], writes=True)
+    agent = policy_of(starting_point(small().rules, 0)[0], writes=True)
     written, usual = batched_env(small(channel="none", message_size=12), 2), batched_env(small(), 2)
     agent.reset(written.rules)
     seen, counts = written.reset(seed=0), usual.reset(seed=0)[..., :6]

@@ -16,8 +16,8 @@ import numpy as np
 from coopmab_env.basics.arrays import Array, Floats
 from coopmab_env.game.dynamics.record import Episodes
 from coopmab_env.game.dynamics.seat import Seat
-from coopmab_env.game.problem.rules import Rules
 from coopmab_env.game.problem.scenario import Scenario
+from coopmab_env.learning.training.first_weights import starting_point
 from coopmab_env.learning.training.population import (
     Job,
     Play,
@@ -29,13 +29,7 @@ from coopmab_env.learning.training.population import (
 from coopmab_env.learning.training.run import TRAINING_SEEDS, Request
 from coopmab_env.policies.trained import corrected_index
 from coopmab_env.policies.trained.index_estimates import takes_ranks
-from coopmab_env.policies.trained.index_parts import (
-    SHAPES,
-    ArmInputs,
-    Constants,
-    Outputs,
-    Parameters,
-)
+from coopmab_env.policies.trained.index_parts import SHAPES, Parameters
 from coopmab_env.policies.trained.network_policy import writers_needs
 from coopmab_env.policies.trained.policy_files import IndexWeights
 
@@ -99,31 +93,6 @@ class Plan(NamedTuple):
             return cls(*budget, nudge=0.05, step=_STEP, clip=8)
         step = min(_STEP, _STEP_PER_PAIR * math.sqrt(pairs * len(costs)))
         return cls(*budget, nudge=0.1, step=step, clip=math.inf)
-
-
-def starting_point(rules: Rules, seed: int) -> tuple[Floats, Floats]:
-    """Return the first weights, which play a plain index, and the unit in which each one moves.
-
-    Where agents must share out the arms, they start with a liking for their rank's arm and for
-    the one they hold, and a dislike of a collision. Elsewhere a small preference does much.
-    """
-    rng = np.random.default_rng([seed, 0])
-    start = {name: np.zeros(shape) for name, shape in SHAPES.items()}
-    unit = {name: np.full(shape, 2.0) for name, shape in SHAPES.items()}
-    start["arm"], start["shared"] = (rng.normal(0, 0.5, SHAPES[name]) for name in ("arm", "shared"))
-    preference = 1.0 if takes_ranks(rules) else 0.2 if rules.collisions else 0.1
-    unit["score"][:] = preference
-    unit["output"][:] = np.array(Outputs(2, preference, gate=4, content=3, news=2))[:, None]
-    constants = Constants(jitter=0.2 if takes_ranks(rules) else 0.02)
-    units = Constants(*[2.0] * len(constants))._replace(
-        bonus=3, prospect=2, jitter=2 * preference, gate=8, cell_surprise=8, alarm=20
-    )
-    start["constants"], unit["constants"] = np.array(constants), np.array(units)
-    if takes_ranks(rules):
-        for name, weight in {"is_target": 0.5, "is_last": 0.5, "clash": -1}.items():
-            start["score"][ArmInputs._fields.index(name)] = weight
-    first, units_of_all = (np.concatenate([*map(np.ravel, x.values())]) for x in (start, unit))
-    return first, units_of_all
 
 
 @dataclasses.dataclass

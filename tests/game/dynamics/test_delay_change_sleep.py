@@ -16,7 +16,8 @@ from coopmab_env import (
     record,
 )
 from coopmab_env.learning import NetworkPolicy
-from coopmab_env.learning.training.evolution import as_parameters, starting_point
+from coopmab_env.learning.training.evolution import as_parameters
+from coopmab_env.learning.training.first_weights import starting_point
 from coopmab_env.policies.registry import registered_agents
 from coopmab_env.policies.trained.policy_files import IndexWeights
 from tests.playing import random_rounds, small
