@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from coopmab_agents.checks import need_no_delay
+from coopmab_agents.averager import Averager
 from coopmab_agents.own_samples import origin, running_sum, sampled
 from coopmab_env import Rules
-from coopmab_env.authoring import FormulaAgent, Seat, checked_number
+from coopmab_env.authoring import Seat, checked_number
 
 
 @dataclasses.dataclass
-class DDUCB(FormulaAgent):
+class DDUCB(Averager):
     """Delayed UCB: each stage's samples are mixed, by Chebyshev acceleration, through the next.
 
     With lam = 1 - the spectral gap, a stage has C = ceil(ln(2 M / eps) / sqrt(2 ln(1 / lam)))
@@ -35,14 +35,10 @@ class DDUCB(FormulaAgent):
         self.eta = checked_number("eta", self.eta, low=0)
         self.eps = checked_number("eps", self.eps, 1e-12, 1)
 
-    def needs(self, rules: Rules) -> dict[str, Any]:
-        return {"channel": "none", "message_size": 2 * rules.n_arms, "inbox": False}
-
     def reset(self, rules: Rules, seed: int | None = None) -> None:
-        need_no_delay(self, rules)
+        super().reset(rules, seed)
         if rules.activity != 1:
             raise ValueError("DDUCB counts on M samples in every round, so it needs activity=1")
-        super().reset(rules, seed)
 
     def choose(self, seat: Seat) -> Any:
         rules, t = self.rules, int(seat.step.max())
