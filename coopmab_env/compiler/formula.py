@@ -67,8 +67,8 @@ class Formula:
             passes[index] = self._plan([*operands, *joining], varies & _AXES or axis)
             self._done.add(index)
         for axes in _AXES, ARMS, NEIGHBOURS:
-            if left := [i for i in set(stores) - self._done if self._code[i].varies == axes]:
-                last_passes[axes] = self._plan(sorted(left), axes & NEIGHBOURS or axes)
+            if left := [i for i in stores if self._code[i].varies == axes and i not in self._done]:
+                last_passes[axes] = self._plan(left, axes & NEIGHBOURS or axes)
 
         for index, each in enumerate(self._code):
             if index in passes:

@@ -98,7 +98,7 @@ def _mixing(matrix: Any, may_fuse: bool) -> Bundle:
 def first_state(scenario: Scenario, draws: Draws, memory: Allocator) -> Bundle:
     """Return episodes before their first round. Each array's first axis is the groups of lanes.
 
-    With delay, the rounds take turns to use one of `delay + 1` slots.
+    With delay, the rounds take turns to use one of `delay + 1` slots. Late mixing needs one more.
     """
     agents, arms, size = scenario.n_agents, scenario.n_arms, scenario.rules.layout.message_width
     slots, rows = scenario.delay + 1, scenario.rules.layout.inbox_rows

@@ -137,7 +137,7 @@ def _pooled(me: TalkerSeat) -> Value:
 
 
 def _likelihoods(me: TalkerSeat, fits: list[Value]) -> list[Value]:
-    """Return them as fractions of the highest. None is 0."""
+    """Return them as fractions of the highest, each above 0."""
     best, sharpness = functools.reduce(me.xp.maximum, fits), me.algebra.positive(me.rates.sharpness)
     return [me.algebra.positive(me.xp.maximum(0.5 * sharpness * (x - best), -200)) for x in fits]
 
