@@ -24,7 +24,7 @@ plugins:
             docstring_section_style: list
 markdown_extensions: [tables, pymdownx.highlight, pymdownx.superfences, {toc: {permalink: true, toc_depth: 3}}]
 validation: {omitted_files: warn, anchors: warn, unrecognized_links: warn}
-not_in_nav: /examples/*
+not_in_nav: /examples/**
 extra_css: [tables.css]
 
 nav:
@@ -33,10 +33,12 @@ nav:
   - Tutorial: tutorial.md
   - How-to guides:
       - Train with your own library: trainers.md
+      - Start from a baseline: baselines.md
       - Train a policy: training.md
       - Learn to communicate: learning-to-communicate.md
       - Write an agent: writing-agents.md
       - Compare policies: comparing.md
+      - Study a team: studying.md
       - Sweep, tune and record: experiments.md
       - Enter the benchmark: benchmark.md
   - Reference:

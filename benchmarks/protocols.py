@@ -1,4 +1,7 @@
-"""Draw what the shipped policies' words mean, and whom they trust. Writes two PNGs to a folder."""
+"""Draw how the shipped policies' words follow their estimates, and whom they trust.
+
+Both pictures need a policy's inner values, which `coopmab study` cannot see.
+"""
 
 import argparse
 from pathlib import Path
@@ -30,18 +33,12 @@ def thoughts(game, runs):
 
 
 def words_figure():
-    env, rounds = thoughts("words", 200)
-    said = np.array([np.eye(10)[each.message[0].argmax(-1)] for each in rounds])
-    beliefs = np.array([each.mean for each in rounds]) * env.rules.prior[1]
-    figure, (by_round, by_mean) = panels(2, 4.8, 3.7)
-    places = (-beliefs).argsort(-1).argsort(-1)
-    for place, name in enumerate(["its best arm", "its second", "its third", "any other"]):
-        by_round.plot((said * (places.clip(max=3) == place)).sum(-1).mean((1, 2)), label=name)
-    by_round.set(xlabel="round", ylabel="share of the words", title="Which arm a speaker names")
-    by_round.legend(frameon=False, ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.18))
-    shares = said[50:100, :40].mean(0)
-    by_mean.scatter(beliefs[50:100, :40].mean(0), shares, s=4, alpha=0.4)
-    by_mean.set(
+    env, rounds = thoughts("words", 40)
+    said = np.array([np.eye(10)[each.message[0].argmax(-1)] for each in rounds[50:100]])
+    beliefs = np.array([each.mean for each in rounds[50:100]]) * env.rules.prior[1]
+    figure, (axes,) = panels(1, 5.2, 3.4)
+    axes.scatter(beliefs.mean(0), said.mean(0), s=4, alpha=0.4)
+    axes.set(
         xlabel="the speaker's estimate of the arm's mean",
         ylabel="the arm's share of its words",
         title="How often it names an arm, in rounds 51 to 100",
@@ -53,7 +50,7 @@ def trust_figure():
     """An agent's trust in a neighbour is the chance that both choose the same pool."""
     env, rounds = thoughts("groups", 100)
     senders, receivers = env.scenario.edge_index
-    odds = np.array([np.concatenate(each.odds, -1) for each in rounds])
+    odds = np.array([np.concatenate(each.chances, -1) for each in rounds])
     trust = (odds[:, :, senders] * odds[:, :, receivers]).sum(-1)
     first = env.arm_means[..., 0]
     are_fellows = first[:, senders] == first[:, receivers]

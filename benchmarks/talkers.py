@@ -1,13 +1,12 @@
-"""Train by gradients on the three games, with three seeds, and score the policies in several ways.
+"""Train by gradients on the three games, with three seeds, and score the policies.
 
     python benchmarks/talkers.py FOLDER
 
 It needs the jax extra. Runs that have finished in FOLDER are not trained again. It also draws
-three-games.png there.
+three-games.png there. For cut links and cross-play, give its policy files to `coopmab study`.
 """
 
 import argparse
-import runpy
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +14,7 @@ import numpy as np
 from coopmab_env import evaluate, load_scenario
 from coopmab_env.basics.drawing import panels
 from coopmab_env.evaluation.results.statistics import mean_estimate, ratio_estimate
-from coopmab_env.evaluation.suites import FROZEN_V3
+from coopmab_env.evaluation.suites import BEST_V3, FROZEN_V3
 from coopmab_env.learning import train
 
 # Each game's runs, its question, and the best hand-made team.
@@ -27,13 +26,12 @@ GAMES = {
 UNSEEN = "grid:4x5"
 BARS = {"silence": "0.7", "reference": "C1", "best hand-made": "C2", "learned": "C0"}
 BARS["oracle"] = "0.35"
-oracles = runpy.run_path(str(Path(__file__).with_name("oracles.py")))
 
 
 def scored(game, folder):
     """Print a game's table, and return the regret of the first four `BARS`."""
     runs, _, rival = GAMES[game]
-    _, reference, silence = FROZEN_V3[f"suite/{game}-v3"]
+    reference, silence = FROZEN_V3[f"suite/{game}-v3"][1], BEST_V3[f"suite/{game}-v3"][1]
     trainings = [
         train(game, method="gradients", seed=seed, out=folder / game / f"seed-{seed}", resume=True)
         for seed in range(3)
@@ -51,9 +49,6 @@ def scored(game, folder):
     best = regrets(rival, rival)
     print(f"{game} | seeds over {rival} | {ratio_estimate(np.array(learned), best)}")
     regrets("untrained", trainings[0].untrained, 4)
-    regrets("links cut", seeds[0], 4, link_failure=1)
-    odd = range(1, load_scenario(game).n_agents, 2)
-    regrets("two seeds", {"others": seeds[0], **{f"agent_{k}": seeds[1] for k in odd}}, 2)
     regrets(f"seed 0 on {UNSEEN}", seeds[0], 4, graph=UNSEEN)
     regrets(f"{rival} on {UNSEEN}", rival, 4, graph=UNSEEN)
     return [mean_estimate(each) for each in (silent, hand_made, best, np.array(learned))]
@@ -65,8 +60,7 @@ if __name__ == "__main__":
     folder = parser.parse_args().folder
     figure, all_axes = panels(3, 3.5, 2.6)
     for axes, (game, (_, question, _)) in zip(all_axes, GAMES.items(), strict=True):
-        oracle = oracles["oracle_regret"](game, *oracles["ORACLES"][game])
-        print(f"{game} | oracle | {oracle}")
+        oracle = FROZEN_V3[f"suite/{game}-v3"][2]
         values, margins = zip(*scored(game, folder), oracle, strict=True)
         bars = axes.barh([*BARS], values, xerr=margins, color=[*BARS.values()], capsize=3)
         axes.bar_label(bars, [f"{round(value, -1):,.0f}" for value in values], padding=3)

@@ -20,6 +20,7 @@ from coopmab_env.evaluation.recording import record
 from coopmab_env.evaluation.reports.leaderboard import Leaderboard
 from coopmab_env.evaluation.reports.report import Report
 from coopmab_env.evaluation.results.result import Result, load_result
+from coopmab_env.evaluation.studies.study import study
 from coopmab_env.evaluation.sweep import sweep
 from coopmab_env.evaluation.tuning import tune
 from coopmab_env.game.arms.empirical import Empirical
@@ -53,6 +54,7 @@ __all__ = [
     "load_scenario",
     "parallel_env",
     "record",
+    "study",
     "sweep",
     "tune",
 ]

@@ -7,8 +7,10 @@ from typing import Any
 from benchmarl.environments.pettingzoo.common import PettingZooClass
 from torchrl.data import Composite
 
+from coopmab_env.game.dynamics.encodings import has_few_choices
 from coopmab_env.game.problem.scenario_files import ScenarioLike, load_scenario
-from coopmab_env.integrations.torchrl import torchrl_env
+from coopmab_env.integrations.recipes import training_env
+from coopmab_env.integrations.torchrl import BanditTorchEnv
 
 __all__ = ["BanditTask"]
 
@@ -18,9 +20,12 @@ _MOST_RENDERED = 32  # games; more are left to the compiled engine, which does n
 class BanditTask(PettingZooClass):  # type: ignore[misc]
     """A scenario on `torchrl_env`, with features and a state for critics, for `Experiment`.
 
-    Actions are discrete, or flat and continuous if the scenario has messages or chosen talk. The
-    arguments are those of `vector_env`. With `stagger`, turn BenchMARL's own evaluation off, which
-    would count the first, shortened episodes.
+    Unless messages hold numbers, it offers one discrete action, numbered as in `jaxmarl_env`. With
+    any messages or chosen talk it offers flat, continuous ones, which BenchMARL prefers unless you
+    turn `prefer_continuous_actions` off. `TorchPolicy(experiment.policy)` plays the result.
+
+    The arguments are those of `vector_env`. With `stagger`, turn BenchMARL's own evaluation off,
+    which would count the first, shortened episodes.
     """
 
     def __init__(
@@ -39,16 +44,11 @@ class BanditTask(PettingZooClass):  # type: ignore[misc]
         self, num_envs: int, continuous_actions: bool, seed: int | None, device: Any
     ) -> Callable[[], Any]:
         def make() -> Any:
-            env = torchrl_env(
-                self._scenario,
-                num_envs,
-                return_state=True,
-                device=device,
-                flat_actions=continuous_actions,
-                signal=self.config["signal"],
-                stagger=self.config["stagger"],
-                render_mode="rgb_array" if num_envs <= _MOST_RENDERED else None,
-            )
+            arguments = {name: self.config[name] for name in ("signal", "stagger")}
+            arguments["flat_actions"] = continuous_actions
+            arguments["render_mode"] = "rgb_array" if num_envs <= _MOST_RENDERED else None
+            games = training_env(self._scenario, num_envs, arguments)
+            env = BanditTorchEnv(games, True, device, joint=not continuous_actions)
             # BenchMARL gives every copy the same seed; offset it, or all would play one episode.
             env.set_seed(None if seed is None else (seed + 1) * 2**20 + next(copies))
             return env
@@ -60,7 +60,7 @@ class BanditTask(PettingZooClass):  # type: ignore[misc]
         return self._scenario.message_size > 0 or self._scenario.talk == "chosen"
 
     def supports_discrete_actions(self) -> bool:
-        return not self.supports_continuous_actions()
+        return has_few_choices(self._scenario.rules)
 
     def has_render(self, env: Any) -> bool:
         return env.vector.render_mode is not None

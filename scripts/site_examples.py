@@ -9,14 +9,15 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
 def on_files(files, config):
-    for path in sorted(EXAMPLES.glob("*.py")):
+    for path in sorted(EXAMPLES.rglob("*.py")):
         page = f"# {path.name}\n\n```python\n{path.read_text(encoding='utf-8')}```\n"
-        files.append(File.generated(config, f"examples/{path.stem}.md", content=page))
+        place = path.relative_to(EXAMPLES.parent).with_suffix(".md").as_posix()
+        files.append(File.generated(config, place, content=page))
     notebook = str(EXAMPLES / "tutorial.ipynb")
     files.append(File.generated(config, "examples/tutorial.ipynb", abs_src_path=notebook))
     return files
 
 
 def on_page_markdown(markdown, **_):
-    markdown = re.sub(r"\]\(\.\./(examples/\w+)\.py\)", r"](\1.md)", markdown)
+    markdown = re.sub(r"\]\(\.\./(examples/[\w/]+)\.py\)", r"](\1.md)", markdown)
     return markdown.replace("](../examples/", "](examples/")

@@ -32,7 +32,7 @@ KINDS = {
     "unconstrained": (["paper/example1"] * 16, {}, 1e9),
     "priced": (["priced-talk"], {"talk": "chosen", "talk_price": 0.005}, 1e9),
     "messages": (["private-means", "switching-arms"], {"agent_bias": 0.5}, 1e9),
-    "constrained": (
+    "rare": (
         ["channel-access"] * 2 + ["suite/rare-v2"],
         {"reward_model": "constrained"},
         1.5e9,
@@ -43,6 +43,7 @@ KINDS = {
         4e8,
     ),
     "hidden": (["suite/hidden-v2"], HIDDEN, 5e8),
+    "constrained": (["channel-access"] * 8, {"reward_model": "constrained"}, 6e8),
 }
 
 
@@ -81,9 +82,9 @@ def trained(kind):
     named, fields, steps = KINDS[kind]
     rng = np.random.default_rng(list(KINDS).index(kind))
     scenarios = [*map(load_scenario, named), *(random_scenario(rng, fields) for _ in range(4))]
-    request = Request("evolution", int(steps), 0, None, None, False, None, None)
-    is_plain = kind == "unconstrained"
-    start = plain_start() if is_plain else starting_point(scenarios[0].rules, 0, scout=False)
+    request = Request("evolution", int(steps), 0)
+    start = starting_point(scenarios[0].rules, 0, scout=kind in ("constrained", "split"))
+    start = plain_start() if kind == "unconstrained" else start
     return Session(Evolution(scenarios, request, start), scenarios, request).run()
 
 

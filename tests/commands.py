@@ -1,5 +1,6 @@
 """Running the command line and the examples as users do."""
 
+import signal
 import subprocess
 import sys
 import time
@@ -28,3 +29,7 @@ def wait_until(condition, seconds=120):
     while not condition():
         assert time.monotonic() < deadline, "the condition never came true"
         time.sleep(0.01)
+
+
+def heed_ctrl_c():
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # a shell's background jobs inherit "ignore"

@@ -139,3 +139,18 @@ def mostly_slow(cases, n_quick):
         for case in cases[n_quick:]
     )
     return [*cases[:n_quick], *slow]
+
+
+LATE_OR_CHANGING = [{"delay": 2}, {"switch_rate": 0.1}, {"activity": 0.5}]
+
+
+def assert_near(result, value, its_error):
+    our_error = result.final_regret.std() / np.sqrt(result.runs)
+    assert abs(result.final_regret.mean() - value) < 3.5 * np.hypot(our_error, its_error)
+
+
+PLAIN = Scenario("line:2", Gaussian([3, 2, 0], sigma=1), horizon=10)
+
+
+def always(arm):
+    return lambda observations: np.full(observations.shape[:-1], arm)

@@ -14,7 +14,7 @@ from coopmab_env import Scenario, __version__
 from coopmab_env.game.problem.fields import declarations
 from coopmab_env.policies.registry import registered_agents
 from tests.commands import ROOT
-from tests.test_layout import PUBLIC
+from tests.public_names import PUBLIC
 
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 SNIPPET = re.compile(r"(?:<!-- needs: (\w+) -->\n+)?```python\n(.*?)```", re.DOTALL)

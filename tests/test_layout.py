@@ -13,36 +13,13 @@ import pytest
 import coopmab_agents
 import coopmab_env
 from coopmab_env.authoring import FormulaAgent, Seat
+from tests.public_names import PUBLIC
 
 PACKAGE = Path(coopmab_env.__file__).parent
 LAYERS = """
     basics game network compiler policies environments evaluation integrations learning
     benchmarl_task __init__ authoring cli __main__
 """.split()  # noqa: SIM905
-PUBLIC = {
-    "coopmab_env": """
-        Agent ArmFamily Bernoulli Empirical Gaussian IndexAgent Leaderboard Report Result Rules
-        Scenario Uniform __version__ batched_env benchmark compare env evaluate load_result
-        load_scenario parallel_env record sweep tune
-    """,
-    "coopmab_env.authoring": "FormulaAgent Seat checked_number",
-    "coopmab_env.learning": """
-        ARM_FEATURES ArmNetwork JaxPolicy NetworkPolicy RatioCallback SB3ArmPolicy SB3Policy
-        SingleSeatEnv TorchPolicy features jaxmarl_env sb3_env tensor_game torchrl_env train
-        vector_env with_features with_flat_actions
-    """,
-    "coopmab_env.network": """
-        Bound concentration_bound consensus_matrix graph_index incorrect_pulls_bound
-        information_centrality nodal_index regret_lower_bound regret_upper_bound spectral_gap
-        suboptimal_pulls_bound
-    """,
-    "coopmab_agents": """
-        AlarmUCB CoopMOSS CoopThompson CoopUCB2 DDUCB DPE2 DiscountedUCB FusionCentre GossipUCB
-        Greedy Learned MCTopM NoChannel PoolUCB PosteriorUCB RandomAgent RankedSelfish RhoRand
-        SelectiveLearning Selfish Settlers SilentUCB StickyRanks SwitchUCB TalkOnNews TrustUCB
-        UCBNetwork WithConsensus WordUCB
-    """,
-}
 
 
 def imported_by(path):
@@ -118,3 +95,8 @@ def test_the_public_names(name):
     module = importlib.import_module(name)
     assert sorted(module.__all__) == PUBLIC[name].split()
     assert all(hasattr(module, public) for public in module.__all__)
+
+
+def test_no_test_module_imports_another():
+    for path in Path(__file__).parent.rglob("*.py"):
+        assert not [name for name in imported_by(path) if re.match(r"tests\..*\btest_", name)], path

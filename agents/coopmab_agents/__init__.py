@@ -1,6 +1,7 @@
 """Reference agents for coopmab-env. Each has `reset(rules, seed)` and `act(observations)`."""
 
 from coopmab_agents.alarm_ucb import AlarmUCB
+from coopmab_agents.claim_ucb import ClaimUCB
 from coopmab_agents.coop_moss import CoopMOSS
 from coopmab_agents.coop_thompson import CoopThompson
 from coopmab_agents.coop_ucb2 import CoopUCB2
@@ -8,6 +9,7 @@ from coopmab_agents.dducb import DDUCB
 from coopmab_agents.discounted_ucb import DiscountedUCB
 from coopmab_agents.dpe2 import DPE2
 from coopmab_agents.fusion_centre import FusionCentre
+from coopmab_agents.good_enough import GoodEnough
 from coopmab_agents.gossip_ucb import GossipUCB
 from coopmab_agents.greedy import Greedy
 from coopmab_agents.learned import Learned
@@ -27,6 +29,7 @@ from coopmab_agents.switch_ucb import SwitchUCB
 from coopmab_agents.talk_on_news import TalkOnNews
 from coopmab_agents.trust_ucb import TrustUCB
 from coopmab_agents.ucb_network import UCBNetwork
+from coopmab_agents.vacancy_ucb import VacancyUCB
 from coopmab_agents.with_consensus import WithConsensus
 from coopmab_agents.word_ucb import WordUCB
 
@@ -34,11 +37,13 @@ __all__ = [
     "DDUCB",
     "DPE2",
     "AlarmUCB",
+    "ClaimUCB",
     "CoopMOSS",
     "CoopThompson",
     "CoopUCB2",
     "DiscountedUCB",
     "FusionCentre",
+    "GoodEnough",
     "GossipUCB",
     "Greedy",
     "Learned",
@@ -58,6 +63,7 @@ __all__ = [
     "TalkOnNews",
     "TrustUCB",
     "UCBNetwork",
+    "VacancyUCB",
     "WithConsensus",
     "WordUCB",
 ]

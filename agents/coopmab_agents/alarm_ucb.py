@@ -7,11 +7,7 @@ import numpy as np
 
 from coopmab_agents.averager import Averager
 from coopmab_agents.checks import check_settings
-from coopmab_agents.posterior import (
-    best_arm,
-    latest_sample,
-    posterior_mean,
-)
+from coopmab_agents.posterior import best_arm, latest_sample, posterior_mean
 from coopmab_env.authoring import Seat
 
 

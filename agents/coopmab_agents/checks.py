@@ -34,5 +34,9 @@ def checked_eta(eta: float) -> float:
 
 def check_settings(agent: Any, shares: tuple[str, ...] = ()) -> None:
     """Check that each of a dataclass's settings is at least 0, and the `shares` at most 1."""
-    for name, value in dataclasses.asdict(agent).items():
-        setattr(agent, name, checked_number(name, value, 0, 1 if name in shares else 1e6))
+    for field in dataclasses.fields(agent):
+        name, value = field.name, getattr(agent, field.name)
+        if field.type is not bool:
+            setattr(agent, name, checked_number(name, value, 0, 1 if name in shares else 1e6))
+        elif value not in (False, True):
+            raise ValueError(f"{name} must be true or false, got {value!r}")

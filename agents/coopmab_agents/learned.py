@@ -41,7 +41,12 @@ class Learned(FormulaAgent):
 def _kind(rules: Rules) -> str:
     if rules.collisions:
         takes_ranks = (rules.sensing or rules.collision_flag) and rules.groups == 1
-        return rules.reward_model if takes_ranks else "hidden"
+        if not takes_ranks:
+            return "hidden"
+        is_prompt = rules.channel == "consensus" and rules.mix_every == 1 and not rules.delay
+        return (
+            "rare" if rules.reward_model == "constrained" and not is_prompt else rules.reward_model
+        )
     if _offers("words", rules, "inbox"):
         return "words"
     if _offers("groups", rules) and rules.groups > 1:

@@ -24,12 +24,17 @@ MOST_POOLS = 4
 class PoolUCB(Averager):
     """Keep a running average of each group's evidence, and add yours to the one that it fits.
 
-    This is expectation-maximisation, spread over the graph. An agent gives the share q of its
-    counts and totals to a pool, and the pools take turns to be averaged with the neighbours'. It
-    reads a pool as `pooled * (1 - unmixed / (1 + t / 10))` times its value, after taking out the
-    `echo` of what it gave and the `recent_echo` of what it gave in about the last three rounds. A
-    pool's chance is the likelihood of the agent's own samples there, to the power `sharpness`, and
-    q moves towards that chance at the rate `joining`. The agent pulls by `best_of_mixture`.
+    This is expectation-maximisation, spread over the graph. The pools take turns in the message,
+    which holds the agent's copy of one pool: N counts and then N totals. For each pool, with `own`
+    the agent's counts and totals and q the share of them that it gives,
+
+        said    = q own + the sum of the steps towards the neighbours' copies in this pool's turns
+        recent  = q own - its average over about the last three rounds
+        others  = pooled * (1 - unmixed / (1 + t / 10)) * (said - echo q own - recent_echo recent)
+        chance  is in proportion to likelihood(own | others) ^ sharpness
+        q      += joining * (chance - q)
+
+    Each pool's posterior has the evidence `own + others`, and the agent pulls by `best_of_mixture`.
 
     It must know M, its rank, the number of groups, the horizon and the prior, and writes 2 N
     numbers to its neighbours' inboxes. More than four groups share four pools.
@@ -66,8 +71,8 @@ class PoolUCB(Averager):
                 message[i] = message[i] + self._turn(seat, pool, size, 0) * said
                 recent = given - running_sum(seat, f"settled {pool} {i}", 0.3 * given, 0.7)
                 others.append(k * (said - self.echo * given - self.recent_echo * recent))
-            m, r = np.maximum(others[0], 0), others[1]
-            n, s = m + own[0], r + own[1]
+            m, r = np.maximum(others[0], 0), others[1]  # the others' counts and totals
+            n, s = m + own[0], r + own[1]  # and those with the agent's own
             fit = s * posterior_mean(rules, n, s) - r * posterior_mean(rules, m, r)
             fits.append(self.sharpness / 2 * seat.total(fit + np.log((p + m) / (p + n))))
             posteriors.append((n, s))

@@ -32,6 +32,12 @@ def latest_sample(seat: Seat) -> tuple[Any, Any]:
     return new, new * in_sigmas(seat.rules, seat.last_sample.astype(np.float64))
 
 
+def consensus(seat: Seat) -> tuple[Any, Any]:
+    """Return each arm's count and total, per agent, as the observation has them."""
+    counts = seat.counts.astype(np.float64)
+    return counts, counts * in_sigmas(seat.rules, seat.means.astype(np.float64))
+
+
 def posterior_mean(rules: Rules, counts: Any, totals: Any) -> Any:
     """Return each arm's mean."""
     return totals / (prior_samples(rules) + counts)
@@ -42,10 +48,14 @@ def exploration(seat: Seat, counts: Any, bonus: float, taper: float) -> Any:
     return _tapered(seat, bonus, taper) / np.sqrt(prior_samples(seat.rules) + counts)
 
 
+def index_of(seat: Seat, counts: Any, totals: Any, bonus: float, taper: float) -> Any:
+    """Return each arm's index."""
+    return posterior_mean(seat.rules, counts, totals) + exploration(seat, counts, bonus, taper)
+
+
 def best_arm(seat: Seat, counts: Any, totals: Any, bonus: float, taper: float = 0) -> Any:
     """Return the arm with the highest index."""
-    means = posterior_mean(seat.rules, counts, totals)
-    return highest_apart(seat, means + exploration(seat, counts, bonus, taper))
+    return highest_apart(seat, index_of(seat, counts, totals, bonus, taper))
 
 
 def normalised(log_odds: list[Any]) -> list[Any]:

@@ -5,10 +5,7 @@ import math
 from typing import Any
 
 from coopmab_agents.checks import check_settings
-from coopmab_agents.posterior import (
-    best_arm,
-    in_sigmas,
-)
+from coopmab_agents.posterior import best_arm, in_sigmas
 from coopmab_env import Rules
 from coopmab_env.authoring import FormulaAgent, Seat
 

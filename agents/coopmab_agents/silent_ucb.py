@@ -5,10 +5,7 @@ from typing import Any
 
 from coopmab_agents.checks import check_settings
 from coopmab_agents.own_samples import running_sum
-from coopmab_agents.posterior import (
-    best_arm,
-    latest_sample,
-)
+from coopmab_agents.posterior import best_arm, latest_sample
 from coopmab_env.authoring import FormulaAgent, Seat
 
 

@@ -24,6 +24,11 @@ def check_index(index: str, rules: Rules) -> None:
         raise ValueError(
             f"index='kl' is for rewards in [0, 1], whose sigma is at most 0.5, got {rules.sigma:g}"
         )
+    centre, sd = rules.prior  # of numbers in [0, 1], the variance is at most centre (1 - centre)
+    if index == "kl" and sd**2 > centre * (1 - centre) + 1e-9:
+        raise ValueError(
+            f"index='kl' is for rewards in [0, 1], but the means lie around {centre:g} ± {sd:g}"
+        )
 
 
 def upper_bound(index: str, seat: Seat, counts: Any, means: Any, pooled: int = 1) -> Any:

@@ -4,29 +4,19 @@ import dataclasses
 from typing import Any
 
 from coopmab_agents.coop_ucb2 import CoopUCB2
+from coopmab_agents.no_channel import Wrapper
 from coopmab_agents.selective_learning import SelectiveLearning
-from coopmab_env import Agent, Rules
-from coopmab_env.authoring import FormulaAgent, Seat
+from coopmab_env import Rules
+from coopmab_env.authoring import Seat
 
 
 @dataclasses.dataclass
-class WithConsensus(FormulaAgent):
+class WithConsensus(Wrapper):
     """Asks for the consensus and no written messages, and shows `agent` what it then observes."""
 
-    agent: Agent
-
-    @property
-    def centralised(self) -> Any:
-        """Whether the agent within is."""
-        return getattr(self.agent, "centralised", False)
-
-    @property
-    def hops(self) -> Any:
-        """Those that the agent within declares."""
-        return getattr(self.agent, "hops", 0)
-
     def needs(self, rules: Rules) -> dict[str, Any]:
-        return {"channel": "consensus", "message_size": 0, "inbox": False}
+        talk = {key: value for key, value in self._insisted_on(rules).items() if key == "talk"}
+        return {"channel": "consensus", "message_size": 0, "inbox": False, **talk}
 
     def reset(self, rules: Rules, seed: int | None = None) -> None:
         super().reset(rules, seed)

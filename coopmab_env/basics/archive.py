@@ -14,6 +14,10 @@ from coopmab_env.basics.files import PathLike, as_path, write_atomically
 from coopmab_env.basics.limits import check_memory
 
 
+class ForeignFile(ValueError):
+    """A file that may be sound, but is not of the kind that was asked for."""
+
+
 def write_arrays(path: PathLike, arrays: Mapping[str, Any], *, overwrite: bool) -> None:
     """Write the arrays atomically, to exactly this path."""
     contents = io.BytesIO()
@@ -40,9 +44,9 @@ def read_versioned(
         header = json.loads(arrays.pop("header").tobytes())
         version = int(header.pop("format"))
     except (KeyError, ValueError, TypeError, AttributeError):
-        raise ValueError(f"{path} is not a {kind} file: it has no readable header") from None
+        raise ForeignFile(f"{path} is not a {kind} file: it has no readable header") from None
     if arrays and known_by not in arrays:
-        raise ValueError(f"{path} is not a {kind} file: it has no array {known_by!r}")
+        raise ForeignFile(f"{path} is not a {kind} file: it has no array {known_by!r}")
     if version > newest:
         raise ValueError(
             f"{path} has {kind} format {version}, which is newer than this release reads "
@@ -57,7 +61,9 @@ def read_arrays(path: PathLike, kind: str = "result") -> dict[str, Array]:
         try:
             archive = zipfile.ZipFile(file)
         except zipfile.BadZipFile:
-            raise ValueError(f"{path} is truncated, or not a {kind} file (.npz)") from None
+            raise ForeignFile(f"{path} is truncated, or not a {kind} file (.npz)") from None
+        if not all(name.endswith(".npy") for name in archive.namelist()):
+            raise ForeignFile(f"{path} is not a {kind} file: it holds other things than arrays")
         size = sum(member.file_size for member in archive.infolist())
         check_memory(f"opening {path}", size, "It may be damaged")
         try:
@@ -76,4 +82,6 @@ def read_arrays(path: PathLike, kind: str = "result") -> dict[str, Array]:
             RuntimeError,
             MemoryError,
         ) as error:
+            if "allow_pickle" in str(error):
+                raise ForeignFile(f"{path} is not a {kind} file: it holds a pickle") from None
             raise ValueError(f"{path} is damaged, or not a {kind} file: {error}") from None

@@ -42,10 +42,10 @@ def band(axes: Axes, x: Array, mean: Array, margin: Array, label: str, **style: 
     axes.fill_between(x, mean - margin, mean + margin, color=line.get_color(), alpha=0.2, lw=0)
 
 
-def png(figure: Figure) -> bytes:
-    """Return the figure as a PNG."""
+def png(figure: Figure, dpi: int = 110) -> bytes:
+    """Return the figure as a PNG, which grows to hold any text that would run over its edge."""
     contents = io.BytesIO()
-    figure.savefig(contents, format="png", dpi=110)
+    figure.savefig(contents, format="png", dpi=dpi, bbox_inches="tight")
     return contents.getvalue()
 
 

@@ -36,9 +36,11 @@ def read_bytes(path: Path, limit: int | None = None) -> bytes:
         raise ValueError("this is a folder, not a file")
     if path.stat().st_size <= limit:
         with path.open("rb") as file:  # a pipe reports no size, so count as well
-            contents = file.read(limit + 1)
+            contents = bytearray()
+            while len(contents) <= limit and (piece := file.read(2**22)):
+                contents += piece
         if len(contents) <= limit:
-            return contents
+            return bytes(contents)
     raise ValueError(f"the file is larger than the limit of {limit // 2**20:,} MiB")
 
 

@@ -5,8 +5,6 @@ import signal
 import threading
 from collections.abc import Iterator
 
-UNFINISHED = ".unfinished"  # the folder, within its output, from which a stopped run goes on
-
 
 @contextlib.contextmanager
 def sigterm_as_ctrl_c() -> Iterator[None]:

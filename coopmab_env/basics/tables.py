@@ -74,20 +74,31 @@ def html_page(above: Sequence[str], tables: Sequence[str], below: Sequence[str])
     return f'<div class="tex2jax_ignore mathjax_ignore">{before}{"".join(tables)}{after}</div>'
 
 
-def latex(rows: Sequence[Sequence[object]], caption: Sequence[str], notes: Sequence[str]) -> str:
-    """Return a tabular for the booktabs package, with the caption as comments above it."""
-    cells = [[re.sub(r"^-(?=\d)", "$-$", latex_text(cell)) for cell in row] for row in rows]
-    lines = [" & ".join(row) + r" \\" for row in cells]
-    span = rf"\multicolumn{{{len(rows[0])}}}{{l}}{{\footnotesize "
+def latex(
+    blocks: Sequence[Sequence[Sequence[object]]], caption: Sequence[str], notes: Sequence[str]
+) -> str:
+    """Return tables below one another as one tabular for booktabs, with the caption as comments."""
+    width, lines = max(len(rows[0]) for rows in blocks), list[str]()
+    for header, *rows in blocks:
+        lines += [r"\midrule" if lines else r"\toprule", _latex_row(header, width), r"\midrule"]
+        lines += [_latex_row(row, width) for row in rows]
+    span = rf"\multicolumn{{{width}}}{{l}}{{\footnotesize "
+    pieces = [piece for note in notes for piece in textwrap.wrap(printable(note), 80)]
     return "\n".join(
         [
             *(f"% {printable(line)}" for line in caption),
-            rf"\begin{{tabular}}{{l{'r' * (len(rows[0]) - 1)}}}",
-            *(r"\toprule", lines[0], r"\midrule", *lines[1:], r"\bottomrule"),
-            *(span + latex_text(note) + r"} \\" for note in notes),
+            rf"\begin{{tabular}}{{l{'r' * (width - 1)}}}",
+            *lines,
+            r"\bottomrule",
+            *(span + latex_text(piece) + r"} \\" for piece in pieces),
             "\\end{tabular}\n",
         ]
     )
+
+
+def _latex_row(row: Sequence[object], width: int) -> str:
+    cells = [re.sub(r"^-(?=\d)", "$-$", latex_text(cell)) for cell in row]
+    return " & ".join(cells + [""] * (width - len(cells))) + r" \\"
 
 
 def frame(records: Sequence[Mapping[str, object]]) -> Any:

@@ -19,6 +19,7 @@ from coopmab_env.cli import (
     listing,
     reproduce,
     rollout,
+    study,
     sweep,
     train,
     tune,
@@ -35,7 +36,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _module in compare, train, sweep, rollout, listing, graph, reproduce, tune, benchmark:
+for _module in compare, train, study, sweep, rollout, listing, graph, reproduce, tune, benchmark:
     app.command(_module.__name__.rpartition(".")[2].replace("listing", "list"))(_module.command)
 
 

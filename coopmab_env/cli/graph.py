@@ -9,9 +9,10 @@ from typer import Argument, Option
 
 from coopmab_env import network
 from coopmab_env.basics.labels import printable
+from coopmab_env.basics.run_folder import RunFolder
 from coopmab_env.basics.tables import aligned, to_json
 from coopmab_env.cli import options
-from coopmab_env.cli.output import output_folder
+from coopmab_env.cli.output import chosen_folder, note
 from coopmab_env.game.problem.scenario import Scenario
 
 
@@ -35,7 +36,8 @@ def command(
     analyses = sorted(itertools.starmap(_analyse, scenarios.items()), key=lambda a: a["eps_n"])
     is_file = out is not None and out.suffix.lower() == ".png"
     where, name = (out.parent, out.name) if out and is_file else (out, "graph.png")
-    with output_folder(where, "graph", [glob.escape(name)], overwrite) as folder:
+    with chosen_folder(where, "graph") as folder:
+        RunFolder(folder, [glob.escape(name)], overwrite, has_flags=True).share()
         panels = [
             (
                 a["graph"],
@@ -48,6 +50,7 @@ def command(
         blocks = [*map(_text, analyses), *([_ranking(analyses)] if len(analyses) > 1 else [])]
         print(to_json(analyses) if json else "\n\n".join(blocks), flush=True)
         drawing.write_picture(folder / name, lambda: indices_figure(panels), overwrite)
+    note(f"Saved in {folder}")
 
 
 def _analyse(name: str, scenario: Scenario) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import inspect
+import itertools
 import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -17,6 +18,7 @@ from coopmab_env.game.problem.scenario import Scenario
 from coopmab_env.game.problem.scenario_files import load_scenario
 from coopmab_env.policies.registry import setting_pairs
 
+Command = Callable[..., None]
 _GRID_VALUE = re.compile(r"""(?:edges=[^:]*:|\[[^\]]*\]|\([^)]*\)|"[^"]*"|'[^']*'|[^,])+""")
 AGENT_FORMS = (
     "An agent's name, a policy file, or file.py:name. Settings may follow, as in "
@@ -87,21 +89,28 @@ Scheduler = Annotated[
 ]
 
 
-def with_scenario_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the flags of `_scenario_from`, in place of its first argument."""
-    flags = inspect.signature(_scenario_from).parameters
+def with_flags(*groups: Callable[..., Any]) -> Callable[[Command], Command]:
+    """Give a command the flags of some functions, whose results become its first arguments."""
 
-    @functools.wraps(command)
-    def run(**given: Any) -> None:
-        command(_scenario_from(**{name: given.pop(name) for name in flags}), **given)
+    def decorated(command: Command) -> Command:
+        flags = [inspect.signature(group).parameters for group in groups]
 
-    own = list(inspect.signature(command).parameters.values())[1:]
-    vars(run)["__signature__"] = inspect.Signature([*flags.values(), *own])
-    run.__annotations__ = {each.name: each.annotation for each in [*flags.values(), *own]}
-    return run
+        @functools.wraps(command)
+        def run(**given: Any) -> None:
+            taken = [{name: given.pop(name) for name in names} for names in flags]
+            command(*(group(**each) for group, each in zip(groups, taken, strict=True)), **given)
+
+        own = list(inspect.signature(command).parameters.values())[len(groups) :]
+        first, *later = (some.values() for some in flags)
+        every = [*first, *own, *itertools.chain(*later)]  # the order of the help
+        vars(run)["__signature__"] = inspect.Signature(every)
+        run.__annotations__ = {flag.name: flag.annotation for flag in every}
+        return run
+
+    return decorated
 
 
-def _scenario_from(
+def scenario_from(
     source: Source = "paper/example1",
     graph: Graph = None,
     arms: Arms = None,

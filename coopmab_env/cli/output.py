@@ -1,17 +1,20 @@
-"""Where a command's files go, so that earlier results and stopped runs are never lost unasked."""
+"""What the long commands share: their flags for workers and folders, and how they end."""
 
 import contextlib
-import itertools
+import dataclasses
+import re
 import shlex
-import shutil
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
-from coopmab_env.basics.files import as_path, check_writable
+from coopmab_env.basics.files import as_path
 from coopmab_env.basics.labels import printable
-from coopmab_env.basics.locks import Busy, held, in_use
-from coopmab_env.basics.stopping import UNFINISHED
+from coopmab_env.basics.run_folder import RunFolder, numbered_folder
+from coopmab_env.basics.tables import to_json
+from coopmab_env.cli import options
+from coopmab_env.evaluation.work import Work
 
 
 def note(message: str) -> None:
@@ -19,85 +22,60 @@ def note(message: str) -> None:
     print(printable(message), file=sys.stderr, flush=True)
 
 
-def show_then_save(table: object, save: Callable[[], None]) -> None:
-    """Print a table, and then save it. A failure of either does not cost the other."""
-    try:
-        print(table, flush=True)
-    finally:
-        save()
+def quoted(text: object) -> str:
+    """Return an argument as the user's shell takes it. Those of Windows want double quotes."""
+    if sys.platform != "win32":
+        return shlex.quote(str(text))
+    return str(text) if re.fullmatch(r"[\w.:\\/-]+", str(text)) else f'"{text}"'
 
 
-@contextlib.contextmanager
-def output_folder(
-    out: Path | None,
-    command: str,
-    writes: Sequence[str],
-    overwrite: bool,
-    resume: bool | None = None,
-) -> Iterator[Path]:
-    """Yield a folder in which nothing matches the patterns `writes`, unless `overwrite` is set.
-
-    A long run keeps its finished blocks in `folder / UNFINISHED`, until its results are saved. A
-    command that cannot, and leaves `resume` out, leaves those of others alone.
-    """
-    folder = as_path(out or (_latest_stopped(command) if resume else _new_folder(command)))
-    is_new = out is None or not folder.exists()
-    journal = folder / (f"{UNFINISHED}-{command}" if resume is None else UNFINISHED)
-    if folder.exists() and not folder.is_dir():
-        raise ValueError(f"--out takes a folder, but {folder} is a file")
-    is_brief = command == "graph"  # many may write their pictures side by side
-    if not is_brief and in_use(folder):
-        raise Busy(folder)
-    resumes = resume and journal.exists()
-    earlier = [path.name for pattern in writes for path in sorted(folder.glob(pattern))]
-    if earlier and not overwrite and not resumes:
-        raise ValueError(
-            f"{folder} already holds {earlier[0]}; choose another --out, or add --overwrite"
-        )
-    if journal.exists() and not resume:
-        if not overwrite:
-            raise ValueError(
-                f"{folder} holds a stopped run; add --resume, or --overwrite to drop it"
-            )
-        shutil.rmtree(journal)
-    if resume and not resumes:
-        note(f"{folder} holds no stopped run, so this one starts from the beginning.")
-    check_writable(folder)
-    try:
-        with contextlib.nullcontext() if is_brief else held(folder):
-            yield folder
-    except Busy:
-        raise
-    except BaseException as error:
-        if not any(journal.rglob("*.npz")):  # nothing was finished, so leave no trace
-            shutil.rmtree(journal, ignore_errors=True)
-            if is_new and not any(folder.iterdir()):
-                folder.rmdir()
-        elif isinstance(error, KeyboardInterrupt):
-            where = "" if out else f" --out {shlex.quote(str(folder))}"
-            note(f"Stopped. To go on, repeat the command with --resume{where}")
-        if isinstance(error, KeyboardInterrupt):
-            sys.exit(130)
-        raise
-    shutil.rmtree(journal, ignore_errors=True)
-    note(f"Saved in {folder}")
+def chosen_folder(out: Path | None, command: str, resume: bool = False) -> Any:
+    """Return a context that gives the folder `--out`, or else one in results/."""
+    return contextlib.nullcontext(as_path(out)) if out else numbered_folder(command, resume)
 
 
-def _new_folder(command: str) -> Path:
-    Path("results").mkdir(exist_ok=True)
-    numbers = itertools.count(1)
-    while True:
-        folder = Path("results", f"{command}-{next(numbers):03d}")
-        with contextlib.suppress(FileExistsError):  # making it claims it, also among parallel runs
-            folder.mkdir()
-            return folder
+@dataclasses.dataclass
+class Run:
+    """The flags that say who works on a long command, and where it writes."""
+
+    workers: options.Workers = None
+    scheduler: options.Scheduler = None
+    out: options.Out = None
+    overwrite: options.Overwrite = False
+    resume: options.Resume = False
+
+    @contextlib.contextmanager
+    def opened(
+        self, command: str, writes: Sequence[str], recalled_from: Sequence[str] = ()
+    ) -> Iterator[tuple[RunFolder, Work]]:
+        """Yield the run's folder and its way to work. After Ctrl-C, say how to go on."""
+        with (
+            options.connect(self.scheduler) as client,
+            chosen_folder(self.out, command, self.resume) as path,
+        ):
+            folder = RunFolder(path, writes, self.overwrite, self.resume, recalled_from, True)
+            try:
+                with folder.claimed():
+                    yield folder, Work(self.workers, client, folder.journal, progress=True)
+                    folder.drop_journal()
+            except KeyboardInterrupt:
+                if folder.can_resume:
+                    where = "" if self.out else f" --out {quoted(path)}"
+                    note(f"Stopped. To go on, repeat the command with --resume{where}")
+                sys.exit(130)
+        note(f"Saved in {path}")
+
+    def show_and_save(
+        self, command: str, writes: Sequence[str], json: bool, play: Callable[..., Any]
+    ) -> None:
+        """Call `play` with the keywords of `Work`. Print what it found, and save it regardless."""
+        with self.opened(command, writes) as (folder, work):
+            found = play(**work._asdict())
+            try:
+                print(_as_json(found) if json else found, flush=True)
+            finally:
+                found.save(folder.path, overwrite=self.overwrite or self.resume)
 
 
-def _latest_stopped(command: str) -> Path:
-    stopped = sorted(Path("results").glob(f"{command}-*/{UNFINISHED}"))
-    stopped = [journal for journal in stopped if not in_use(journal.parent)]
-    if not stopped:
-        raise ValueError(
-            "there is no stopped run in results/ to resume; name its folder with --out"
-        )
-    return stopped[-1].parent
+def _as_json(found: Any) -> str:
+    return found.to_json() if hasattr(found, "to_json") else to_json(found.records())

@@ -6,15 +6,16 @@ from typer import Option
 
 from coopmab_env.basics.chance import SEED_STRIDE
 from coopmab_env.basics.checks import choice, whole
-from coopmab_env.basics.stopping import UNFINISHED
 from coopmab_env.basics.tables import aligned
 from coopmab_env.cli import options
-from coopmab_env.cli.output import output_folder
+from coopmab_env.cli.output import Run
 
 _WRITES = ["report.md", "figure?.png", "example?-regimes.png", "collisions.png", "bounds.png"]
 
 
+@options.with_flags(Run)
 def command(
+    run: Run,
     examples: Annotated[
         list[str] | None,
         Option("--example", help="1, 2, 3, 4, collisions or bounds; by default all. Repeatable."),
@@ -25,16 +26,10 @@ def command(
         Option(help="Runs for Examples 1 to 3; the others scale with it. 100,000 by default."),
     ] = None,
     seed: options.Seed = 0,
-    workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
-    out: options.Out = None,
-    overwrite: options.Overwrite = False,
-    resume: options.Resume = False,
 ) -> None:
     """Rebuild the paper's results, and judge each claim."""
     from coopmab_env.cli.paper.lab import Lab
     from coopmab_env.cli.paper.reproduce import DEFAULT_RUNS, EXPERIMENTS, PAPER_RUNS, write_report
-    from coopmab_env.evaluation.journal import Journal
 
     if full and runs is not None:
         raise ValueError("--full sets the number of runs; give it or --runs, not both")
@@ -42,17 +37,10 @@ def command(
     chosen = {
         choice("example", e.removeprefix("example"), EXPERIMENTS) for e in examples or EXPERIMENTS
     }
-    with (
-        output_folder(out, "reproduce", _WRITES, overwrite, resume) as folder,
-        options.connect(scheduler) as client,
-    ):
-        journal = Journal(
-            folder / UNFINISHED, {"examples": sorted(chosen), "runs": runs, "seed": seed}
-        )
-        lab = Lab(
-            runs, whole("seed", seed, 0, SEED_STRIDE - 1), workers, client, journal.folder, True
-        )
-        sections = [run(lab) for name, run in EXPERIMENTS.items() if name in chosen]
-        write_report(sections, lab, folder, overwrite or resume)
+    with run.opened("reproduce", _WRITES) as (folder, work):
+        work.journal({"examples": sorted(chosen), "runs": runs, "seed": seed})
+        lab = Lab(runs, whole("seed", seed, 0, SEED_STRIDE - 1), work)
+        sections = [experiment(lab) for name, experiment in EXPERIMENTS.items() if name in chosen]
+        write_report(sections, lab, folder.path, run.overwrite or run.resume)
         rows = [[s.title, claim.claim, claim.verdict] for s in sections for claim in s.claims]
         print(aligned([["experiment", "claim", "verdict"], *rows], left=3), flush=True)

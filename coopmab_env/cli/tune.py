@@ -1,6 +1,5 @@
 """`coopmab tune`."""
 
-import shlex
 from typing import Annotated
 
 from typer import Option
@@ -9,11 +8,13 @@ from coopmab_env.basics.checks import by_name
 from coopmab_env.basics.labels import printable
 from coopmab_env.basics.tables import to_json
 from coopmab_env.cli import options
+from coopmab_env.cli.output import quoted
 from coopmab_env.evaluation import tuning
+from coopmab_env.evaluation.work import Work
 from coopmab_env.game.problem.scenario import Scenario
 
 
-@options.with_scenario_flags
+@options.with_flags(options.scenario_from)
 def command(
     scenario: Scenario,
     agent: Annotated[
@@ -37,10 +38,10 @@ def command(
     """Find an agent's best settings, on episodes kept apart."""
     grid = by_name("setting", options.read_grid(grids or []))
     with options.connect(scheduler) as client:
-        how = {"engine": engine, "workers": workers, "executor": client, "progress": True}
-        found = tuning.search(agent, scenario, grid, runs, seed, how)
+        work = Work(workers, client, progress=True)
+        found = tuning.search(agent, scenario, grid, runs, seed, engine, work)
     if not json:
-        print(f"{found}\nBest: --agent {printable(shlex.quote(found.best))}")
+        print(f"{found}\nBest: --agent {printable(quoted(found.best))}")
         return
     row, tried = found.evaluation[found.best], found.tuning.rows
     regrets = {label: each.regret._asdict() for label, each in tried.items()}

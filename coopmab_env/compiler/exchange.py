@@ -72,7 +72,7 @@ class Exchange:
         game, state = self.game, self.state
         size = where(game.writers[agent], game.message_size, 0)
         averaged = game.n_arms * (2 if game.consensus else 0) + (0 if game.inbox else size)
-        told = size * game.inbox
+        told = size if game.inbox else 0
         sent = n_live * averaged + n_told * told
         state.messages_sent[agent] += where(averaged > 0, n_live, where(told > 0, n_told, 0))
         state.numbers_sent[agent] += sent

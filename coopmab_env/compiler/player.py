@@ -10,17 +10,17 @@ from coopmab_env.basics.chance import Stream
 from coopmab_env.basics.limits import MAX_MAGNITUDE
 from coopmab_env.compiler import WIDTH
 from coopmab_env.compiler.exchange import Exchange
-from coopmab_env.compiler.formula import Formula, settings_of
 from coopmab_env.compiler.lanes.arrays import Allocator, Rows, by_episode, scratch
 from coopmab_env.compiler.lanes.control import Variable, leave, loop, when
 from coopmab_env.compiler.lanes.machine import Bundle, Function
 from coopmab_env.compiler.lanes.values import Lanes, where
+from coopmab_env.compiler.program_writer import ProgramWriter, settings_of
 from coopmab_env.compiler.round import Round
 from coopmab_env.compiler.state import INVALID, first_state, game_of
 from coopmab_env.compiler.tracing.program import Program
 from coopmab_env.compiler.tracing.symbols import ARMS, NEIGHBOURS
+from coopmab_env.game.dynamics.block import Episodes, Tally
 from coopmab_env.game.dynamics.draws import Draws, draw_episodes
-from coopmab_env.game.dynamics.record import Episodes, Record
 from coopmab_env.game.problem.scenario import Scenario
 
 Member = tuple[Program, Sequence[int]]  # with the seats that it plays
@@ -51,12 +51,12 @@ class CompiledPlayer:
         game.counts_late = game.is_perfect and not game.has.talk_price
         self(Episodes(0, 0, 1), np.zeros(0, np.int64), np.ones(1, bool))  # to compile now
 
-    def __call__(self, episodes: Episodes, checkpoints: Ints, stop: Array) -> Record:
-        return self.record(draw_episodes(self.scenario, *episodes), checkpoints, stop)
+    def __call__(self, episodes: Episodes, checkpoints: Ints, stop: Array) -> Tally:
+        return self.tally(draw_episodes(self.scenario, *episodes), checkpoints, stop)
 
-    def record(
+    def tally(
         self, draws: Draws, checkpoints: Ints, stop: Array, weights: Floats | None = None
-    ) -> Record:
+    ) -> Tally:
         """Play these episodes. In training, each has its own row of `weights`."""
         state, job = self._play(draws, checkpoints, stop, weights, n_noted=0)
         count = len(draws.means)
@@ -65,7 +65,7 @@ class CompiledPlayer:
             raise self.invalid
         sent = (int(by_episode(x, count).sum()) for x in (state.messages_sent, state.numbers_sent))
         curves = np.asarray(job.curves).reshape(*job.curves.shape[:2], job.n_groups * WIDTH)
-        return Record(curves[..., :count], optimal, collided, next(sent), next(sent), slept)
+        return Tally(curves[..., :count], optimal, collided, next(sent), next(sent), slept)
 
     def choices(self, episodes: Episodes, rounds: int) -> tuple[Ints, Bools]:
         """Return the arms and the talk, `[rounds, episodes, M]`. A bad action makes the arms -1."""
@@ -143,7 +143,9 @@ def _choose(exchange: Exchange, role: Bundle, weights: Rows) -> None:
         view = round_.view(agent, names, mixed) | _memory(game, role, index, round_.step)
         view |= {"weights": weights, "choice": choice, "written": written}
         view["key"] = state.keys[Stream.POLICY]
-        Formula(role.settings, role.programs[index], view, (game.n_arms, game.inbox_rows)).write()
+        ProgramWriter(
+            role.settings, role.programs[index], view, (game.n_arms, game.inbox_rows)
+        ).write()
 
         is_sound = Variable((choice[0] >= 0) & (choice[0] < game.n_arms), "bool")
         state.arm[agent] = where(is_sound.value, choice[0], 0)

@@ -88,7 +88,7 @@ class Round:
             if game.collisions:
                 state.crowd[agent] = crowd
                 state.tallies[COLLIDED] += ~alone
-            least_optimal = state.least_optimal[agent if game.has.groups else 0]
+            least_optimal = self.own(state.least_optimal, agent)
             state.tallies[OPTIMAL] += (mean >= least_optimal) & alone & awake
             state.regret[agent] += where(awake, state.optimum[agent] - self.paid(mean, crowd), 0)
             if game.signal:
@@ -131,8 +131,8 @@ class Round:
         return crowds
 
     def own(self, per_arm: Rows, agent: Lanes) -> Any:
-        """Return an agent's row of the means or the sources, where groups have their own."""
-        return per_arm[agent] if self.game.has.groups else per_arm
+        """Return an agent's row of an array `[1 or M, ...]`, such as the means."""
+        return per_arm[agent if self.game.has.groups else 0]
 
     def spoiled(self, agent: Lanes, mean: Lanes) -> Any:
         """Return the mean of the other pull, where two collide."""
@@ -205,9 +205,7 @@ class Round:
         with when(switches):
             for group, fresh in self.new_means():
                 for agent in loop(game.n_agents if game.has.groups else 1):
-                    takes = (
-                        switches & (state.groups[agent] == group) if game.has.groups else switches
-                    )
+                    takes = switches & (state.groups[agent] == group)
                     for name, values in fresh.items():
                         held = self.own(getattr(state, name), agent)
                         for arm in loop(game.n_arms):
@@ -246,17 +244,21 @@ class Round:
                 state.optimum[agent] = self.paid(mean, crowd)
 
     def ordered(self, value_of: Callable[[Lanes], Lanes], by: Rows) -> Rows:
-        """Return a value for each arm, in the rising order of their keys."""
-        n_arms = self.game.n_arms
-        ordered = scratch("float64", n_arms)
+        """Return a value for each arm, in the rising order of their keys. Ties keep their order."""
+        n_arms, passes = self.game.n_arms, self.game.sorting
+        keys, arms, values = (scratch("float64", n_arms) for _ in range(3))
         for arm in loop(n_arms):
-            key, place = by[arm], Variable(0, "int32")
-            for other in loop(n_arms):
-                place.value += (by[other] < key) | ((by[other] == key) & (other < arm))
-            for each in loop(n_arms):
-                is_here = place.value == each.astype("int32")
-                ordered[each] = where(is_here, value_of(arm), ordered[each])
-        return ordered
+            keys[arm], arms[arm], values[arm] = by[arm], arm, value_of(arm)
+        for each in loop(passes.count):
+            for low in loop(n_arms - passes.distance[each]):
+                high = low + passes.distance[each]
+                with when((low & passes.bit[each]) == passes.side[each]):
+                    is_tied = (keys[high] == keys[low]) & (arms[high] < arms[low])
+                    swaps = (keys[high] < keys[low]) | is_tied
+                    for row in keys, arms, values:
+                        a, b = row[low], row[high]
+                        row[low], row[high] = where(swaps, b, a), where(swaps, a, b)
+        return values
 
     def uniform(self, stream: Stream, per_round: Operand, entry: Operand) -> Any:
         """As `chance.uniform`, for one of a stream's draws in this round."""

@@ -24,8 +24,10 @@ _OPTIONAL += ["link_failure", "message_noise", "mix_every", "talk_price"]
 def game_of(scenario: Scenario, width: int) -> Bundle:
     """Return a scenario as the round reads it, or decline a field that is not declared as compiled.
 
-    Texts and flags decide which code is written, so a field that is off costs nothing. Numbers
-    are data, so a sweep compiles once.
+    In the function that writes the code, the bundle's numbers arrive as `Lanes` and its arrays as
+    `Rows`. They are data, so a sweep compiles once. Its texts and flags arrive as they are, and
+    decide which code is written, so a field that is off costs nothing. Callers may set the flags
+    from `estimates` to `signal` before they compile.
     """
     if field := unsupported(scenario, "compiled"):
         raise Declined(f"it does not cover {field}")
@@ -54,9 +56,9 @@ def game_of(scenario: Scenario, width: int) -> Bundle:
         chosen_talk=scenario.talk == "chosen",
         is_perfect=is_sound and scenario.talk == "always" and scenario.mix_every == 1,
         estimates=True,  # whether anyone reads them
-        mixes_late=False,
-        counts_late=False,
-        signal=None,
+        mixes_late=False,  # as each agent observes, and not at the round's end
+        counts_late=False,  # the messages, once at the episode's end
+        signal=None,  # the reward to compute, if any
         n_agents=scenario.n_agents,
         n_arms=scenario.n_arms,
         row_size=2 * scenario.n_arms,  # of an agent's estimates
@@ -74,8 +76,21 @@ def game_of(scenario: Scenario, width: int) -> Bundle:
         links=Bundle(starts=starts, senders=senders, weights=scenario.edge_weights[edges]),
         edges=edges,  # of each link
         mixing=_mixing(scenario.mixing, may_fuse=scenario.kappa is None),
+        sorting=_sorting(scenario.n_arms),
         quantiles=chance.quantile_table().ravel(),
     )
+
+
+def _sorting(size: int) -> Bundle:
+    """Return the passes of Batcher's merge exchange (Knuth, section 5.2.2), which suits lanes.
+
+    A pass orders entries i and i + `distance`, for each i in which `bit` is as it is in `side`.
+    """
+    bits, passes = [2**power for power in reversed(range((size - 1).bit_length()))], []
+    for bit in bits:
+        passes += [(bit, bit, 0), *((larger - bit, bit, bit) for larger in bits if larger > bit)]
+    distance, bit_of, side = np.array(passes, np.int64).reshape(-1, 3).T.copy()
+    return Bundle(count=len(passes), distance=distance, bit=bit_of, side=side)
 
 
 def _mixing(matrix: Any, may_fuse: bool) -> Bundle:

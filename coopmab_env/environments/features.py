@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 
 from coopmab_env.basics.arrays import Floats, as_array
 from coopmab_env.compiler.fallback import try_compiled
-from coopmab_env.compiler.tracing.seats import TracedSeat
 from coopmab_env.game.dynamics import features as formulas
+from coopmab_env.game.dynamics.arm_rows import unit_of_means
+from coopmab_env.game.dynamics.forms import BY_ARM, Form, computed, shape_of
 from coopmab_env.game.dynamics.seat import Seat
 from coopmab_env.game.problem.rules import Rules
 
@@ -34,58 +35,46 @@ def features(observations: ArrayLike, rules: Rules) -> Floats:
     unsent pulls over its count, the inbox and `heard`. A message's entry x is squashed like the
     rest, to x / (1 + |x|), so read raw observations if you need it as it was sent.
     """
+    return in_form(True, observations, rules)
+
+
+def in_form(form: Form, observations: ArrayLike, rules: Rules) -> Floats:
+    """Return observations in any form, by compiled code where that can compute it."""
     array = as_array(observations)
-    result = np.empty((*array.shape[:-1], formulas.feature_size(rules)), np.float32)
-    write_features(array, rules, result)
+    if not form:
+        return array
+    fill, size = _compiled(form, rules), rules.layout.size
+    if fill is None or array.shape[-1:] != (size,) or _needs_float64(form, array, rules):
+        return by_reference(form, array, rules)
+    result = np.empty((*array.shape[:-1], *shape_of(form, rules)), np.float32)
+    fill(np.ascontiguousarray(array, np.float32).reshape(-1, size), result)
     return result
 
 
-def write_features(observations: Floats, rules: Rules, out: Floats) -> None:
-    """Write `features` to a contiguous array."""
-    fill, size = _compiled(rules), rules.layout.size
-    if fill is None or observations.shape[-1:] != (size,) or _needs_float64(observations, rules):
-        out[...] = numpy_features(observations, rules)
-        return
-    array = np.ascontiguousarray(observations, np.float32)
-    fill(array.reshape(-1, size), out.reshape(-1, out.shape[-1]))
-    if (core := formulas.core_size(rules)) < out.shape[-1]:
-        out[..., core:] = np.concatenate(formulas.other_features(Seat(array, rules)), axis=-1)
+def by_reference(form: Form, observations: ArrayLike, rules: Rules) -> Floats:
+    """Return the features or the rows by their reference, which stands in if compiling fails."""
+    return np.asarray(computed(form, Seat(observations, rules)), np.float32)
 
 
-def numpy_features(observations: ArrayLike, rules: Rules) -> Floats:
-    """The reference for `features`, which also stands in if compiling fails."""
-    seat = Seat(observations, rules)
-    parts = formulas.core_features(seat) + formulas.other_features(seat)
-    return np.concatenate(parts, axis=-1, dtype=np.float32)
+def scaled_means(form: Form, means: Floats, rules: Rules) -> Floats:
+    """Return true means on the scale of a form."""
+    if form == BY_ARM:
+        return (means - rules.prior[0]) / unit_of_means(rules)
+    return formulas.squash(means / (rules.sigma or 1.0)) if form else means
 
 
-def global_state(means: Floats, seen: Floats, rules: Rules, scaled: bool) -> Floats:
-    """Join the true means and all agents' observations or features `[..., M, size]`."""
-    means = means.reshape(*means.shape[: -len(rules.means_shape)], -1)
-    means = scaled_means(means, rules) if scaled else means
-    return np.concatenate([means, seen.reshape(*means.shape[:-1], -1)], axis=-1, dtype=seen.dtype)
-
-
-def scaled_means(means: Floats, rules: Rules) -> Floats:
-    """Return true means on the scale of the features."""
-    scaled: Floats = formulas.squash(means / (rules.sigma or 1.0))
-    return scaled
-
-
-def _needs_float64(observations: Floats, rules: Rules) -> bool:
+def _needs_float64(form: Form, observations: Floats, rules: Rules) -> bool:
     if observations.dtype != np.float64:
         return False
     largest = abs(observations[..., rules.layout.places["means"]]).max(initial=0)
-    return bool(largest > formulas.FAR * (rules.sigma or 1))
+    return form == BY_ARM or bool(largest > formulas.FAR * (rules.sigma or 1))
 
 
 @functools.lru_cache(maxsize=16)
-def _compiled(rules: Rules) -> Callable[[Floats, Floats], None] | None:
+def _compiled(form: Form, rules: Rules) -> Callable[[Floats, Floats], None] | None:
     def make() -> Callable[[Floats, Floats], None]:
-        from coopmab_env.compiler.rowwise import RowMap
+        from coopmab_env.compiler.views import RowMap, view_of
 
-        seat = TracedSeat(rules)
-        program = seat.outputs(formulas.core_features(seat))
-        return RowMap(program, rules.n_arms, formulas.core_size(rules), "float32")
+        return RowMap(view_of(form, rules, "float32"), rules.layout)
 
     return try_compiled(make, "features")

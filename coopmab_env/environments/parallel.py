@@ -9,9 +9,9 @@ from pettingzoo import ParallelEnv
 
 from coopmab_env.basics.arrays import Array, Bools, Floats
 from coopmab_env.environments import spaces
-from coopmab_env.environments.batched import BatchedEnv
-from coopmab_env.environments.features import features, global_state
-from coopmab_env.environments.viewer import RENDERING, Viewer
+from coopmab_env.environments.engines import live_links
+from coopmab_env.environments.rendering.viewer import RENDERING, Viewer
+from coopmab_env.environments.series import GameSeries
 from coopmab_env.game.dynamics.actions import agent_names, read_dict
 from coopmab_env.game.dynamics.encodings import read_flat_dict
 from coopmab_env.game.problem.rules import Rules
@@ -30,20 +30,15 @@ class BanditEnv(ParallelEnv[str, Floats, Any]):
         "is_parallelizable": True,
     }
 
-    def __init__(
-        self,
-        batch: BatchedEnv,
-        render_mode: str | None = None,
-        features: bool = False,
-        flat: bool = False,
-    ) -> None:
+    def __init__(self, batch: GameSeries, render_mode: str | None = None, flat: bool = False):
         self.batch, self._viewer, scenario = batch, Viewer(render_mode), batch.scenario
-        self.render_mode, self.features, self.flat_actions = self._viewer.mode, features, flat
+        self.render_mode, self.features, self.flat_actions = self._viewer.mode, batch.features, flat
         self.possible_agents = names = agent_names(scenario.n_agents)
         self.agents = []
-        self.observation_spaces = dict.fromkeys(names, spaces.observation_space(scenario, features))
+        seen = spaces.observation_space(scenario, self.features)
+        self.observation_spaces = dict.fromkeys(names, seen)
         self.action_spaces = {name: spaces.action_space(self.rules, flat) for name in names}
-        self.state_space = spaces.state_space(scenario, features)
+        self.state_space = spaces.state_space(scenario, self.features)
 
     @property
     def scenario(self) -> Scenario:
@@ -53,12 +48,12 @@ class BanditEnv(ParallelEnv[str, Floats, Any]):
     @property
     def rules(self) -> Rules:
         """What the agents may know."""
-        return self.batch.rules
+        return self.scenario.rules
 
     @property
     def arm_means(self) -> Floats:
         """This episode's true means `[N]`, or with groups `[M, N]`, for critics and logs."""
-        means: Floats = self.batch.arm_means[0]
+        means: Floats = self.batch.means[0]
         return means
 
     @functools.cached_property
@@ -77,7 +72,7 @@ class BanditEnv(ParallelEnv[str, Floats, Any]):
     @max_cycles.setter
     def max_cycles(self, horizon: int) -> None:
         self.batch.set_horizon(horizon)
-        if horizon <= self.batch.rounds_done:
+        if horizon <= self.batch.rounds:
             self.agents = []
 
     def observation_space(self, agent: str) -> Space[Any]:
@@ -90,12 +85,12 @@ class BanditEnv(ParallelEnv[str, Floats, Any]):
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Floats], Infos]:
         """Start episode 0 of `seed`, or else the next one. `options={"episode": e}` picks one."""
-        observations = self.batch.reset(seed, episode=(options or {}).get("episode"))
+        self.batch.reset(seed, (options or {}).get("episode"))
         self.agents = self.possible_agents.copy()
         vars(self).pop("np_random", None)
         if self.render_mode == "human":
             self.render()
-        return dict(zip(self.agents, self._shown(observations[0]), strict=True)), self._infos()
+        return dict(zip(self.agents, self.batch.observe()[0], strict=True)), self._infos()
 
     def step(
         self, actions: dict[str, Any]
@@ -108,15 +103,15 @@ class BanditEnv(ParallelEnv[str, Floats, Any]):
             raise RuntimeError("no episode is in play; call reset() to start one")
         rules = batch.scenario.rules
         actions = read_flat_dict(actions, rules, self) if self.flat_actions else actions
-        over = batch.play(read_dict(actions, rules, names))
+        rewards = batch.play(read_dict(actions, rules, names))
+        over = batch.rounds >= rules.horizon
         if over:
             self.agents = []
         if self.render_mode == "human":
             self.render()
-        games = batch.games
         return (
-            dict(zip(names, self._shown(games.observe()[0]), strict=False)),
-            dict(zip(names, games.rewards.tolist()[0], strict=False)),
+            dict(zip(names, batch.observe()[0], strict=False)),
+            dict(zip(names, rewards.tolist()[0], strict=False)),
             dict.fromkeys(names, False),
             dict.fromkeys(names, over),
             self._infos(),
@@ -124,28 +119,25 @@ class BanditEnv(ParallelEnv[str, Floats, Any]):
 
     def state(self) -> Floats:
         """Return one row: the `arm_means`, and then every agent's observation."""
-        seen = self._shown(self.batch.games.observe()[0])
-        return global_state(self.arm_means, seen, self.rules, self.features)
+        state: Floats = self.batch.state(self.batch.observe())[0]
+        return state
 
     def live_links(self) -> Bools:
         """Return which columns of `scenario.edge_index` were live in the latest round."""
-        live: Bools = self.batch.live_links()[0]
+        live: Bools = live_links(self.batch.engine)[0]
         return live
 
     def render(self) -> str | Array | None:
         """Return text (`ansi`) or a picture (`rgb_array`), or print the text (`human`)."""
         self._viewer.mode = self.render_mode
-        return self._viewer.show(self.batch.games if self.render_mode else None)
+        return self._viewer.show(self.batch.engine if self.render_mode else None)
 
     def close(self) -> None:
         self._viewer = Viewer(self.render_mode)
 
-    def _shown(self, observations: Floats) -> Floats:
-        return features(observations, self.rules) if self.features else observations
-
     def _infos(self) -> Infos:
-        """Return `BatchedEnv.info` by agent, without its copies."""
-        games = self.batch.games
+        """Return each agent's regret and messages so far, and its last whole episode's regret."""
+        games: Any = self.batch.engine
         regrets, messages = games.regret.tolist()[0], games.messages_sent.tolist()[0]
         previous = self.batch.last_episode_regret.tolist()[0]
         return {
@@ -162,7 +154,7 @@ def parallel_env(
     render_mode: str | None = None,
     signal: str = "sample",
     max_cycles: int | None = None,
-    features: bool = False,
+    features: bool | str = False,
     flat_actions: bool = False,
     **changes: Any,
 ) -> BanditEnv:
@@ -175,7 +167,8 @@ def parallel_env(
             noise-free "expected" reward, or in units of sigma the "team-regret" or the agent's
             "contribution". It changes neither observations nor regret.
         max_cycles: Another name for `horizon`.
-        features: Show `learning.features` in place of observations, in `state()` too.
+        features: Show `learning.features` in place of observations, in `state()` too. With
+            "by-arm", show a matrix with a row for each arm, whose columns `arm_columns` names.
         flat_actions: Take one `Box`: arm scores, any message, and any choice to talk.
         **changes: Fields of the scenario to replace, such as `graph="ring:8"`.
     """
@@ -183,5 +176,5 @@ def parallel_env(
         raise ValueError(
             f"max_cycles is {max_cycles} but horizon is {changes['horizon']}; give one"
         )
-    batch = BatchedEnv(load_scenario(scenario, **changes), 1, signal)
-    return BanditEnv(batch, render_mode, features, flat_actions)
+    batch = GameSeries(load_scenario(scenario, **changes), 1, signal, features=features)
+    return BanditEnv(batch, render_mode, flat_actions)

@@ -8,12 +8,13 @@ import numpy as np
 from coopmab_env.basics.arrays import Floats
 from coopmab_env.basics.checks import whole
 from coopmab_env.environments import spaces
-from coopmab_env.environments.features import features
+from coopmab_env.environments.features import in_form
 from coopmab_env.environments.parallel import parallel_env
-from coopmab_env.environments.viewer import RENDERING
+from coopmab_env.environments.rendering.viewer import RENDERING
 from coopmab_env.game.dynamics.encodings import from_scores
+from coopmab_env.game.dynamics.forms import checked_form
 from coopmab_env.game.problem.scenario_files import ScenarioLike
-from coopmab_env.policies.registry import paper_agent
+from coopmab_env.policies.rivals import paper_agent
 from coopmab_env.policies.team import Policy, Team, per_agent
 
 
@@ -34,20 +35,21 @@ class SingleSeatEnv(gymnasium.Env[Floats, Any]):
         *,
         seat: int = 0,
         teammates: Policy | None = None,
-        features: bool = False,
+        features: bool | str = False,
         flat_actions: bool = False,
         **arguments: Any,
     ) -> None:
         self._env = parallel_env(scenario, **arguments)
         self.scenario, self.rules = self._env.scenario, self._env.rules
-        self.render_mode, self.features, self._flat = self._env.render_mode, features, flat_actions
+        self.render_mode, self._flat = self._env.render_mode, flat_actions
+        self.features = checked_form(features)
         self._others = self._env.possible_agents.copy()
         self._name = self._others.pop(whole("seat", seat, 0, self.rules.n_agents - 1))
         seats = [other for other in range(self.rules.n_agents) if other != seat]
         self._team = Team(paper_agent(self.rules) if teammates is None else teammates, seats)
         self._team.claim_agents(keep=True)
         self._observations: dict[str, Floats] = {}
-        self.observation_space = spaces.observation_space(self.scenario, features)
+        self.observation_space = spaces.observation_space(self.scenario, self.features)
         self.action_space = spaces.action_space(self.rules, flat_actions)
 
     def reset(
@@ -78,8 +80,7 @@ class SingleSeatEnv(gymnasium.Env[Floats, Any]):
         self._env.close()
 
     def _seen(self) -> Floats:
-        observation = self._observations[self._name]
-        return features(observation, self.rules) if self.features else observation
+        return in_form(self.features, self._observations[self._name], self.rules)
 
     def _info(self, infos: dict[str, dict[str, Any]]) -> dict[str, Any]:
         return {**infos[self._name], "group_regret": sum(info["regret"] for info in infos.values())}

@@ -10,15 +10,15 @@ from coopmab_env.basics.arrays import Floats
 from coopmab_env.basics.checks import flag
 from coopmab_env.game.dynamics.actions import action_keys
 from coopmab_env.game.dynamics.encodings import flat_size
-from coopmab_env.game.dynamics.features import feature_size
+from coopmab_env.game.dynamics.forms import BY_ARM, Form, shape_of
 from coopmab_env.game.problem.rules import Rules
 from coopmab_env.game.problem.scenario import Scenario
 
 
-def observation_space(scenario: Scenario, features: bool = False) -> spaces.Space[Any]:
-    """One flat `Box`."""
-    if flag("features", features):
-        return unit_box(feature_size(scenario.rules))
+def observation_space(scenario: Scenario, features: Form = False) -> spaces.Space[Any]:
+    """One `Box`, which is flat unless it has a row for each arm."""
+    if features:
+        return _box_of(features, shape_of(features, scenario.rules))
     low, high = _observation_bounds(scenario)
     return spaces.Box(low, high, dtype=low.dtype.type)
 
@@ -41,10 +41,11 @@ def state_size(rules: Rules, per_agent: int) -> int:
     return math.prod(rules.means_shape) + rules.n_agents * per_agent
 
 
-def state_space(scenario: Scenario, features: bool = False) -> spaces.Space[Any]:
+def state_space(scenario: Scenario, features: Form = False) -> spaces.Space[Any]:
     """The true means, and then every agent's observation."""
     if features:
-        return unit_box(state_size(scenario.rules, feature_size(scenario.rules)))
+        per_agent = math.prod(shape_of(features, scenario.rules))
+        return _box_of(features, (state_size(scenario.rules, per_agent),))
     least, most = _observation_bounds(scenario)
     means = np.full(math.prod(scenario.rules.means_shape), np.inf, least.dtype)
     low = np.concatenate([-means, np.tile(least, scenario.n_agents)])
@@ -65,6 +66,10 @@ def action_space(rules: Rules, flat: bool = False) -> spaces.Space[Any]:
         parts["message"] = spaces.MultiDiscrete([rules.vocabulary] * rules.layout.message_size)
     keys = action_keys(rules)
     return spaces.Dict({key: parts[key] for key in keys}) if len(keys) > 1 else parts["arm"]
+
+
+def _box_of(form: Form, shape: tuple[int, ...]) -> spaces.Space[Any]:
+    return spaces.Box(-np.inf, np.inf, shape) if form == BY_ARM else unit_box(*shape)
 
 
 def unit_box(size: int) -> spaces.Space[Any]:

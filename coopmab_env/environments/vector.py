@@ -1,6 +1,7 @@
 """A Gymnasium vector environment with a row per agent, for learners that share parameters."""
 
 import itertools
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,15 +11,18 @@ from gymnasium.vector.utils import batch_space
 
 from coopmab_env.basics.arrays import Array, Bools, Floats, as_array
 from coopmab_env.basics.chance import SEED_STRIDE
+from coopmab_env.basics.checks import whole
 from coopmab_env.environments import spaces
-from coopmab_env.environments.games import Games
-from coopmab_env.environments.scene import live_links
-from coopmab_env.environments.viewer import RENDERING, Viewer
+from coopmab_env.environments.engines import live_links
+from coopmab_env.environments.rendering.viewer import RENDERING, Viewer
+from coopmab_env.environments.series import INFO, GameSeries
 from coopmab_env.game.dynamics.actions import Moves
 from coopmab_env.game.dynamics.encodings import from_scores
+from coopmab_env.game.dynamics.forms import BY_ARM, checked_form
+from coopmab_env.game.dynamics.game import check_batch
 from coopmab_env.game.problem.scenario_files import ScenarioLike, load_scenarios
 
-_INFO_KEYS = [(name, f"_{name}") for name in ("regret", "messages_sent", "last_episode_regret")]
+_INFO_KEYS = [(name, f"_{name}") for name in INFO]
 
 
 class BanditVectorEnv(VectorEnv[Floats, Any, Array]):
@@ -29,7 +33,9 @@ class BanditVectorEnv(VectorEnv[Floats, Any, Array]):
         rows: Each scenario's rows, as a slice.
     """
 
-    def __init__(self, parts: Sequence[Games], flat_actions: bool, render_mode: str | None) -> None:
+    def __init__(
+        self, parts: Sequence[GameSeries], flat_actions: bool, render_mode: str | None
+    ) -> None:
         self.parts, self.scenarios = parts, [part.scenario for part in parts]
         self.scenario, self.rules = self.scenarios[0], self.scenarios[0].rules
         self.features, self._flat = parts[0].features, flat_actions
@@ -53,13 +59,11 @@ class BanditVectorEnv(VectorEnv[Floats, Any, Array]):
 
         If any scenario has groups, a row holds each agent's means, and smaller teams end in zeros.
         """
-        means = [part.batch.drawn("means") for part in self.parts]
-        if any(scenario.groups > 1 for scenario in self.scenarios):
-            means = [
-                each if each.ndim == 3 else each[:, None].repeat(scenario.n_agents, axis=1)
-                for each, scenario in zip(means, self.scenarios, strict=True)
-            ]
-        return _stacked(means)
+        if all(scenario.groups == 1 for scenario in self.scenarios):
+            return _stacked([part.means for part in self.parts])
+        shapes = [(*part.regret.shape, self.rules.n_arms) for part in self.parts]
+        means = (part.engine.drawn("means") for part in self.parts)
+        return _stacked([*map(np.broadcast_to, means, shapes)]).copy()
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -95,16 +99,16 @@ class BanditVectorEnv(VectorEnv[Floats, Any, Array]):
 
         The rows of smaller graphs end in False.
         """
-        return _stacked([live_links(part.batch) for part in self.parts])
+        return _stacked([live_links(part.engine) for part in self.parts])
 
     def render(self) -> Any:
         """Return a frame for each row, which is that of its game. `human` prints the first game."""
         if self.render_mode in (None, "human"):
-            return self._viewers[0].show(self.parts[0].batch if self.render_mode else None)
+            return self._viewers[0].show(self.parts[0].engine if self.render_mode else None)
         return tuple(
             frame
             for part, viewer in zip(self.parts, self._viewers, strict=True)
-            for frame in viewer.frames(part.batch)
+            for frame in viewer.frames(part.engine)
             for _ in range(part.scenario.n_agents)
         )
 
@@ -129,17 +133,20 @@ class BanditVectorEnv(VectorEnv[Floats, Any, Array]):
         space = self.observation_space
         observations = np.empty(space.shape or (), space.dtype)
         for part, rows in zip(self.parts, self.rows, strict=True):
-            by_game = observations[rows].reshape(part.n_envs, part.scenario.n_agents, -1)
-            part.observe(out=by_game)
+            part.observe(out=observations[rows].reshape(part.n_envs, -1, *observations.shape[1:]))
         return observations
 
-    def _by_game(self, actions: Any, part: Games, rows: slice) -> Any:
+    def _by_game(self, actions: Any, part: GameSeries, rows: slice, key: str = "arm") -> Any:
         if type(actions) is not np.ndarray and isinstance(actions, Mapping):
-            return {key: self._by_game(each, part, rows) for key, each in actions.items()}
+            return {key: self._by_game(each, part, rows, key) for key, each in actions.items()}
         array = as_array(actions)
-        if array.shape[:1] != (self.num_envs,):
-            raise ValueError(f"actions need {self.num_envs} rows, one per agent, got {array.shape}")
-        return array[rows].reshape(part.n_envs, part.scenario.n_agents, *array.shape[1:])
+        own = (self.rules.layout.message_size,) if key == "message" else ()
+        if array.shape[:1] != (self.num_envs,) or array.size != self.num_envs * math.prod(own):
+            raise ValueError(
+                f"actions need {self.num_envs} rows, one per agent, so the {key} must have the "
+                f"shape {(self.num_envs, *own)}, got {array.shape}"
+            )
+        return array[rows].reshape(part.n_envs, part.scenario.n_agents, *own)
 
     def _state_of(self, observations: Floats) -> Floats:
         parts = zip(self.parts, self.rows, strict=True)
@@ -152,6 +159,9 @@ class BanditVectorEnv(VectorEnv[Floats, Any, Array]):
             values = [getattr(part, name).flatten() for part in self.parts]
             infos[name] = values[0] if len(values) == 1 else np.concatenate(values)
             infos[mask] = self._everyone.copy()
+        for part, rows in zip(self.parts, self.rows, strict=True):
+            if part.unplayed is not None:
+                infos["_last_episode_regret"][rows] = ~part.unplayed
         return infos
 
 
@@ -171,7 +181,7 @@ def vector_env(
     n_envs: int = 1,
     *,
     signal: str = "sample",
-    features: bool = False,
+    features: bool | str = False,
     flat_actions: bool = False,
     stagger: bool = False,
     render_mode: str | None = None,
@@ -185,7 +195,8 @@ def vector_env(
 
     Args:
         scenario: As for `parallel_env`, or a list of scenarios. It then plays `n_envs` games of
-            each, and their rows follow one another. Their observations must be laid out alike.
+            each, and their rows follow one another. Their observations must be laid out alike,
+            but with `features="by-arm"` their inboxes may differ in size.
         n_envs: The number of games. Row `e * M + k` is agent k of game e.
         stagger: Give each game its own clock. The first episodes are truncated at evenly spread
             rounds, so that every batch holds all stages of an episode; later ones are whole.
@@ -193,6 +204,7 @@ def vector_env(
 
     The other arguments are `parallel_env`'s.
     """
-    scenarios = load_scenarios(scenario, **changes)
-    parts = [Games(each, n_envs, signal, features, stagger, engine) for each in scenarios]
+    scenarios = load_scenarios(scenario, checked_form(features) == BY_ARM, **changes)
+    check_batch(scenarios, whole("n_envs", n_envs, 1))
+    parts = [GameSeries(each, n_envs, signal, engine, features, stagger) for each in scenarios]
     return BanditVectorEnv(parts, flat_actions, render_mode)

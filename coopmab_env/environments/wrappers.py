@@ -13,7 +13,7 @@ from pettingzoo import ParallelEnv
 from pettingzoo.utils.wrappers.base_parallel import BaseParallelWrapper
 
 from coopmab_env.basics.arrays import Floats
-from coopmab_env.environments.features import features, global_state
+from coopmab_env.environments.features import features, scaled_means
 from coopmab_env.environments.spaces import state_size, unit_box
 from coopmab_env.game.dynamics.encodings import flat_size, from_scores, read_flat_dict
 from coopmab_env.game.dynamics.features import feature_size
@@ -24,7 +24,7 @@ def with_features(env: Any) -> Any:
     """Wrap an environment so that it shows `features`. A `ParallelEnv` scales its `state()` too."""
     rules = _rules_of(env)
     if env.unwrapped.features:
-        raise ValueError("this environment was made with features=True, and needs no wrapper")
+        raise ValueError("this environment was made with features=, and needs no wrapper")
     if len(getattr(env.unwrapped, "scenarios", ())) > 1:
         raise ValueError("each scenario has features of its own; make the games with features=True")
     if isinstance(env, ParallelEnv):
@@ -103,7 +103,9 @@ class _ParallelFeatures(_ParallelWrapper):
         rules = _rules_of(self.env)
         means, observations = np.split(self.env.state(), [state_size(rules, 0)])
         scaled = features(observations.reshape(rules.n_agents, -1), rules)
-        return global_state(means.reshape(rules.means_shape), scaled, rules, scaled=True)
+        return np.concatenate(
+            [scaled_means(True, means, rules), scaled.ravel()], dtype=scaled.dtype
+        )
 
     def _scaled(self, observations: dict[str, Floats]) -> dict[str, Floats]:
         if not observations:

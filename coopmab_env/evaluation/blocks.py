@@ -4,15 +4,20 @@ Block boundaries depend on the scenario alone, and summaries are joined in order
 the same, bit for bit, whoever plays the blocks.
 """
 
+import contextlib
 import dataclasses
+import time
 from typing import NamedTuple
 
 import numpy as np
 
+from coopmab_env.basics.archive import read_arrays, write_arrays
 from coopmab_env.basics.arrays import Array, Floats, Ints
+from coopmab_env.basics.checks import warn
+from coopmab_env.basics.journal import Journal
 from coopmab_env.evaluation.engines import Player
+from coopmab_env.game.dynamics.block import Episodes
 from coopmab_env.game.dynamics.game import episode_bytes
-from coopmab_env.game.dynamics.record import Episodes
 from coopmab_env.game.problem.scenario import Scenario
 
 Summary = dict[str, Array]
@@ -45,8 +50,8 @@ class Task:
     parts: list[list[int]]
 
     def __call__(self, episodes: Episodes, stop: Array) -> Summary:
-        record = self.player(episodes, self.checkpoints, stop)
-        agents = np.ascontiguousarray(record.regret)
+        tally = self.player(episodes, self.checkpoints, stop)
+        agents = np.ascontiguousarray(tally.regret)
         group = agents[:, :1].copy()
         for seat in range(1, agents.shape[1]):  # np.sum's order would depend on the block's size
             group[:, 0] += agents[:, seat]
@@ -54,7 +59,7 @@ class Task:
         return {
             "finals": np.stack(finals, axis=1),
             "counts": np.array(
-                [record.optimal, record.collided, record.messages, record.numbers, record.slept]
+                [tally.optimal, tally.collided, tally.messages, tally.numbers, tally.slept]
             ),
             "moments": np.concatenate([_moments(agents), _moments(group)], axis=-1),
         }
@@ -101,3 +106,37 @@ class Totals(NamedTuple):
     def summary(self) -> Summary:
         """Return these totals as one large block."""
         return {"finals": self.finals[: self.done], "moments": self.moments, "counts": self.counts}
+
+
+class KeptTotals:
+    """An evaluation's totals in its journal."""
+
+    def __init__(self, journal: Journal) -> None:
+        self._journal, self._path = journal, journal.finished_blocks
+        self._kept, self._due = 0, 0.0
+
+    def read(self) -> Summary | None:
+        """Return the episodes finished so far, if any."""
+        if not self._path.exists():
+            return None
+        with contextlib.suppress(ValueError):
+            stored = read_arrays(self._path)
+            if stored.keys() == {"finals", "moments", "counts"}:
+                return stored
+        warn(f"{self._path} is damaged, so that policy is played again from the start")
+        return None
+
+    def write(self, totals: Totals, *, now: bool = False) -> None:
+        """Keep the totals. Unless `now`, at most once a second and for 2% of the time."""
+        started = time.monotonic()
+        if totals.done > self._kept and (now or started >= self._due):
+            write_arrays(self._path, totals.summary(), overwrite=True)
+            self._kept, self._due = totals.done, started + max(1, 50 * (time.monotonic() - started))
+
+    def check_replay(self, stored: Summary, replayed: Summary) -> None:
+        """Refuse a policy whose code or weights have changed, which settings cannot show."""
+        if not np.array_equal(stored["finals"][: len(replayed["finals"])], replayed["finals"]):
+            raise self._journal.refusal(
+                "the policy now plays the first block differently. Its code or weights have "
+                "changed, or it uses randomness that the seed given to reset does not fix"
+            )

@@ -5,15 +5,16 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from coopmab_env.basics.checks import choice, warn
-from coopmab_env.basics.files import PathLike, as_path
+from coopmab_env.basics.files import PathLike
 from coopmab_env.evaluation.evaluate import Evaluation
-from coopmab_env.evaluation.journal import Journal
 from coopmab_env.evaluation.reports.report import Report
 from coopmab_env.evaluation.results.rows import make_row
+from coopmab_env.evaluation.work import Work
 from coopmab_env.game.problem.scenario import Scenario
 from coopmab_env.game.problem.scenario_files import ScenarioLike, load_scenario
 from coopmab_env.policies.agent import same_agent
-from coopmab_env.policies.registry import load_policy, paper_agent, reference_agent
+from coopmab_env.policies.registry import load_policy
+from coopmab_env.policies.rivals import paper_agent, reference_agent
 from coopmab_env.policies.team import Policy, Team
 
 Entrant = Policy | list[Policy] | tuple[Policy, ...]
@@ -44,7 +45,7 @@ def compare(
     The other arguments are those of `evaluate`.
     """
     comparison = Comparison(policies, load_scenario(scenario), runs, seed, reference, engine)
-    return comparison.run(workers, executor, resume, progress)
+    return comparison.run(Work(workers, executor, resume, progress))
 
 
 class Comparison:
@@ -81,35 +82,21 @@ class Comparison:
             for label, seeds in teams.items()
         }
 
-    def run(
-        self,
-        workers: int | None,
-        executor: Any,
-        resume: PathLike | None,
-        progress: bool,
-        where: str = "",
-    ) -> Report:
-        """Play every row."""
-        if resume is not None:  # the journal refuses a change
-            settings = {
-                f"{label} (seed {index})": each.settings
-                for label, seeds in self._evaluations.items()
-                for index, each in enumerate(seeds)
-            }
-            Journal(resume, {"agents": list(self._evaluations), "runs": self._runs, **settings})
+    def run(self, work: Work, where: str = "") -> Report:
+        """Play every row. `where` follows each label in the progress."""
+        settings = {
+            f"{label} (seed {index})": each.settings
+            for label, seeds in self._evaluations.items()
+            for index, each in enumerate(seeds)
+        }
+        work.journal({"agents": list(self._evaluations), "runs": self._runs, **settings})
         results = {
-            label: [
-                each.run(
-                    workers, executor, resume and as_path(resume, f"{row}-{index}"), progress, where
-                )
-                for index, each in enumerate(seeds)
-            ]
+            label: [each.run(work.part(f"{row}-{i}"), where) for i, each in enumerate(seeds)]
             for row, (label, seeds) in enumerate(self._evaluations.items())
         }
         reference = results[self._reference][0]
-        return Report(
-            {k: make_row(seeds, reference) for k, seeds in results.items()}, self._reference
-        )
+        rows = {label: make_row(seeds, reference) for label, seeds in results.items()}
+        return Report(rows, self._reference)
 
 
 def labelled(policies: Any, seats: range) -> Mapping[str, Entrant]:
@@ -135,16 +122,21 @@ def labelled(policies: Any, seats: range) -> Mapping[str, Entrant]:
 
 def entrant_teams(entrant: Entrant, seats: range, label: str | None) -> list[Team]:
     """Return a team for each of an entrant's training seeds."""
-    entrant = load_policy(entrant) if isinstance(entrant, str) else entrant
-    seeds = list(entrant) if isinstance(entrant, list | tuple) else [entrant]
-    if isinstance(entrant, Mapping):
-        seeds = _mixed_seeds(entrant)
+    seeds = _seeds(entrant)
     if not seeds:
         raise ValueError(f"{label!r} is an empty list; give a policy for each training seed")
     teams = [Team(policy, seats, label) for policy in seeds]
     if len({repr([role.seats for role in team.roles()]) for team in teams}) > 1:
         raise ValueError(f"the training seeds of {label!r} must seat their agents in the same way")
     return _finished(teams)
+
+
+def _seeds(entrant: Any) -> list[Any]:
+    """Return a policy for each training seed, from lists, patterns and mixed teams."""
+    loaded = load_policy(os.fspath(entrant)) if isinstance(entrant, str | os.PathLike) else entrant
+    if isinstance(loaded, list | tuple):
+        return [seed for each in loaded for seed in _seeds(each)]
+    return _mixed_seeds(loaded) if isinstance(loaded, Mapping) else [loaded]
 
 
 def _finished(teams: list[Team]) -> list[Team]:
@@ -166,9 +158,8 @@ def _mixed_seeds(team: Mapping[str, Any]) -> list[Any]:
     """Return a mixed team for each seed: the members' first seeds together, then their second."""
     seeds = {}
     for seat, member in team.items():
-        loaded = load_policy(member) if isinstance(member, str) else member
-        if isinstance(loaded, list | tuple):
-            seeds[seat] = list(loaded)
+        if len(own := _seeds(member)) > 1 or isinstance(member, list | tuple):
+            seeds[seat] = own
     counts = {len(each) for each in seeds.values()} or {1}
     if len(counts) > 1:
         given = ", ".join(f"{len(each)} for {seat}" for seat, each in seeds.items())

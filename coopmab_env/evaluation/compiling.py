@@ -5,6 +5,7 @@ decline if tracing changes anything that the agent can reach, or if the program 
 given to `reset`. Then the program plays some whole episodes, and NumPy must agree with its choices.
 """
 
+import functools
 import warnings
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
@@ -17,15 +18,15 @@ from coopmab_env.compiler.tracing.draws import draws_of
 from coopmab_env.compiler.tracing.program import Program
 from coopmab_env.compiler.tracing.symbols import Declined
 from coopmab_env.game.dynamics.actions import Moves
+from coopmab_env.game.dynamics.block import Episodes
 from coopmab_env.game.dynamics.draws import draw_episodes
-from coopmab_env.game.dynamics.game import Game
-from coopmab_env.game.dynamics.record import Episodes
+from coopmab_env.game.dynamics.game import NumpyBatch
 from coopmab_env.game.dynamics.seat import NO_ARM
 from coopmab_env.game.problem.scenario import Scenario
 from coopmab_env.policies.formula import FormulaAgent, formula_of
 from coopmab_env.policies.index import IndexAgent
 from coopmab_env.policies.isolation import Isolated
-from coopmab_env.policies.isolation.reach import reachable, users_own
+from coopmab_env.policies.isolation.reach import module_of, reachable, users_own
 from coopmab_env.policies.isolation.snapshot import Snapshot, opaque_states
 from coopmab_env.policies.team import PolicyError, Team
 
@@ -59,14 +60,20 @@ def compiled_player(team: Team, scenario: Scenario, seed: int = 0) -> "CompiledP
 
 def has_users_code(team: Team) -> bool:
     """Whether a team is more than the shipped agents, which the tests hold to NumPy already."""
-    return any(
-        isinstance(held, IndexAgent) or (callable(held) and users_own(_module_of(held)))
-        for _, held in reachable(team, into_libraries=False)
+    return not all(_is_shipped(held) for _, held in reachable(team, into_libraries=False))
+
+
+def _is_shipped(held: Any) -> bool:
+    """Data counts as shipped, and a library's function does not, since it may draw or remember."""
+    if isinstance(held, FormulaAgent):
+        return not isinstance(held, IndexAgent) and _is_shipped(type(held).choose)
+    if isinstance(held, type):
+        return not users_own(module_of(held))
+    if not callable(held) or isinstance(held, functools.partial):
+        return True
+    return module_of(getattr(held, "__func__", held)).startswith(
+        ("coopmab_env.", "coopmab_agents.")
     )
-
-
-def _module_of(held: Any) -> str:
-    return getattr(held, "__module__", None) or "builtins"
 
 
 def _player(team: Team, scenario: Scenario, programs: list[Program]) -> "CompiledPlayer":
@@ -109,7 +116,7 @@ def _steady_programs(team: Isolated, scenario: Scenario) -> list[Program]:
 def _check_seeds(team: Isolated, scenario: Scenario, programs: list[Program]) -> None:
     """One program plays all blocks, so it must not depend on what `reset` draws or counts."""
     classes = [held for _, held in reachable(team.policy, False) if isinstance(held, type)]
-    if not any(users_own(kind.__module__) and "reset" in vars(kind) for kind in classes):
+    if not any(users_own(module_of(kind)) and "reset" in vars(kind) for kind in classes):
         return
     traces_left = max(2, min(_MOST_TRACES, 2**17 // scenario.horizon))
     for seed in range(_SEEDS):
@@ -128,7 +135,7 @@ def _check_episodes(team: Team, player: "CompiledPlayer", seed: int) -> None:
     scenario, rules = player.scenario, player.scenario.rules
     episodes = Episodes(seed, 0, 16 if rules.n_agents * rules.n_arms <= 200 else 2)
     rounds = min(rules.horizon, _MOST_ROUNDS, 2**20 // rules.n_agents)
-    game = Game(scenario, draw_episodes(scenario, *episodes))
+    game = NumpyBatch(scenario, draw_episodes(scenario, *episodes))
     allowed = 0 if player.is_exact else 1 + _NEAR_TIES * rounds * episodes.size * rules.n_agents
     for step, (_, n_differing) in enumerate(replay(team, player, game, episodes, rounds), 1):
         allowed -= n_differing
@@ -137,7 +144,7 @@ def _check_episodes(team: Team, player: "CompiledPlayer", seed: int) -> None:
 
 
 def replay(
-    team: Team, player: "CompiledPlayer", game: Game, episodes: Episodes, rounds: int
+    team: Team, player: "CompiledPlayer", game: NumpyBatch, episodes: Episodes, rounds: int
 ) -> Iterator[tuple[Moves, int]]:
     """Play the programs' moves in NumPy. Yield them, and how many the team would make otherwise.
 

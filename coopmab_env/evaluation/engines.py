@@ -1,29 +1,30 @@
-"""Three ways to play a block of episodes. Each gives the same `Record`."""
+"""Three ways to play a block of episodes. Each gives the same `Tally`."""
 
 import dataclasses
 from collections.abc import Callable, Iterator
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
 from coopmab_env.basics.arrays import Array, Ints
 from coopmab_env.basics.checks import choice
+from coopmab_env.compiler import WIDTH
 from coopmab_env.compiler.fallback import try_compiled
-from coopmab_env.environments.batched import BatchedEnv
-from coopmab_env.environments.batches import NumpyGames
+from coopmab_env.environments.engines import NumpyEngine, Sight, new_engine
 from coopmab_env.environments.parallel import BanditEnv
+from coopmab_env.environments.series import GameSeries
 from coopmab_env.evaluation.compiling import compiled_player, has_users_code
 from coopmab_env.game.dynamics.actions import Moves
+from coopmab_env.game.dynamics.block import Episodes, Tally
 from coopmab_env.game.dynamics.draws import draw_episodes
-from coopmab_env.game.dynamics.game import Game
-from coopmab_env.game.dynamics.record import Episodes, Record
+from coopmab_env.game.dynamics.game import NumpyBatch
 from coopmab_env.game.problem.scenario import Scenario
 from coopmab_env.policies.formula import FormulaAgent
 from coopmab_env.policies.isolation import Isolated
 from coopmab_env.policies.team import PolicyError, Team, per_agent
 
 # A player takes the episodes, the checkpoints, and a flag `stop[0]` on which it may leave early.
-Player = Callable[[Episodes, Ints, Array], Record]
+Player = Callable[[Episodes, Ints, Array], Tally]
 
 
 @dataclasses.dataclass
@@ -34,44 +35,75 @@ class NumpyPlayer:
     scenario: Scenario
     stepwise: bool
 
-    def __call__(self, episodes: Episodes, checkpoints: Ints, stop: Array) -> Record:
+    def __call__(self, episodes: Episodes, checkpoints: Ints, stop: Array) -> Tally:
         scenario = self.scenario
-        record = Record(np.zeros((len(checkpoints), scenario.n_agents, episodes.size)))
-        rows = {int(step): row for row, step in enumerate(checkpoints)}
+        tally = Tally(np.zeros((len(checkpoints), scenario.n_agents, episodes.size)))
+        self._play(episodes, {int(step): row for row, step in enumerate(checkpoints)}, stop, tally)
+        relayed, size = relayed_messages(self.team.policy, scenario), scenario.rules.layout.size
+        tally.regret += scenario.talk_price * size * np.outer(checkpoints, relayed)[..., None]
+        n_relayed = int(relayed.sum()) * scenario.horizon * episodes.size
+        tally.messages += n_relayed
+        tally.numbers += n_relayed * size
+        return tally
+
+    def _play(self, episodes: Episodes, rows: dict[int, int], stop: Array, tally: Tally) -> None:
+        """Fill the tally. `rows` gives each checkpoint's row of the regret."""
         for game, columns in self._rounds(episodes):
-            record.optimal += int(np.count_nonzero(game.optimal()))
-            record.collided += int(np.count_nonzero(game.outcome.crowd > 1))
+            tally.optimal += int(np.count_nonzero(game.optimal()))
+            tally.collided += int(np.count_nonzero(game.outcome.crowd > 1))
             if game.outcome.awake is not None:
-                record.slept += int(np.count_nonzero(~game.outcome.awake))
+                tally.slept += int(np.count_nonzero(~game.outcome.awake))
             if game.state.step in rows:
-                record.regret[rows[game.state.step], :, columns] = game.state.regret.T
-            if game.state.step == scenario.horizon:
-                record.messages += int(game.state.messages_sent.sum())
-                record.numbers += int(game.state.numbers_sent.sum())
+                tally.regret[rows[game.state.step], :, columns] = game.state.regret.T
+            if game.state.step == self.scenario.horizon:
+                tally.messages += int(game.state.messages_sent.sum())
+                tally.numbers += int(game.state.numbers_sent.sum())
             if stop[0]:
                 break
-        relayed, size = relayed_messages(self.team.policy, scenario), scenario.rules.layout.size
-        record.regret += scenario.talk_price * size * np.outer(checkpoints, relayed)[..., None]
-        n_relayed = int(relayed.sum()) * scenario.horizon * episodes.size
-        record.messages += n_relayed
-        record.numbers += n_relayed * size
-        return record
 
-    def _rounds(self, episodes: Episodes) -> Iterator[tuple[Game, slice]]:
+    def _rounds(self, episodes: Episodes) -> Iterator[tuple[NumpyBatch, slice]]:
         """Yield the game after each round, and which of the episodes it holds."""
         if not self.stepwise:
-            game = Game(self.scenario, draw_episodes(self.scenario, *episodes))
+            game = NumpyBatch(self.scenario, draw_episodes(self.scenario, *episodes))
             for _ in batched_rounds(self.team, game, episodes):
                 yield game, slice(None)
             return
         team = self.team.seeded(episodes.policy_seed)
-        env = BanditEnv(BatchedEnv(self.scenario, 1, engine="batched"))
+        env = BanditEnv(GameSeries(self.scenario, 1, engine="batched"))
         for column in range(episodes.size):
             for _ in step_through(env, team, episodes.seed, episodes.first + column):
-                yield cast(NumpyGames, env.batch.games).game, slice(column, column + 1)
+                yield cast(NumpyEngine, env.batch.engine).game, slice(column, column + 1)
 
 
-def batched_rounds(isolated: Isolated, game: Game, episodes: Episodes) -> Iterator[Moves]:
+class NetworkPlayer(NumpyPlayer):
+    """Plays a team that holds networks on compiled games, whose numbers are those of NumPy's."""
+
+    def _play(self, episodes: Episodes, rows: dict[int, int], stop: Array, tally: Tally) -> None:
+        from coopmab_env.compiler.engine import CompiledEngine
+
+        engine = CompiledEngine(self.scenario, draw_episodes(self.scenario, *episodes), "sample")
+        team: Team = self.team.seeded(episodes.policy_seed)
+        team.reset(self.scenario.rules, episodes.policy_seed)
+        is_one_network = len(team.members) == 1 and _takes_sights(team)
+        for step in range(self.scenario.horizon):
+            seen: Any = Sight(engine, step) if is_one_network else engine.observe()
+            engine.play(team.act(seen))
+            if step + 1 in rows:
+                tally.regret[rows[step + 1]] = engine.regret.T
+            if stop[0]:
+                break
+        tally.optimal, tally.collided, tally.slept, _ = map(
+            int, engine.drawn("tallies").sum(axis=0)
+        )
+        tally.messages = int(engine.messages_sent.sum())
+        tally.numbers = int(engine.drawn("numbers_sent").sum())
+
+
+def _takes_sights(team: Team) -> bool:
+    return any(getattr(member.agent, "takes_sights", False) is True for member in team.members)
+
+
+def batched_rounds(isolated: Isolated, game: NumpyBatch, episodes: Episodes) -> Iterator[Moves]:
     """Play a fresh game to its end, and yield each round's moves once they are played."""
     team: Team = isolated.seeded(episodes.policy_seed)
     team.reset(game.scenario.rules, episodes.policy_seed)
@@ -88,7 +120,7 @@ def step_through(env: BanditEnv, team: Team, seed: int, episode: int) -> Iterato
     while env.agents:
         moves = team.act(np.array([observations[name] for name in env.agents]))
         observations = env.step(per_agent(moves, env.agents))[0]
-        yield env.batch.rounds_done
+        yield env.batch.rounds
 
 
 def relayed_messages(team: Team, scenario: Scenario) -> Ints:
@@ -124,5 +156,9 @@ def choose_engine(team: Team, scenario: Scenario, engine: str, seed: int) -> tup
         )
         if player is not None:
             return "compiled", player
+    if engine == "auto" and _takes_sights(team):
+        games = new_engine(scenario, draw_episodes(scenario, seed, 0, WIDTH), "sample", engine)
+        if not isinstance(games, NumpyEngine):
+            return "batched", NetworkPlayer(Isolated(team), scenario, stepwise=False)
     stepwise = engine == "step"
     return "step" if stepwise else "batched", NumpyPlayer(Isolated(team), scenario, stepwise)

@@ -12,16 +12,22 @@ from coopmab_env.basics.files import PathLike
 from coopmab_env.basics.limits import MAX_RUNS, check_memory
 from coopmab_env.basics.progress import shown_progress
 from coopmab_env.basics.version import __version__
-from coopmab_env.evaluation.blocks import Task, Totals, block_size, checkpoints_of
+from coopmab_env.evaluation.blocks import KeptTotals, Task, Totals, block_size, checkpoints_of
 from coopmab_env.evaluation.compiling import replay
-from coopmab_env.evaluation.engines import NumpyPlayer, batched_rounds, choose_engine, played_form
-from coopmab_env.evaluation.journal import Journal
+from coopmab_env.evaluation.engines import (
+    NumpyPlayer,
+    Player,
+    batched_rounds,
+    choose_engine,
+    played_form,
+)
 from coopmab_env.evaluation.probe import probe
 from coopmab_env.evaluation.results.result import CENTRALISED, Result
-from coopmab_env.evaluation.workers import summaries
+from coopmab_env.evaluation.sampling import sampling_notes
+from coopmab_env.evaluation.work import Work
 from coopmab_env.game.dynamics.actions import Moves
-from coopmab_env.game.dynamics.game import Game, check_batch
-from coopmab_env.game.dynamics.record import Episodes
+from coopmab_env.game.dynamics.block import Episodes
+from coopmab_env.game.dynamics.game import NumpyBatch, check_batch
 from coopmab_env.game.problem.scenario import Scenario
 from coopmab_env.game.problem.scenario_files import ScenarioLike, load_scenario
 from coopmab_env.policies.isolation import Isolated
@@ -64,7 +70,7 @@ def evaluate(
     scenario = load_scenario(scenario)
     team = Team(policy, range(scenario.n_agents))
     evaluation = Evaluation(team, scenario, runs, seed, engine, per_agent)
-    return evaluation.run(workers, executor, resume, progress)
+    return evaluation.run(Work(workers, executor, resume, progress))
 
 
 class Evaluation:
@@ -73,7 +79,7 @@ class Evaluation:
     def __init__(
         self, team: Team, scenario: Scenario, runs: int, seed: int, engine: str, per_agent: bool
     ) -> None:
-        self.team, self.scenario = team, scenario
+        self.team, self.scenario, self.probes = team, scenario, True
         self.runs, self.seed = whole("runs", runs, 1, MAX_RUNS), whole("seed", seed, 0)
         roles = [(role.label, sorted(role.seats)) for role in team.roles()]
         if per_agent:
@@ -82,16 +88,16 @@ class Evaluation:
         check_memory(f"{self.runs:,} runs", 16 * self.runs * (1 + len(self._parts)), "Use fewer")
         team.claim_agents(keep=False)
         self.played = played = played_form(team, scenario)
-        check_batch(played, block_size(played))
+        check_batch([played], block_size(played))
         with Isolated(team).undisturbed():
             team.reset(played.rules, self.seed)
             self.engine, self.player = choose_engine(team, played, engine, self.seed)
         self._task = Task(
             self.player, checkpoints_of(scenario), [seats for _, seats in self._parts]
         )
-        notes = team.notes(scenario.rules)
+        extras = {"notes": team.notes(scenario.rules), "hops": int(team.hops.max())}
         self.settings: dict[str, Any] = {
-            "policy": team.describe() | ({"notes": notes} if notes else {}),
+            "policy": team.describe() | {key: value for key, value in extras.items() if value},
             "scenario_settings": scenario.settings(),
             "seed": self.seed,
             "engine": self.engine,
@@ -100,37 +106,36 @@ class Evaluation:
             "parts": [{"label": label, "seats": seats} for label, seats in self._parts],
         }
 
-    def run(
-        self,
-        workers: int | None,
-        executor: Any,
-        resume: PathLike | None,
-        progress: bool,
-        where: str = "",
-    ) -> Result:
+    def played_by(self, player: Player) -> None:
+        """Let another player play the blocks, as a study does to meddle with the messages."""
+        self.player = self._task.player = player
+
+    def run(self, work: Work, where: str = "") -> Result:
         """Play every block that is not finished yet. `where` follows the label in the progress."""
-        workers = None if workers is None else whole("workers", workers, 1)
-        journal = None if resume is None else Journal(resume, self.settings | {"runs": self.runs})
+        if work.workers is not None:
+            whole("workers", work.workers, 1)
+        journal = work.journal(self.settings | {"runs": self.runs})
+        kept = KeptTotals(journal) if journal else None
         totals = Totals.empty(self.runs, self._task, self.scenario.n_agents)
-        stored = journal.read() if journal else None
+        stored = kept.read() if kept else None
         totals = totals.plus(stored) if stored else totals
         first_block = itertools.islice(self.blocks(0), 1 if stored else 0)  # to check the journal
         blocks = itertools.chain(first_block, self.blocks(totals.done))
         n_blocks = (self.runs - totals.done) // block_size(self.played)
         with contextlib.ExitStack() as stack:
             marks = stack.enter_context(self.probed())
-            label = self.team.label + where
-            show = progress and stack.enter_context(shown_progress(label, self.runs, totals.done))
-            played = summaries(self._task, blocks, n_blocks, workers, executor)
+            progress = shown_progress(self.team.label + where, self.runs, totals.done)
+            show = stack.enter_context(progress) if work.progress else None
+            played = work.summaries(self._task, blocks, n_blocks)
             stack.callback(played.close)
-            if journal:
-                stack.callback(lambda: journal.write(totals, now=True))
-            if journal and stored:
-                journal.check_replay(stored, next(played))
+            if kept:
+                stack.callback(lambda: kept.write(totals, now=True))
+            if kept and stored:
+                kept.check_replay(stored, next(played))
             for summary in played:
                 totals = totals.plus(summary)
-                if journal:
-                    journal.write(totals)
+                if kept:
+                    kept.write(totals)
                 if show:
                     show(totals.done)
         return self._result(totals, marks)
@@ -145,13 +150,13 @@ class Evaluation:
     def probed(self) -> Iterator[list[str]]:
         """Yield the team's marks, and keep the play that follows from disturbing its generators."""
         marks = [CENTRALISED] if self.team.centralised else []
-        if self.engine == "compiled":  # where a seat has its own row and draws, by construction
+        if self.engine == "compiled" or not self.probes:  # a compiled seat has its own row
             yield marks
             return
         with Isolated(self.team).undisturbed():
             yield marks + probe(self.team, self.played, stepwise=self.engine == "step")
 
-    def rounds(self, game: Game, episodes: Episodes) -> Iterator[Moves]:
+    def rounds(self, game: NumpyBatch, episodes: Episodes) -> Iterator[Moves]:
         """Play a block on a fresh game as `run` would, and yield each round's moves."""
         if isinstance(self.player, NumpyPlayer):
             return batched_rounds(self.player.team, game, episodes)
@@ -165,8 +170,11 @@ class Evaluation:
         mean, squares = totals.moments
         stderr = np.sqrt(squares / self.runs / (self.runs - 1 or np.nan))
         pulls = self.scenario.n_agents * self.scenario.horizon - slept or np.nan
+        policy = self.settings["policy"]
+        if notes := sampling_notes(self.player, self.seed, totals.finals[:, 0]):
+            policy = policy | {"notes": [*policy.get("notes", ()), *notes]}
         result = Result(
-            **self.settings,
+            **self.settings | {"policy": policy},
             label=self.team.label,
             optimal_share=optimal / pulls,
             collision_share=collided / pulls,

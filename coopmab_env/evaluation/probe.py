@@ -12,7 +12,7 @@ in a million trials. The trial is short: it is a probe, and no proof.
 
 import contextlib
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +22,7 @@ from coopmab_env.basics.checks import warn
 from coopmab_env.evaluation.results.result import READS_OTHERS, SHARED_DRAWS
 from coopmab_env.evaluation.results.statistics import differ_in_law
 from coopmab_env.game.dynamics.draws import draw_episodes
-from coopmab_env.game.dynamics.game import Game, episode_bytes
+from coopmab_env.game.dynamics.game import NumpyBatch, episode_bytes
 from coopmab_env.game.problem.scenario import Scenario
 from coopmab_env.policies.isolation import Isolated
 from coopmab_env.policies.team import Team
@@ -96,7 +96,7 @@ class _Trials:
     def __init__(self, team: Team, scenario: Scenario, stepwise: bool) -> None:
         self._team, self._scenario, self._stepwise = Isolated(team), scenario, stepwise
         self._room = 1 if stepwise else max(1, 2**23 // episode_bytes(scenario))
-        game = Game(scenario, draw_episodes(scenario, 0, 0, 4))
+        game = NumpyBatch(scenario, draw_episodes(scenario, 0, 0, 4))
         rng, shape = np.random.default_rng(0), (4, scenario.n_agents)
         most = max(2, 2**26 // (4 * episode_bytes(scenario)))
         rounds = []
@@ -114,8 +114,9 @@ class _Trials:
         """Whether the repeats' choices shift together from seed to seed."""
         everyone, repeats = np.ones(self._usual.shape[1:3], bool), min(_REPEATS, self._room)
         trials = [self._play(self._usual, repeats, [seed]) for seed in range(2)]
-        if trials[0].drew or _differ(trials[0], trials[1], everyone):
-            trials += [self._play(self._usual, repeats, [seed]) for seed in range(2, _SEEDS)]
+        if not trials[0].drew and not _differ(trials[0], trials[1], everyone):
+            return False
+        trials += [self._play(self._usual, repeats, [seed]) for seed in range(2, _SEEDS)]
         return _shifted(trials, everyone)
 
     def leak(self, kept: Bools, judged: Bools, by_seed: bool) -> bool:
@@ -129,33 +130,36 @@ class _Trials:
         return _shifted([usual, self._play(changed, repeats, range(count, 2 * count))], judged)
 
     def _play(self, rounds: Floats, repeats: int, seeds: Sequence[int]) -> _Trial:
-        """On the step engine a copy sees one episode at a time, and so it does here."""
-        batches = rounds.swapaxes(0, 1) if self._stepwise else [rounds]
-        choices, messages, drew = [], [], False
-        size = self._scenario.message_size
+        """Show a fresh copy of each seed the rounds `[rounds, 2, M, D]`, each episode repeated.
+
+        On the step engine a copy sees one episode at a time, with no repeats, and so it does here.
+        """
+        actions, drew = [], False
         for seed in seeds:
-            for batch in batches:
-                with self._team.trial() as copy:
-                    team: Team = copy.seeded(seed)
-                    before = copy.generator_states()
-                    team.reset(self._scenario.rules, seed)
-                    before = copy.generator_states() | before
-                    for shown in batch:
-                        moves = team.act(
-                            shown.copy() if self._stepwise else shown.repeat(repeats, 0)
-                        )
-                        choices.append(2 * moves.arms + (1 if moves.talk is None else moves.talk))
-                        written = 0 if moves.messages is None else moves.messages
-                        messages.append(written + np.zeros((*moves.arms.shape, size)))
-                    drew |= copy.generator_states() != before
+            if self._stepwise:
+                played = [self._actions(rounds[:, episode].copy(), seed) for episode in range(2)]
+            else:
+                played = [self._actions((both.repeat(repeats, 0) for both in rounds), seed)]
+            by_episode = np.stack([each for each, _ in played], axis=1)
+            actions.append(by_episode.reshape(len(rounds), 2, repeats, *by_episode.shape[-2:]))
+            drew |= any(has_drawn for _, has_drawn in played)
+        by_cell = np.moveaxis(np.concatenate(actions, axis=2), 2, -1)
+        return _Trial(by_cell[..., 0, :].astype(np.intp), by_cell[..., 1:, :], drew)
 
-        def arranged(values: list[Array], width: int) -> Array:
-            shape = len(seeds), len(batches), len(rounds), 2 // len(batches), repeats
-            array = np.reshape(values, (*shape, self._scenario.n_agents, width))
-            by_cell = array.transpose(2, 1, 3, 5, 6, 0, 4)
-            return by_cell.reshape(len(rounds), 2, array.shape[-2], width, len(seeds) * repeats)
-
-        return _Trial(arranged(choices, 1)[..., 0, :], arranged(messages, size), drew)
+    def _actions(self, rounds: Iterable[Floats], seed: int) -> tuple[Array, bool]:
+        """Return a copy's choices and then messages `[rounds, ..., 1 + k]`, and if it drew."""
+        with self._team.trial() as copy:
+            team: Team = copy.seeded(seed)
+            before = copy.generator_states()
+            team.reset(self._scenario.rules, seed)
+            before = copy.generator_states() | before
+            actions = []
+            for moves in map(team.act, rounds):
+                action = np.zeros((*moves.arms.shape, 1 + self._scenario.message_size))
+                action[..., 0] = 2 * moves.arms + (1 if moves.talk is None else moves.talk)
+                action[..., 1:] = 0 if moves.messages is None else moves.messages
+                actions.append(action)
+            return np.array(actions), copy.generator_states() != before
 
 
 def _differ(first: _Trial, second: _Trial, rows: Bools) -> bool:

@@ -3,11 +3,13 @@
 from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple
 
+from coopmab_env.evaluation.results.statistics import Estimate
 from coopmab_env.game.problem.catalog import SUITE, SUITE_V2, SUITE_V3
 from coopmab_env.game.problem.rules import Rules
-from coopmab_env.policies.registry import paper_agent, reference_agent
+from coopmab_env.policies.rivals import SILENT_CLAIMS, paper_agent, reference_agent
 
 PAPER, REFERENCE, CENTRE = "paper", "reference", "centre"
+HAND_MADE, SILENCE, ORACLE = "hand-made", "silence", "oracle"
 
 # For each scenario, the best hand-made decentralised baseline and the best fusion centre, as
 # scripts/tune_suite.py found them on tuning episodes.
@@ -23,14 +25,26 @@ FROZEN_V2 = {
 }
 
 
-# For each scenario: its number of runs, its reference, and the best team that we know in silence.
+# For each scenario: its number of runs, its reference, and its oracle's group regret, as
+# benchmarks/oracles.py measured it.
 FROZEN_V3 = {
-    "suite/words-v3": (6000, "word-ucb", "silent-ucb:bonus=1.8,taper=0.25"),
-    "suite/groups-v3": (3000, "trust-ucb", "silent-ucb:bonus=2,taper=0.2"),
-    "suite/alarm-v3": (1500, "alarm-ucb", "silent-ucb:bonus=1.06,taper=0,fade=5.4"),
-    "suite/channel-v3": (7000, "sticky-ranks:gamma=0.2", "ranked-selfish"),
-    "suite/rare-v3": (4000, "settlers:bonus=2.5,fade=0.05", "ranked-selfish"),
-    "suite/hidden-v3": (8000, "ranked-selfish:bonus=1.4", "ranked-selfish"),
+    "suite/words-v3": (6000, "word-ucb", Estimate(2605, 26)),
+    "suite/groups-v3": (3000, "trust-ucb", Estimate(5564, 55)),
+    "suite/alarm-v3": (1500, "alarm-ucb", Estimate(10364, 102)),
+    "suite/channel-v3": (7000, "sticky-ranks:gamma=0.2", Estimate(1779, 17)),
+    "suite/rare-v3": (4000, "settlers:bonus=2.5,fade=0.05", Estimate(1779, 17)),
+    "suite/hidden-v3": (8000, "ranked-selfish:bonus=1.4", Estimate(24.78, 0.25)),
+}
+
+# The best hand-made team that we know, and the best that sends nothing. Better ones may replace
+# them. scripts/tune_hand_made.py finds their settings.
+BEST_V3 = {
+    "suite/words-v3": ("word-ucb", "silent-ucb:bonus=1.8,taper=0.25"),
+    "suite/groups-v3": ("pool-ucb", "silent-ucb:bonus=2,taper=0.2"),
+    "suite/alarm-v3": ("switch-ucb", "silent-ucb:bonus=1.06,taper=0,fade=5.4"),
+    "suite/channel-v3": ("vacancy-ucb", SILENT_CLAIMS),
+    "suite/rare-v3": ("claim-ucb", SILENT_CLAIMS),
+    "suite/hidden-v3": ("good-enough", "good-enough"),
 }
 
 
@@ -40,6 +54,7 @@ class Suite(NamedTuple):
     Attributes:
         runs: Each scenario's number of runs, where that is not 1,000.
         fixes_channel: Whether a row that asks for more communication is left unranked.
+        oracle: Its regret in each scenario.
     """
 
     scenarios: Collection[str]
@@ -48,6 +63,7 @@ class Suite(NamedTuple):
     described: str
     runs: Mapping[str, int] = {}
     fixes_channel: bool = False
+    oracle: Mapping[str, Estimate] = {}
 
 
 def _baselines_v1(name: str, rules: Rules) -> dict[str, str]:
@@ -83,10 +99,11 @@ def _baselines_v2(name: str, rules: Rules) -> dict[str, str]:
 
 
 def _baselines_v3(name: str, rules: Rules) -> dict[str, str]:
-    _, reference, silence = FROZEN_V3[name]
+    hand_made, silence = BEST_V3[name]
     return {
-        REFERENCE: reference,
-        "silence": silence,
+        REFERENCE: FROZEN_V3[name][1],
+        HAND_MADE: hand_made,
+        SILENCE: silence,
         PAPER: reference_agent(rules),
         "learned": "learned",
     }
@@ -109,8 +126,9 @@ SUITES = {
         SUITE_V3,
         _baselines_v3,
         REFERENCE,
-        "each scenario's reference, which is a strong hand-made team",
+        "each scenario's frozen reference",
         {name: runs for name, (runs, _, _) in FROZEN_V3.items()},
         fixes_channel=True,
+        oracle={name: oracle for name, (_, _, oracle) in FROZEN_V3.items()},
     ),
 }

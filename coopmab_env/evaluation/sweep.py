@@ -9,16 +9,17 @@ import networkx as nx
 import numpy as np
 
 from coopmab_env.basics.checks import by_name, whole
-from coopmab_env.basics.files import PathLike, as_path
+from coopmab_env.basics.files import PathLike
 from coopmab_env.basics.plain import plain
 from coopmab_env.evaluation.compare import Comparison, Entrant, labelled
-from coopmab_env.evaluation.journal import Journal
 from coopmab_env.evaluation.reports.sweep import Sweep, point_text
+from coopmab_env.evaluation.work import Work
 from coopmab_env.game.arms.settings import checked_arms
 from coopmab_env.game.arms.text import changed_arms
 from coopmab_env.game.problem.fields import declarations
 from coopmab_env.game.problem.scenario import Scenario
 from coopmab_env.game.problem.scenario_files import ScenarioLike, load_scenario
+from coopmab_env.policies.registry import filled_in
 from coopmab_env.policies.team import Policy
 
 SWEPT_KEYS = (*declarations(Scenario), "n_arms", "sigma")
@@ -63,17 +64,11 @@ def sweep(
         except ValueError as error:
             raise ValueError(f"at {point_text(point)}: {error}") from error
         points.append(point)
-    if resume is not None:
-        Journal(resume, {"points": points})  # refuses a change
+    work = Work(workers, executor, resume, progress)
+    work.journal({"points": points})
     reports = [
-        each.run(
-            workers,
-            executor,
-            resume and as_path(resume, str(index)),
-            progress,
-            f" at {point_text(point)}",
-        )
-        for index, (point, each) in enumerate(zip(points, comparisons, strict=True))
+        each.run(work.part(index), f" at {point_text(points[index])}")
+        for index, each in enumerate(comparisons)
     ]
     return Sweep(points, reports)
 
@@ -117,6 +112,5 @@ def _shown(name: str, values: list[Any]) -> list[Any]:
 def _entrants(policies: Any, scenario: Scenario, point: Mapping[str, Any]) -> dict[str, Entrant]:
     entrants = dict(labelled(policies, range(scenario.n_agents)))
     for label, name in itertools.product(entrants, point):
-        if isinstance(text := entrants[label], str):
-            entrants[label] = text.replace(f"{{{name}}}", str(point[name]))
+        entrants[label] = filled_in(entrants[label], name, str(point[name]))
     return entrants

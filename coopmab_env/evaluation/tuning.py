@@ -1,19 +1,25 @@
 """A grid search over an agent's settings, on episodes kept apart from evaluation."""
 
+import contextlib
 import dataclasses
 import itertools
 from collections.abc import Iterable
 from typing import Any
 
 from coopmab_env.basics.checks import warn, whole
-from coopmab_env.basics.files import PathLike, as_path
+from coopmab_env.basics.files import PathLike
 from coopmab_env.basics.labels import printable
 from coopmab_env.basics.tables import aligned
-from coopmab_env.evaluation.compare import compare
+from coopmab_env.evaluation.compare import Comparison
+from coopmab_env.evaluation.evaluate import Evaluation
 from coopmab_env.evaluation.reports.report import Report
+from coopmab_env.evaluation.work import Work
+from coopmab_env.game.problem.scenario import Scenario
 from coopmab_env.game.problem.scenario_files import ScenarioLike, load_scenario
 from coopmab_env.policies.agent import describe
-from coopmab_env.policies.registry import as_value, paper_agent, split_settings, with_settings
+from coopmab_env.policies.registry import as_value, split_settings, with_settings
+from coopmab_env.policies.rivals import hand_made_rivals, paper_agent
+from coopmab_env.policies.team import PolicyError, Team
 
 TUNING_SEEDS = 2**64  # tuning with seed s plays seed TUNING_SEEDS + s
 GAMMAS = (0, 0.01, 0.02, 0.03, 0.05, 0.07, 0.1, 0.15, 0.2, 0.3, 0.5, 0.7, 1.1, 1.5, 2, 3)
@@ -75,18 +81,18 @@ def tune(
 
     The other arguments are those of `evaluate`.
     """
-    how: dict[str, Any] = {"engine": engine, "resume": resume}
-    for name, value in list(how.items()):
-        if isinstance(value, list | tuple):  # then it is a setting of the agent's
-            grid[name] = how.pop(name)
-    how |= {"workers": workers, "executor": executor, "progress": progress}
-    return search(agent, load_scenario(scenario), grid, runs, seed, how)
+    if isinstance(engine, list | tuple):  # then it is a setting of the agent's
+        grid["engine"], engine = engine, "auto"
+    if isinstance(resume, list | tuple):
+        grid["resume"], resume = resume, None
+    work = Work(workers, executor, resume, progress)
+    return search(agent, load_scenario(scenario), grid, runs, seed, engine, work)
 
 
 def search(
-    agent: Any, scenario: Any, grid: dict[str, Any], runs: int, seed: int, how: dict[str, Any]
+    agent: Any, scenario: Any, grid: dict[str, Any], runs: int, seed: int, engine: str, work: Work
 ) -> Tuning:
-    """As `tune`, for settings of any name. `how` holds further arguments of `compare`."""
+    """As `tune`, for settings of any name."""
     agent = paper_agent(scenario.rules) if agent is None else agent
     grid = {key: _values_to_try(key, values) for key, values in (grid or {"gamma": GAMMAS}).items()}
     name = agent if isinstance(agent, str) else getattr(agent, "__name__", describe(agent)["name"])
@@ -98,18 +104,15 @@ def search(
         settings[label] = each
         policies[label] = label if isinstance(agent, str) else with_settings(agent, each, name)
 
-    def played(entrants: dict[str, Any], seed: int, reference: str | None) -> Report:
-        journal = how.get("resume") and as_path(how["resume"], "tuning" if reference else "best")
-        arguments: dict[str, Any] = how | {"resume": journal}
-        return compare(entrants, scenario, runs, seed, reference=reference, **arguments)
-
-    tuning = played(policies, TUNING_SEEDS + whole("seed", seed, 0), next(iter(policies)))
+    tuning_seed, first = TUNING_SEEDS + whole("seed", seed, 0), next(iter(policies))
+    trials = Comparison(policies, scenario, runs, tuning_seed, first, engine)
+    tuning = trials.run(work.part("tuning"))
     best = min(policies, key=lambda label: tuning[label].regret.value)
     for key, values in grid.items():
         if _is_at_edge(settings[best][key], values):
             warn(f"The best {key} lies at the edge of the grid; widen it.")
-    evaluation = played({best: policies[best]}, seed, None)
-    return Tuning(best, settings[best], policies[best], tuning, evaluation)
+    winner = Comparison({best: policies[best]}, scenario, runs, seed, None, engine)
+    return Tuning(best, settings[best], policies[best], tuning, winner.run(work.part("best")))
 
 
 def _values_to_try(key: str, values: Any) -> list[Any]:
@@ -124,3 +127,15 @@ def _is_at_edge(chosen: Any, values: list[Any]) -> bool:
     if len(numbers) < 3 or not all(type(number) in (int, float) for number in numbers):
         return False
     return chosen != 0 and chosen in (min(numbers), max(numbers))
+
+
+def hand_made_by_merit(scenario: Scenario, workers: int | None = None) -> list[str]:
+    """Return a game's hand-made rivals, led by the one that does best on a few tuning episodes."""
+    regrets = {}
+    for name in hand_made_rivals(scenario.rules):
+        with contextlib.suppress(PolicyError):  # it refuses a field of this scenario
+            team = Team(name, range(scenario.n_agents))
+            evaluation = Evaluation(team, scenario, 96, TUNING_SEEDS + 1, "auto", per_agent=False)
+            evaluation.probes = False
+            regrets[name] = evaluation.run(Work(workers)).regret.value
+    return sorted(regrets, key=regrets.__getitem__)

@@ -1,23 +1,27 @@
 """Trained models as agents. A model's library is imported only when it acts."""
 
+import contextlib
 import dataclasses
-from collections.abc import Callable, Mapping
+import functools
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from coopmab_env.basics.arrays import Array, Floats, as_array
-from coopmab_env.basics.checks import required, warn, whole
-from coopmab_env.environments.features import features
+from coopmab_env.basics.checks import choice, real, required, warn, whole
+from coopmab_env.environments.engines import Sight
+from coopmab_env.environments.features import in_form
 from coopmab_env.game.dynamics.encodings import (
-    flat_size,
-    from_choice,
     from_columns,
     from_scores,
-    n_choices,
 )
-from coopmab_env.game.problem.rules import Fields, Rules
+from coopmab_env.game.dynamics.forms import BY_ARM, Form, checked_form
+from coopmab_env.game.problem.rules import Rules
+from coopmab_env.integrations.memory import carried
 from coopmab_env.integrations.sb3_models import SB3Model
+from coopmab_env.integrations.scores import ScoreReader, scores_in
+from coopmab_env.integrations.tensordicts import as_action, called, is_tensordict_policy
 from coopmab_env.policies.isolation.generators import GLOBAL_TORCH
 from coopmab_env.policies.needs import FixedNeeds, require_needs
 
@@ -50,36 +54,45 @@ class _Adapter:
         self._rules, self._rng = rules, np.random.default_rng(seed)
         self._memory: dict[bytes, dict[str, Any]] = {}
 
-    def _rows(self, observations: Floats, scaled: bool) -> tuple[Any, Fields, dict[str, Any]]:
-        """Return the model's inputs, the observations' fields, and these seats' memory."""
-        fields = self._rules.layout.unpack(observations)
-        memory = self._memory.setdefault(fields.rank.tobytes(), {})
-        if not fields.step.any():
+    @property
+    def takes_sights(self) -> bool:
+        """Whether `act` can be given the games in place of their observations. Internal."""
+        return "act" not in vars(self) and type(self).act.__module__ == __name__  # type: ignore[attr-defined]
+
+    def _rows(
+        self, observations: Floats | Sight, form: Form, normalised: Any = None
+    ) -> tuple[Any, Array, dict[str, Any]]:
+        """Return the model's inputs, each seat's rounds done, and these seats' memory."""
+        if isinstance(observations, Sight):
+            ranks, steps, inputs = observations.ranks, observations.steps, observations.shown(form)
+        else:
+            fields = self._rules.layout.unpack(observations)
+            ranks, steps = fields.rank, fields.step
+            inputs = in_form(form, observations, self._rules)
+        memory = self._memory.setdefault(ranks.tobytes(), {})
+        if not steps.any():
             memory.clear()
-        inputs = features(observations, self._rules) if scaled else as_array(observations)
-        rows = inputs.reshape(-1, inputs.shape[-1])
-        rows = self._before_preprocess(rows)
+        rows = inputs.reshape(-1, *inputs.shape[ranks.ndim :])
+        rows = rows if normalised is None else normalised(rows)
         if self.preprocess is not None:
-            ranks = fields.rank.reshape(-1).astype(np.int64)
-            made = self.preprocess(rows, ranks, memory.get("preprocess"))
+            call = functools.partial(self.preprocess, rows, ranks.ravel().astype(np.int64))
+            made = carried(call, memory.get("preprocess"), steps.ravel() == 0)
             if not isinstance(made, tuple) or len(made) != 2:
                 raise ValueError(
                     "preprocess must return a pair: the inputs, and its memory or None"
                 )
             rows, memory["preprocess"] = made
-        return rows, fields, memory
-
-    def _before_preprocess(self, rows: Floats) -> Floats:
-        return rows
+        return rows, steps, memory
 
 
 @dataclasses.dataclass(kw_only=True)
 class _ScoringAdapter(_Adapter):
     """Plays a model that maps inputs to flat actions."""
 
-    features: bool = True
+    features: bool | str = True
     recurrent: bool = False
-    sample: bool = False
+    sample: bool | str | None = None
+    temperature: float = 1.0
     preprocess: Preprocess | None = None
     needs: Needs = None
     hops: int = 0
@@ -87,51 +100,47 @@ class _ScoringAdapter(_Adapter):
     def __post_init__(self) -> None:
         super().__post_init__()
         self.hops = whole("hops", self.hops, 0)
+        if isinstance(self.features, str):
+            self.features = checked_form(self.features)
+        if isinstance(self.sample, str):
+            self.sample = choice("part to sample", self.sample, ["arms", "words"])
+        self._is_greedy_unasked, self.sample = self.sample is None, self.sample or False
+        self.temperature = real("temperature", self.temperature, low=1e-12)
+        if self.temperature != 1 and not self.sample:
+            raise ValueError("a temperature changes only what is drawn; pass sample=True with it")
 
-    def act(self, observations: Floats) -> Any:
-        rules, (rows, fields, memory) = self._rules, self._rows(observations, self.features)
-        inputs = [rows]
+    @property
+    def may_need_sampling(self) -> bool:
+        """Whether it takes the highest score only because `sample` was left out. Internal."""
+        return self._is_greedy_unasked and not self.sample
+
+    def act(self, observations: Floats | Sight) -> Any:
+        form = BY_ARM if self.features == BY_ARM else bool(self.features)
+        rows, steps, memory = self._rows(observations, form)
+        return self._action(rows, steps, memory)
+
+    def _action(self, rows: Any, steps: Array, memory: dict[str, Any]) -> Any:
+        rules, seats, inputs = self._rules, steps.shape, [rows]
         if self.hops:
-            if fields.rank.shape[-1:] != (rules.n_agents,):
+            if seats[-1:] != (rules.n_agents,):
                 raise ValueError("a policy with hops must play every seat, as [..., M, D]")
             inputs = [rows.reshape(-1, rules.n_agents, *rows.shape[1:]), rules.edge_index]
-        outputs = self._call(inputs, [memory.get("state")] * self.recurrent)
-        if self.recurrent:
-            outputs, memory["state"] = outputs
-        scores = _scores_in(outputs)
-        scores = scores.reshape(*fields.rank.shape, *scores.shape[1 + bool(self.hops) :])
-        if scores.shape[-1:] == (n_choices(rules),) != (flat_size(rules),):
-            return self._from_choices(scores)
-        if rules.vocabulary and n_choices(rules) == flat_size(rules):
-            warn("the model's scores are read as a flat action, though as many could be joint ones")
-        if self.sample:
-            chosen = scores[..., : rules.n_arms + rules.layout.message_size * rules.vocabulary]
-            chosen += self._rng.gumbel(size=chosen.shape)
-            if rules.talk == "chosen":
-                scores[..., -1] += self._rng.logistic(size=fields.rank.shape)
-        return from_scores(scores, rules, "the module's output", self)
 
-    def _from_choices(self, scores: Floats) -> Any:
-        """Read a score for each of `jaxmarl_env`'s discrete actions."""
-        if np.isnan(scores).any():
-            raise ValueError("the module's output holds NaN")
-        if self.sample:
-            scores = scores + self._rng.gumbel(size=scores.shape)
-        return from_choice(scores.argmax(axis=-1), self._rules)
+        def remembering(state: Any) -> tuple[Floats, Any]:
+            outputs, state = self._call(inputs, [state])
+            return scores_in(outputs, bool(self.sample)), state
+
+        if self.recurrent:
+            starts = (steps[..., 0] if self.hops else steps).ravel() == 0
+            scores, memory["state"] = carried(remembering, memory.get("state"), starts)
+        else:
+            scores = scores_in(self._call(inputs, []), bool(self.sample))
+        scores = scores.reshape(*seats, *scores.shape[2 if self.hops else 1 :])
+        reader = ScoreReader(rules, self.sample or False, self.temperature, self._rng)
+        return reader.by_arm(scores, len(seats)) if self.features == BY_ARM else reader.flat(scores)
 
     def _call(self, inputs: list[Any], state: list[Any]) -> Any:
         raise NotImplementedError
-
-
-def _scores_in(outputs: Any) -> Floats:
-    """Return a copy of a model's scores. They may come first in a tuple, or as a distribution."""
-    outputs = outputs[0] if isinstance(outputs, tuple | list) else outputs
-    if hasattr(outputs, "log_prob"):
-        outputs = outputs.logits if hasattr(outputs, "logits") else outputs.mean
-        outputs = outputs() if callable(outputs) else outputs
-    if not hasattr(outputs, "shape"):
-        raise ValueError(f"the model must return scores, but returned a {type(outputs).__name__}")
-    return np.array(as_array(outputs.float() if hasattr(outputs, "float") else outputs))
 
 
 @dataclasses.dataclass
@@ -143,11 +152,17 @@ class TorchPolicy(_ScoringAdapter):
             (with `vocabulary` scores for each word) and any choice to talk. It may instead score
             each of `jaxmarl_env`'s discrete actions. Of a tuple the first entry is taken, and of a
             distribution its logits or else its mean.
-        features: Whether the inputs are `features`, or else raw observations.
+            A TorchRL or BenchMARL policy, recurrent or not, is called as it was in training.
+        features: Whether the inputs are `features`, or else raw observations. With "by-arm" they
+            are `[B, N, F]`. The module then returns the arms' scores, as `[B, N]` or `[B, N, 1]`,
+            or `[B, N, 1 + C]` with each arm's part of the message or its score as a word. Where
+            talk is chosen, the mean of one more column may give the log odds of talking.
         recurrent: If so, `module(inputs, state)` returns `(scores, state)`, and gets the state
             None in an episode's first round.
         sample: Whether to draw the arm and any words from the softmax of their scores, and talk by
-            its log odds, or else take the highest.
+            its log odds. "arms" or "words" draws only those. By default it takes the highest, and
+            its row gets a note if sampling would do far better.
+        temperature: What is drawn has its scores divided by this first.
         preprocess: `preprocess(inputs, ranks, memory)` returns `(inputs, memory)`, to stack frames
             or add agent ids. The memory is None in an episode's first round.
         needs: The communication that it was trained with, such as `{"channel": "none",
@@ -167,19 +182,58 @@ class TorchPolicy(_ScoringAdapter):
             self.act(np.zeros((1, rules.n_agents, rules.layout.size), np.float32))
             super().reset(rules, seed)
 
+    def _action(self, rows: Any, steps: Array, memory: dict[str, Any]) -> Any:
+        if self.hops or not is_tensordict_policy(self.module):
+            return super()._action(rows, steps, memory)
+        if isinstance(self.sample, str) or self.temperature != 1:
+            raise ValueError("a TorchRL policy draws for itself, so it takes only sample=True")
+        games = steps.reshape(-1, *steps.shape[-1:] or [1])
+        if steps.ndim == 1 and len(steps) % self._rules.n_agents == 0:  # the rows of `vector_env`
+            games = steps.reshape(-1, self._rules.n_agents)
+        inputs = self._tensor(rows).reshape(*games.shape, *rows.shape[1:])
+        call = functools.partial(called, self.module, inputs, sample=bool(self.sample))
+        with self._in_eval_mode(), _torch_seeded(self._rng):
+            given, memory["state"] = carried(call, memory.get("state") or None, games[:, 0] == 0)
+        return as_action(given, steps.shape, self._rules, self)
+
     def _call(self, inputs: list[Any], state: list[Any]) -> Any:
         import torch
 
-        rows, *graph = map(torch.as_tensor, inputs)
-        rows = rows.to(next(self.module.parameters(), rows))
-        in_training = [part for part in self.module.modules() if part.training]
+        rows = self._tensor(inputs[0])
+        graph = [torch.as_tensor(edges, device=rows.device) for edges in inputs[1:]]
+        with self._in_eval_mode():
+            return self.module(rows, *graph, *state)
+
+    def _tensor(self, values: Any) -> Any:
+        import torch
+
+        tensor = torch.as_tensor(values)
+        return tensor.to(next(self.module.parameters(), tensor))
+
+    @contextlib.contextmanager
+    def _in_eval_mode(self) -> Iterator[None]:
+        import torch
+
+        in_training = [part for part in self.module.modules() if getattr(part, "training", False)]
         try:
-            self.module.eval()
+            if in_training:
+                with contextlib.suppress(NotImplementedError):  # an exported module has one mode
+                    self.module.eval()
             with torch.no_grad():
-                return self.module(rows, *(edges.to(rows.device) for edges in graph), *state)
+                yield
         finally:
             for part in in_training:
                 part.training = True
+
+
+@contextlib.contextmanager
+def _torch_seeded(rng: np.random.Generator) -> Iterator[None]:
+    """Let a model draw from PyTorch's global generator, as if that were the adapter's own."""
+    import torch
+
+    with GLOBAL_TORCH, torch.random.fork_rng(devices=[]):
+        torch.default_generator.manual_seed(int(rng.integers(2**63)))
+        yield
 
 
 @dataclasses.dataclass
@@ -210,7 +264,7 @@ class SB3Policy(_Adapter):
     Attributes:
         sample: Whether to draw the action as in training, or else take the likeliest. A policy
             that explored by its own randomness may never leave its first arm without it.
-        features: Whether it takes `features`. By default its observation space tells.
+        features: Whether it takes `features`, or "by-arm". By default its observation space tells.
         normalize: Its `VecNormalize`, or the file that one saved (a pickle: trust its source). By
             default that of the model's own environment, if it has one. False applies none.
         preprocess: As for `TorchPolicy`. It comes before the normalisation, unless that fits only
@@ -221,7 +275,7 @@ class SB3Policy(_Adapter):
     model: Any
     _: dataclasses.KW_ONLY
     sample: bool = True
-    features: bool | None = None
+    features: bool | str | None = None
     normalize: Any = None
     preprocess: Preprocess | None = None
     needs: Needs = None
@@ -230,27 +284,23 @@ class SB3Policy(_Adapter):
         super().reset(rules, seed)
         self._model = SB3Model.of(self.model, self.normalize)
         self._features = self._model.takes_features(rules, self.features, bool(self.preprocess))
+        if self.sample and self._model.has_action_noise:
+            warn("the model's action_noise is not added here, so it plays its likeliest action")
 
-    def act(self, observations: Floats) -> Any:
-        import torch
-
-        rows, fields, memory = self._rows(observations, self._features)
-        rows = as_array(rows) if self._model.scales_frames else self._model.scaled(as_array(rows))
-        starts = fields.step.reshape(-1) == 0
-        with GLOBAL_TORCH, torch.random.fork_rng(devices=[]):
-            torch.default_generator.manual_seed(int(self._rng.integers(2**63)))
+    def act(self, observations: Floats | Sight) -> Any:
+        first = self._model.scaled if self._model.scales_frames else None
+        rows, steps, memory = self._rows(observations, self._features, first)
+        rows = as_array(rows) if first else self._model.scaled(as_array(rows))
+        with _torch_seeded(self._rng), self._model.own_noise(memory, len(rows), self.sample):
             actions, memory["state"] = self._model.predict(
-                rows, memory.get("state"), starts, self._rng if self.sample else None
+                rows, memory.get("state"), steps.ravel() == 0, self._rng if self.sample else None
             )
-        actions = actions.reshape((*fields.rank.shape, *actions.shape[1:]))
+        actions = actions.reshape((*steps.shape, *actions.shape[1:]))
         if hasattr(self._model.actions, "nvec"):
             return from_columns(actions, self._rules)
         if self._model.actions.shape:
             return from_scores(actions, self._rules, "the model's action", self)
         return actions
-
-    def _before_preprocess(self, rows: Floats) -> Floats:
-        return self._model.scaled(rows) if self._model.scales_frames else rows
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out the model's environment and buffers, which are large and may not pickle."""

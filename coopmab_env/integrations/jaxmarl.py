@@ -1,24 +1,39 @@
 """One tensor game in JaxMARL's interface. Importing this needs JAX, but not JaxMARL."""
 
 import importlib.util
+import types
 from typing import Any
 
 import gymnasium
 import jax
 import jax.numpy as jnp
 
-from coopmab_env.basics.checks import flag
 from coopmab_env.game.dynamics.actions import agent_names
-from coopmab_env.game.dynamics.encodings import flat_size, from_choice, n_choices
-from coopmab_env.game.dynamics.features import feature_size
+from coopmab_env.game.dynamics.encodings import flat_size, from_choice, has_few_choices, n_choices
+from coopmab_env.game.dynamics.forms import BY_ARM, Form, checked_form, shape_of
 from coopmab_env.game.problem.scenario_files import ScenarioLike, load_scenario
 from coopmab_env.game.tensors.game import TensorGame, tensor_game
 from coopmab_env.game.tensors.state import TensorState
 from coopmab_env.integrations.recipes import recipe_for
 
-_MOST_CHOICES = 100_000  # past which words are given as scores
 ByAgent = dict[str, Any]
 Step = tuple[ByAgent, TensorState, ByAgent, ByAgent, dict[str, Any]]
+
+
+class _Discrete(gymnasium.spaces.Discrete):
+    """Where JaxMARL is not installed, its spaces' way to sample with a key still works."""
+
+    def sample(self, mask: Any = None, probability: Any = None) -> Any:
+        if isinstance(mask, jax.Array):
+            return jax.random.randint(mask, (), 0, self.n)
+        return super().sample(mask, probability)
+
+
+class _Box(gymnasium.spaces.Box):
+    def sample(self, mask: Any = None, probability: Any = None) -> Any:
+        if isinstance(mask, jax.Array):
+            return jax.random.uniform(mask, self.shape, minval=self.low, maxval=self.high)
+        return super().sample(mask, probability)
 
 
 class JaxMARLEnv:
@@ -26,22 +41,22 @@ class JaxMARLEnv:
 
     name = "coopmab"
 
-    def __init__(self, game: TensorGame, features: bool) -> None:
+    def __init__(self, game: TensorGame, features: Form) -> None:
         self.game, self.scenario, self.rules = game, game.scenario, (rules := game.rules)
-        self.features = flag("features", features)
+        self.features = checked_form(features)
         self.agents, self.num_agents = agent_names(rules.n_agents), rules.n_agents
         self.agent_classes, self.max_steps = {"agent": self.agents}, rules.horizon
-        spaces: Any = gymnasium.spaces
+        spaces: Any = types.SimpleNamespace(Box=_Box, Discrete=_Discrete)
         if importlib.util.find_spec("jaxmarl"):  # its Q-learning wants its own classes
             spaces = importlib.import_module("jaxmarl.environments.spaces")
-        bound, size = (1.0, feature_size(rules)) if features else (jnp.inf, rules.layout.size)
-        is_discrete = 0 < n_choices(rules) <= max(_MOST_CHOICES, 2 * rules.n_arms)
+        bound, shape = 1.0 if self.features is True else jnp.inf, shape_of(self.features, rules)
+        is_discrete = has_few_choices(rules)
         self._n_choices = n_choices(rules) if is_discrete else 0
         actions = spaces.Box(-1.0, 1.0, (flat_size(rules),))
         if is_discrete:
             actions = spaces.Discrete(self._n_choices)
         self._n_pulls = rules.n_arms * (2 if rules.talk == "chosen" else 1)
-        self.observation_spaces = dict.fromkeys(self.agents, spaces.Box(-bound, bound, (size,)))
+        self.observation_spaces = dict.fromkeys(self.agents, spaces.Box(-bound, bound, shape))
         self.action_spaces = dict.fromkeys(self.agents, actions)
 
     def observation_space(self, agent: str = "agent_0") -> Any:
@@ -76,7 +91,8 @@ class JaxMARLEnv:
 
     def get_obs(self, state: TensorState) -> ByAgent:
         """Return each agent's observation, or its features."""
-        return self._by_agent((self.game.features if self.features else self.game.observe)(state))
+        forms = {False: self.game.observe, True: self.game.features, BY_ARM: self.game.by_arm}
+        return self._by_agent(forms[self.features](state))
 
     def get_avail_actions(self, state: TensorState) -> ByAgent:
         """Every action is always allowed."""
@@ -114,7 +130,7 @@ def jaxmarl_env(
     scenario: ScenarioLike = None,
     *,
     signal: str | None = None,
-    features: bool = True,
+    features: bool | str = True,
     **changes: Any,
 ) -> JaxMARLEnv:
     """Make one game with JaxMARL's `reset` and `step`, for use under `jit`, `vmap` and `scan`.

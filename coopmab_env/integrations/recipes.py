@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from coopmab_env.environments.vector import vector_env
+from coopmab_env.game.dynamics.forms import BY_ARM, checked_form
 from coopmab_env.game.problem.rules import Rules
 from coopmab_env.game.problem.scenario_files import ScenarioLike, load_scenarios
 
@@ -42,7 +43,9 @@ def training_env(
 ) -> Any:
     """Make a `vector_env` whose defaults are the recipe's."""
     own = {"signal", "features", "flat_actions", "stagger", "render_mode", "engine"}
-    scenarios = load_scenarios(scenario, **{k: v for k, v in arguments.items() if k not in own})
+    changes = {name: value for name, value in arguments.items() if name not in own}
+    by_arm = checked_form(arguments.get("features", True)) == BY_ARM
+    scenarios = load_scenarios(scenario, by_arm, **changes)
     defaults: dict[str, Any] = {
         "signal": recipe_for(scenarios[0].rules).signal,
         "features": True,

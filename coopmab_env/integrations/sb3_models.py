@@ -1,8 +1,10 @@
 """What it takes to play a Stable-Baselines3 model as it was trained."""
 
+import contextlib
 import dataclasses
 import os
 import pickle
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -10,8 +12,10 @@ import numpy as np
 from coopmab_env.basics.arrays import Array
 from coopmab_env.basics.checks import warn
 from coopmab_env.basics.files import as_path
+from coopmab_env.game.dynamics.arm_rows import arm_columns
 from coopmab_env.game.dynamics.encodings import column_sizes
 from coopmab_env.game.dynamics.features import ARM_FEATURES, feature_size
+from coopmab_env.game.dynamics.forms import BY_ARM, Form, shape_of
 from coopmab_env.game.problem.rules import Rules
 
 
@@ -24,6 +28,8 @@ class SB3Model:
         exploration: DQN's chance of a random action.
         scaling: `VecNormalize`'s mean, standard deviation and clip, if it scaled observations.
         last_input: The last one in training, if it may show a normalisation that we were not given.
+        noise_rounds: With `use_sde`, for how many rounds its noise was kept in training.
+        has_action_noise: Whether training added noise outside the policy, as TD3 does.
     """
 
     actor: Any
@@ -32,6 +38,8 @@ class SB3Model:
     exploration: float
     scaling: tuple[Array, Array, float] | None
     last_input: Array | None
+    noise_rounds: int = 0
+    has_action_noise: bool = False
 
     @classmethod
     def of(cls, model: Any, normalize: Any) -> "SB3Model":
@@ -58,10 +66,32 @@ class SB3Model:
             exploration=getattr(model, "exploration_rate", 0.0) if stock else 0.0,
             scaling=scaling,
             last_input=getattr(model, "_last_obs", None) if normalize is None else None,
+            noise_rounds=_noise_rounds(model) if stock else 0,
+            has_action_noise=getattr(model, "action_noise", None) is not None,
         )
 
-    def takes_features(self, rules: Rules, declared: bool | None, preprocessed: bool) -> bool:
-        """Return whether to give the model features, and warn of signs of another training."""
+    def takes_features(self, rules: Rules, declared: Form | None, preprocessed: bool) -> Form:
+        """Return the form of observation to give it, and warn of signs of another training."""
+        rows = shape_of(BY_ARM, rules)
+        if declared == BY_ARM or (declared is None and self.observations.shape == rows):
+            form = self._takes_rows(rows, preprocessed)
+        else:
+            form = self._takes_flat(
+                rules, None if declared is None else bool(declared), preprocessed
+            )
+        if not preprocessed:
+            self._check_training(rules, form)
+        return form
+
+    def _takes_rows(self, rows: tuple[int, ...], preprocessed: bool) -> Form:
+        if self.observations.shape != rows and not preprocessed:
+            raise ValueError(
+                f"the model takes inputs of shape {self.observations.shape}, but this scenario's "
+                f"rows have the shape {rows}"
+            )
+        return BY_ARM
+
+    def _takes_flat(self, rules: Rules, declared: bool | None, preprocessed: bool) -> bool:
         shape, sizes = self.observations.shape, (rules.layout.size, feature_size(rules))
         low, high = (np.ravel(getattr(self.observations, end, np.nan)) for end in ("low", "high"))
         bounded = bool(low[0] == -1 and high[0] == 1)  # as features are; counts start at 0
@@ -84,7 +114,10 @@ class SB3Model:
                 f"inputs fit only this scenario's {given}, so its regret here means nothing. "
                 "Play it on a scenario of the size that it was trained on"
             )
-        elif self._was_normalised(rules.n_arms, scaled):
+        return scaled
+
+    def _check_training(self, rules: Rules, form: Form) -> None:
+        if self._was_normalised(rules, form):
             warn(
                 "the model was trained on normalised observations, but has no statistics here, so "
                 "it plays worse than it is. Pass normalize= with the file from VecNormalize.save, "
@@ -104,7 +137,6 @@ class SB3Model:
                 f"the model chooses among {n_actions} arms, but this scenario has {rules.n_arms}. "
                 "Play it on a scenario of the size that it was trained on"
             )
-        return scaled
 
     @property
     def scales_frames(self) -> bool:
@@ -119,6 +151,27 @@ class SB3Model:
         scaled: Array = np.clip((rows - mean) / deviation, -clip, clip).astype(np.float32)
         return scaled
 
+    @contextlib.contextmanager
+    def own_noise(self, memory: dict[str, Any], n_rows: int, sample: bool) -> Iterator[None]:
+        """With `use_sde`, give each row noise of its own, as in training. The model keeps its."""
+        if not self.noise_rounds or not sample:
+            yield
+            return
+        noise = getattr(self.actor, "actor", self.actor).action_dist
+        before, rounds = dict(vars(noise)), memory.get("rounds", 0)
+        try:
+            if rounds % self.noise_rounds == 0:
+                self.actor.reset_noise(n_rows)
+                memory["noise"] = (
+                    noise.exploration_mat.detach(),
+                    noise.exploration_matrices.detach(),
+                )
+            noise.exploration_mat, noise.exploration_matrices = memory["noise"]
+            memory["rounds"] = rounds + 1
+            yield
+        finally:
+            vars(noise).update(before)
+
     def predict(
         self, rows: Array, state: Any, starts: Array, rng: np.random.Generator | None
     ) -> tuple[Array, Any]:
@@ -131,9 +184,20 @@ class SB3Model:
             actions = np.where(explores, rng.integers(self.actions.n, size=len(rows)), actions)
         return actions, state
 
-    def _was_normalised(self, n_arms: int, scaled: bool) -> bool:
+    def _was_normalised(self, rules: Rules, form: Form) -> bool:
         """The last arm is one-hot in whatever the environment shows."""
         if self.last_input is None:
             return False
-        start = (ARM_FEATURES - 1 if scaled else 2) * n_arms
-        return not np.isin(self.last_input[..., start : start + n_arms], (0, 1)).all()
+        start = (ARM_FEATURES - 1 if form else 2) * rules.n_arms
+        place: Any = slice(start, start + rules.n_arms)
+        if form == BY_ARM:
+            place = arm_columns(rules).index("is_last")
+        return not np.isin(self.last_input[..., place], (0, 1)).all()
+
+
+def _noise_rounds(model: Any) -> int:
+    """Unless `sde_sample_freq` is set, the noise is drawn anew for each rollout."""
+    if not getattr(model, "use_sde", False):
+        return 0
+    rollout = model.n_steps if hasattr(model, "rollout_buffer") else model.train_freq[0]
+    return int(model.sde_sample_freq if model.sde_sample_freq > 0 else rollout)

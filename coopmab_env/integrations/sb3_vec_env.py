@@ -8,7 +8,7 @@ from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecEnv
 
 from coopmab_env.basics.arrays import Array
-from coopmab_env.environments.games import Games
+from coopmab_env.environments.series import GameSeries
 from coopmab_env.environments.vector import BanditVectorEnv
 from coopmab_env.game.dynamics.encodings import column_sizes, from_columns, n_choices
 from coopmab_env.game.problem.fields import declarations
@@ -126,10 +126,10 @@ class BanditVecEnv(VecEnv):  # type: ignore[misc]
         frames = self.env.render() or ()  # of which a game's rows share one
         return list(dict(zip(self._game_of_row.tolist(), frames, strict=False)).values())
 
-    def _endings(self, games: Games, first_row: int) -> Iterator[tuple[int, dict[str, Any]]]:
+    def _endings(self, games: GameSeries, first_row: int) -> Iterator[tuple[int, dict[str, Any]]]:
         """Yield the row and the last info of each agent whose episode has ended."""
         n_agents = games.scenario.n_agents
-        for game, last in zip(games.over, games.observe(games.over), strict=True):
+        for game, last in zip(games.over, games.observe()[games.over], strict=True):
             whole = game in games.finished
             for agent in range(n_agents):
                 row = first_row + int(game) * n_agents + agent
@@ -141,6 +141,8 @@ class BanditVecEnv(VecEnv):  # type: ignore[misc]
                     "last_episode_regret": float(games.last_episode_regret[game, agent]),
                     "group_regret": float(games.regret[game].sum()),
                 }
+                if games.unplayed is not None and games.unplayed[row - first_row]:
+                    info["last_episode_regret"] = np.nan
                 yield row, info if whole else _CutShort(info)
 
 
@@ -172,7 +174,8 @@ def sb3_env(
     and the choice to talk. Seed it through the algorithm, as in `PPO(seed=1)`.
 
     The info of an episode's last step holds `terminal_observation`, `last_episode_regret`,
-    `group_regret` and, unless `stagger` cut the episode short, `episode`. `VecMonitor` writes even
-    those short episodes to its file, so give it `stagger=False` if you read that file.
+    `group_regret` and, unless `stagger` cut the episode short, `episode`. Before a whole episode,
+    `last_episode_regret` is NaN. `VecMonitor` writes even the short episodes to its file, so give
+    it `stagger=False` if you read that file.
     """
     return BanditVecEnv(training_env(scenario, n_envs, arguments))

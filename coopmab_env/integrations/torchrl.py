@@ -1,35 +1,44 @@
 """A batched TorchRL environment. Importing this needs TorchRL."""
 
+import math
 from typing import Any
 
 import numpy as np
 import torch
+from gymnasium.spaces import Discrete
 from tensordict import TensorDict
 from torchrl.data import Bounded, Categorical, Composite, Unbounded
 from torchrl.envs import EnvBase
 
 from coopmab_env.basics.arrays import Array, as_array
+from coopmab_env.environments.series import INFO
 from coopmab_env.environments.spaces import state_size
 from coopmab_env.environments.vector import BanditVectorEnv
 from coopmab_env.game.dynamics.actions import agent_names
+from coopmab_env.game.dynamics.encodings import from_choice, n_choices
 from coopmab_env.game.problem.scenario_files import ScenarioLike
 from coopmab_env.integrations.recipes import training_env
 
 GROUP = "agent"  # as TorchRL's PettingZoo wrapper names it
-_INFO = ("regret", "messages_sent", "last_episode_regret")
 _ENDS = ("done", "terminated", "truncated")
 
 
 class BanditTorchEnv(EnvBase):  # type: ignore[misc]
-    """`n_envs` games, whose agents are one group. See `torchrl_env`."""
+    """`n_envs` games, whose agents are one group. See `torchrl_env`.
 
-    def __init__(self, env: BanditVectorEnv, return_state: bool, device: Any) -> None:
+    With `joint`, an action is one integer, as in `jaxmarl_env`.
+    """
+
+    def __init__(
+        self, env: BanditVectorEnv, return_state: bool, device: Any, joint: bool = False
+    ) -> None:
         n_envs, rules = env.parts[0].n_envs, env.rules
         super().__init__(device=device, batch_size=[n_envs])
         self.vector, self.scenario, self.rules = env, env.scenario, rules
         self._games = env.parts[0]
         self.group_map = {GROUP: agent_names(rules.n_agents)}
         self._with_state, self._started = return_state, False
+        self._joint = joint
         self._seed: int | None = None
         shape = (n_envs, rules.n_agents)
 
@@ -40,12 +49,13 @@ class BanditTorchEnv(EnvBase):  # type: ignore[misc]
             return {name: Categorical(2, (*leading, 1), dtype=torch.bool) for name in _ENDS}
 
         space: Any = env.single_observation_space
-        size, dtype = space.shape[0], getattr(torch, space.dtype.name)
-        info = Composite({name: Unbounded((*shape, 1)) for name in _INFO}, shape=shape)
+        size, dtype = math.prod(space.shape), getattr(torch, space.dtype.name)
+        info = Composite({name: Unbounded((*shape, 1)) for name in INFO}, shape=shape)
         state = Unbounded((n_envs, state_size(rules, size)), dtype=dtype)
-        seen = {"observation": Unbounded((*shape, size), dtype=dtype), "info": info}
+        seen = {"observation": Unbounded((*shape, *space.shape), dtype=dtype), "info": info}
         self.observation_spec = grouped(seen, **({"state": state} if return_state else {}))
-        self.action_spec = grouped({"action": _action_spec(env.single_action_space, shape)})
+        actions = Discrete(n_choices(rules)) if joint else env.single_action_space
+        self.action_spec = grouped({"action": _action_spec(actions, shape)})
         self.reward_spec = grouped({"reward": Unbounded((*shape, 1))})
         self.done_spec = grouped(ends(*shape), **ends(n_envs))
 
@@ -69,6 +79,7 @@ class BanditTorchEnv(EnvBase):  # type: ignore[misc]
     def _step(self, tensordict: Any) -> Any:
         games, actions = self._games, tensordict[GROUP, "action"].flatten(0, 1)
         actions = dict(actions.items()) if isinstance(actions, TensorDict) else actions
+        actions = from_choice(as_array(actions), self.rules) if self._joint else actions
         rewards = games.play(*self.vector.read(actions))
         ended = np.zeros((2, games.n_envs), bool)
         ended[0, games.over] = ended[1, games.finished] = True
@@ -81,7 +92,7 @@ class BanditTorchEnv(EnvBase):  # type: ignore[misc]
         flags = dict(zip(_ENDS, (ended[0], ended[1], ended[0] & ~ended[1]), strict=True))
         shared: dict[str, Any] = {name: flag[:, None] for name, flag in flags.items()}
         own = {name: flag[:, None].repeat(shape[1], 1) for name, flag in shared.items()}
-        info = {name: getattr(games, name)[..., None].astype(np.float32) for name in _INFO}
+        info = {name: getattr(games, name)[..., None].astype(np.float32) for name in INFO}
         if self._with_state:
             shared["state"] = games.state(observations)
         own |= {"observation": observations, "info": _tensors(info, shape), **extra}

@@ -10,6 +10,8 @@ from coopmab_env.environments.features import features
 from coopmab_env.environments.single_seat import SingleSeatEnv
 from coopmab_env.environments.vector import vector_env
 from coopmab_env.environments.wrappers import with_features, with_flat_actions
+from coopmab_env.evaluation.curve import Curve
+from coopmab_env.game.dynamics.arm_rows import arm_columns
 from coopmab_env.game.dynamics.features import ARM_FEATURES
 from coopmab_env.game.tensors.game import tensor_game
 from coopmab_env.integrations.adapters import JaxPolicy, SB3Policy, TorchPolicy
@@ -36,6 +38,7 @@ _LAZY = {
 __all__ = [
     "ARM_FEATURES",
     "ArmNetwork",
+    "Curve",
     "JaxPolicy",
     "NetworkPolicy",
     "RatioCallback",
@@ -43,6 +46,7 @@ __all__ = [
     "SB3Policy",
     "SingleSeatEnv",
     "TorchPolicy",
+    "arm_columns",
     "features",
     "jaxmarl_env",
     "sb3_env",

@@ -55,6 +55,9 @@ class FormulaAgent:
             if np.shape(parts[key]) != seat.step.shape:
                 parts[key] = np.broadcast_to(parts[key], seat.step.shape).copy()
             parts[key] = parts[key][..., 0][()]
+        if (message := parts.get("message")) is not None and np.ndim(message) < seat.step.ndim:
+            entries = np.atleast_1d(message).shape[-1]  # which all seats share
+            parts["message"] = np.broadcast_to(message, (*seat.step.shape[:-1], entries))
         if parts["arm"].min(initial=0) < 0 or parts["arm"].max(initial=0) >= seat.counts.shape[-1]:
             raise ValueError(NO_ARM)
         return parts if len(parts) > 1 else parts["arm"]

@@ -7,7 +7,7 @@ import importlib
 import inspect
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from types import ModuleType
@@ -15,9 +15,9 @@ from typing import Any
 
 from coopmab_env.basics.checks import by_name, choice, suggestion
 from coopmab_env.basics.files import as_path
-from coopmab_env.game.problem.rules import Rules
 from coopmab_env.policies.index import IndexAgent
 from coopmab_env.policies.trained.network_policy import NetworkPolicy
+from coopmab_env.policies.trained.policy_files import MissingPolicy
 from coopmab_env.policies.user_files import import_file
 
 
@@ -27,24 +27,43 @@ def registered_agents() -> dict[str, EntryPoint]:
     return {point.name: point for point in entry_points(group="coopmab.agents")}
 
 
-def paper_agent(rules: Rules) -> str:
-    """Return the name of the paper's agent for these rules."""
-    ranked = rules.collisions and rules.n_agents <= rules.n_arms
-    return "selective-learning" if ranked else "coop-ucb2"
-
-
-def reference_agent(rules: Rules) -> str:
-    """Return the paper's agent, with the consensus also where written messages replace it."""
-    replaced = rules.channel == "none" and rules.layout.message_size > 0
-    return paper_agent(rules) + "-consensus" * replaced
-
-
 def load_policy(text: str) -> Any:
-    """Return what `text` names, built with any settings that follow it."""
+    """Return what `text` names, built with any settings that follow it.
+
+    A `*` in a file's name or in a setting stands for the training seeds, and gives a list.
+    """
     target, settings = split_settings(text)
-    if paths := _policy_files(target):
-        built = [_build(functools.partial(NetworkPolicy, p), settings, p) for p in paths]
-        return built if len(built) > 1 else built[0]  # a pattern gives several training seeds
+    targets = _policy_files(target)
+    source, _, name = target.rpartition(":")
+    if not targets and source.endswith(".py") and "*" in source:
+        targets = [f"{path}:{name}" for path in _matches(source)]
+    several = {key: _matches(value) for key, value in settings.items() if _is_pattern(value)}
+    counts = {len(each) for each in [targets, *several.values()] if len(each) > 1}
+    if len(counts) > 1:
+        raise ValueError(f"the patterns in {text!r} find different numbers of training seeds")
+    seeds = []
+    for seed in range(max(counts, default=1)):
+        own = settings | {key: paths[seed % len(paths)] for key, paths in several.items()}
+        seeds.append(_load_one(targets[seed % len(targets)] if targets else target, own, text))
+    return seeds if len(seeds) > 1 else seeds[0]
+
+
+def _is_pattern(value: Any) -> bool:
+    """Tell a path such as "seed-*.pt" or "runs/seed-*" from other text, such as "2*x"."""
+    if not isinstance(value, str) or "*" not in value:
+        return False
+    return bool(re.search(r"\*[^*]*\.[A-Za-z]\w+$|[/\\][^/\\]*\*$", value))
+
+
+def _matches(pattern: str) -> list[str]:
+    if found := sorted(glob.glob(_pattern(as_path(pattern)))):  # noqa: PTH207
+        return found
+    raise MissingPolicy(f"there is no file {pattern}")
+
+
+def _load_one(target: str, settings: dict[str, Any], text: str) -> Any:
+    if _policy_files(target):
+        return _build(functools.partial(NetworkPolicy, target), settings, target)
     source, colon, name = target.rpartition(":")
     registered = registered_agents()
     if not colon and target.endswith(".py"):
@@ -60,13 +79,26 @@ def load_policy(text: str) -> Any:
     return with_settings(getattr(module, name), settings, target)
 
 
+def filled_in(policy: Any, name: str, value: str) -> Any:
+    """Put a value for `{name}` in a policy's texts and paths, also within seeds and mixed teams."""
+    if isinstance(policy, str | os.PathLike):
+        return os.fspath(policy).replace(f"{{{name}}}", value)
+    if isinstance(policy, list | tuple):
+        return [filled_in(seed, name, value) for seed in policy]
+    if isinstance(policy, Mapping):
+        return {seat: filled_in(member, name, value) for seat, member in policy.items()}
+    return policy
+
+
 def with_settings(found: Any, settings: dict[str, Any], target: str) -> Any:
     """Return a policy from a class, a factory, an index or a function, with these settings."""
     if type(found) is IndexAgent and settings:
         return IndexAgent(found.index, **found.settings | settings)
     if inspect.isfunction(found) and _is_index(found, settings):
         return IndexAgent(found, **settings)
-    if inspect.isclass(found) or (inspect.isfunction(found) and not _needs_arguments(found)):
+    if inspect.isclass(found) or (
+        inspect.isfunction(found) and not _needs_arguments(found, settings)
+    ):
         return _build(found, settings, target)
     if settings and not inspect.isfunction(found):
         raise ValueError(f"{target} is already built, so it takes no settings")
@@ -81,7 +113,7 @@ def _policy_files(target: str) -> list[str]:
         return [target]
     found = sorted(filter(_is_file, glob.glob(_pattern(as_path(target)))))  # noqa: PTH207
     is_path = target.lower().endswith(".npz") or ("/" in target and ":" not in target)
-    return found or [target] * is_path
+    return [target] if is_path and not found else found
 
 
 def _pattern(path: Path) -> str:
@@ -97,13 +129,18 @@ def _is_file(text: str) -> bool:
 def split_settings(text: str) -> tuple[str, dict[str, Any]]:
     """Return what a policy's text names, and its settings. A file's path may hold = and commas."""
     text = text.strip()
-    paths = [end.end() for end in re.finditer(r"\.(py(?=:)|npz(?=[:,]|$))", text, re.IGNORECASE)]
-    ends = [mark.start() for mark in re.finditer(r"[:,]|$", text)]
-    found = [end for end in ends if _is_file(text[:end])]
-    in_folders = [end for end in paths[:1] if re.match(r"(\w:)?[^:]*$", text[:end])]
-    path_end = next(iter(found + in_folders), 0)
-    match = re.fullmatch(r"(.*?)[:,]\s*(\w+\s*=.*)", text[path_end:])
-    return (text[:path_end] + match[1], parse_settings(match[2])) if match else (text, {})
+    path = _leading_path(text)
+    match = re.fullmatch(r"(.*?)[:,]\s*(\w+\s*=.*)", text[len(path) :])
+    return (path + match[1], parse_settings(match[2])) if match else (text, {})
+
+
+def _leading_path(text: str) -> str:
+    """Return a file that exists, or else a path to .py or .npz, such as "lr=1,b=2/*.npz"."""
+    for mark in re.finditer(r"[:,]|$", text):
+        if _is_file(text[: mark.start()]):
+            return text[: mark.start()]
+    path = re.match(r"(\w:)?[^:]*?\.(py(?=:)|npz(?=[:,]|$))", text, re.IGNORECASE)
+    return path[0] if path else ""
 
 
 def parse_settings(text: str) -> dict[str, Any]:
@@ -142,9 +179,11 @@ def _is_index(function: Callable[..., Any], settings: dict[str, Any]) -> bool:
     )
 
 
-def _needs_arguments(function: Callable[..., Any]) -> bool:
-    """Tell a function of the observations from one that makes an agent."""
-    return any(p.default is p.empty for p in inspect.signature(function).parameters.values())
+def _needs_arguments(function: Callable[..., Any], settings: dict[str, Any]) -> bool:
+    """Tell a function of the observations from one that makes an agent of its settings alone."""
+    given = inspect.signature(function).parameters.values()
+    awaited = (p for p in given if p.default is p.empty and p.name not in settings)
+    return any(p.kind is not p.VAR_KEYWORD for p in awaited)
 
 
 def _build(make: Callable[..., Any], settings: dict[str, Any], name: str) -> Any:

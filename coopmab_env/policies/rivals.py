@@ -1,8 +1,29 @@
-"""The hand-made agents that a learned policy should be set against, for each kind of game."""
+"""Which hand-made agents suit a game: the reference, the rivals, and each command's defaults."""
+
+import dataclasses
+from collections.abc import Container
 
 from coopmab_env.game.problem.rules import Rules
-from coopmab_env.policies.registry import paper_agent, reference_agent
+from coopmab_env.game.problem.scenario_files import load_scenario
 from coopmab_env.policies.trained.index_estimates import takes_ranks
+
+SILENT_CLAIMS = (
+    "claim-ucb:listens=false,bonus=0.6,taper=0.14,weight=0.34,margin=0.16,penalty=6.5,fade=0.07,"
+    "longer=0.22,opening=0.38"
+)
+
+
+def paper_agent(rules: Rules) -> str:
+    """Return the name of the paper's agent for these rules."""
+    ranked = rules.collisions and rules.n_agents <= rules.n_arms
+    return "selective-learning" if ranked else "coop-ucb2"
+
+
+def reference_agent(rules: Rules) -> str:
+    """Return the paper's agent, with the consensus also where written messages replace it."""
+    if rules.channel == "none" and rules.layout.message_size > 0:
+        return f"{paper_agent(rules)}-consensus"
+    return paper_agent(rules)
 
 
 def tuned_agent(rules: Rules) -> str:
@@ -18,10 +39,8 @@ def hand_made_rivals(rules: Rules) -> list[str]:
     if reference_agent(rules) == paper_agent(rules):  # or else `compare` adds it, with a note
         names.insert(0, paper_agent(rules))
     if rules.collisions:
-        if takes_ranks(rules) and rules.n_agents <= rules.n_arms:
-            names += ["sticky-ranks", "settlers"]
-        sees_rewards = rules.collision_flag or not rules.sensing
-        return names + ["ranked-selfish"] * (sees_rewards and "settlers" not in names)
+        older = ["sticky-ranks", "settlers"] if _can_hold_arms(rules) else []
+        return names + older + _collision_rivals(rules)
     if reference_agent(rules) == "coop-ucb2" and rules.channel == "none":
         return [*names, "coop-moss", "silent-ucb"]
     special = {
@@ -29,12 +48,31 @@ def hand_made_rivals(rules: Rules) -> list[str]:
         "gossip-ucb": rules.private_means and not rules.delay,
         "talk-on-news": rules.talk_price and not rules.delay,
     }
-    usual = ["coop-moss"] * (rules.channel == "consensus")
+    usual = ["coop-moss"] if rules.channel == "consensus" else []
     return (
         names
         + ([name for name, applies in special.items() if applies] or usual)
         + bayesian_rivals(rules)
     )
+
+
+def _can_hold_arms(rules: Rules) -> bool:
+    return takes_ranks(rules) and rules.n_agents <= rules.n_arms
+
+
+def _collision_rivals(rules: Rules) -> list[str]:
+    """Return the teams that suit a game with collisions, with the best one last."""
+    if not rules.collisions:
+        return []
+    if _can_hold_arms(rules) and rules.collision_flag:
+        if rules.channel == "none":
+            return [SILENT_CLAIMS]
+        is_prompt = rules.mix_every <= 5 and rules.delay <= 3
+        return ["claim-ucb", "vacancy-ucb"] if is_prompt else ["claim-ucb"]
+    if rules.sensing and not rules.collision_flag:  # which hides the rewards
+        return []
+    is_its_game = rules == load_scenario("suite/hidden-v3").rules
+    return ["ranked-selfish", "good-enough"] if is_its_game else ["ranked-selfish"]
 
 
 def bayesian_rivals(rules: Rules) -> list[str]:
@@ -50,3 +88,34 @@ def bayesian_rivals(rules: Rules) -> list[str]:
     }
     names = [name for name, applies in suits.items() if applies]
     return [*names, "silent-ucb"] if names else ["posterior-ucb"]
+
+
+def agents_to_compare(rules: Rules) -> list[str]:
+    """Return the rows of `coopmab compare`, where the user names none."""
+    paper = paper_agent(rules)
+    has_no_centre = rules.groups > 1 or (rules.collisions and rules.n_agents > rules.n_arms)
+    centre = [] if has_no_centre else ["fusion-centre"]
+    return [
+        paper,
+        f"{paper}-tuned",
+        f"{paper}-no-channel",
+        *bayesian_rivals(rules),
+        *_collision_rivals(rules),
+        *centre,
+        "random",
+    ]
+
+
+def agents_to_sweep(rules: Rules, fields: Container[str]) -> list[str]:
+    """Return the rows of `coopmab sweep` over these fields. Some rivals refuse any delay."""
+    rivals = hand_made_rivals(dataclasses.replace(rules, delay=1) if "delay" in fields else rules)
+    return [name for name in rivals if name != "good-enough"]  # which suits just one game
+
+
+def agent_to_watch(rules: Rules) -> str:
+    """Return the agent of `coopmab rollout`: the paper's, unless it is deaf to the game's talk."""
+    needs_another = (
+        rules.vocabulary or rules.groups > 1 or (rules.switch_rate and rules.channel == "none")
+    )
+    suited = [name for name in bayesian_rivals(rules) if needs_another and name != "posterior-ucb"]
+    return suited[0] if suited else paper_agent(rules)

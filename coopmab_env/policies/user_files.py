@@ -10,13 +10,14 @@ from types import ModuleType
 
 from coopmab_env.basics.files import as_path
 from coopmab_env.policies.isolation.packing import is_installed
+from coopmab_env.policies.trained.policy_files import MissingPolicy
 
 
 def import_file(path: Path) -> ModuleType:
     """Run a file as a module. As for a script, its folder joins the import path."""
     path = as_path(path).resolve()
     if not path.is_file():
-        raise ValueError(f"there is no file {path}")
+        raise MissingPolicy(f"there is no file {path}")
     digest = hashlib.sha256(bytes(path) + path.read_bytes()).hexdigest()[:12]
     name = f"coopmab_user_{digest}"
     if name not in sys.modules:

@@ -13,6 +13,7 @@ pytestmark = pytest.mark.usefixtures("in_numpy")
 
 DECENTRALISED = sorted(set(registered_agents()) - {"fusion-centre"})
 RANDOMISED = {
+    "good-enough",
     "ranked-selfish",
     "settlers",
     "random",

@@ -4,11 +4,7 @@ import numpy as np
 import pytest
 
 from coopmab_env import compare, evaluate, load_scenario
-
-
-def assert_near(result, value, its_error):
-    our_error = result.final_regret.std() / np.sqrt(result.runs)
-    assert abs(result.final_regret.mean() - value) < 3.5 * np.hypot(our_error, its_error)
+from tests.playing import assert_near
 
 
 @pytest.mark.parametrize("dtype", ["float32", "float64"])

@@ -5,11 +5,17 @@ import contextlib
 import numpy as np
 import pytest
 
-from coopmab_agents import DiscountedUCB, Learned, NoChannel
-from coopmab_env import Bernoulli, Gaussian, evaluate, load_scenario
-from coopmab_env.policies.registry import registered_agents
+from coopmab_agents import DiscountedUCB, Learned, NoChannel, TalkOnNews, TrustUCB, WithConsensus
+from coopmab_env import (
+    Bernoulli,
+    Empirical,
+    Gaussian,
+    evaluate,
+    load_scenario,
+)
+from coopmab_env.policies.registry import load_policy, registered_agents
 from coopmab_env.policies.team import PolicyError
-from tests.playing import mostly_slow, small
+from tests.playing import LATE_OR_CHANGING, mostly_slow, small
 
 pytestmark = [pytest.mark.usefixtures("in_numpy"), pytest.mark.filterwarnings("ignore")]
 FIELDS = [
@@ -51,3 +57,49 @@ def test_an_agent_without_a_channel_keeps_what_it_wrote_to_itself(kind):
     scenario = load_scenario("learned-messages", horizon=30, graph="ring:3")
     cut = evaluate(kind(), scenario.replace(link_failure=1), 4).final_regret
     np.testing.assert_allclose(evaluate(NoChannel(kind()), scenario, 4).final_regret, cut)
+
+
+@pytest.mark.parametrize("field", LATE_OR_CHANGING)
+def test_every_shipped_agent_plays_the_field_or_refuses_it_by_name(field, in_numpy):
+    refusals = set()
+    for name in registered_agents():
+        try:
+            assert np.isfinite(evaluate(name, small(horizon=12, **field), 2).regret.value)
+        except ValueError as error:
+            assert next(iter(field)) in str(error)
+            refusals.add(name)
+    expected = {
+        "delay": {
+            "alarm-ucb",
+            "dducb",
+            "gossip-ucb",
+            "dpe2",
+            "talk-on-news",
+            "pool-ucb",
+            "switch-ucb",
+        },
+        "activity": {"dducb"},
+    }
+    assert refusals == expected.get(next(iter(field)), set())
+
+
+def test_any_agent_can_be_cut_off_from_the_others():
+    for name in registered_agents():
+        result = evaluate(NoChannel(load_policy(name)), small(horizon=8), 2)
+        assert result.numbers_sent == 0 and np.isfinite(result.regret.value), name
+    cut = evaluate("switch-ucb", small(link_failure=1), 3).final_regret
+    alone = evaluate(NoChannel(load_policy("switch-ucb")), small(), 3).final_regret
+    np.testing.assert_allclose(alone, cut)
+    assert evaluate(WithConsensus(TalkOnNews()), small(horizon=3), 1).needs == {"talk": "chosen"}
+
+
+@pytest.mark.parametrize("name", ["ucb-network", "dpe2", "selfish"])
+def test_the_kl_index_refuses_narrow_rewards_outside_the_unit_interval(name):
+    scenario = small(arms=Empirical({"slow": [3.9, 4.1], "fast": [4.5, 4.7]}))
+    with pytest.raises(PolicyError, match=r"\[0, 1\]"):
+        evaluate(f"{name}:index=kl", scenario, 1)
+
+
+@pytest.mark.parametrize("odds", [0, 1e-300])
+def test_trust_ucb_that_trusts_no_one_plays_one_group(odds):
+    assert np.isfinite(evaluate(TrustUCB(odds=odds), small(), 2).regret.value)

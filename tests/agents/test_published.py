@@ -19,8 +19,7 @@ from coopmab_env import (
 )
 from coopmab_env.authoring import Seat
 from tests import pseudocode
-from tests.agents.test_known_regret import assert_near
-from tests.playing import irregular_graph, small
+from tests.playing import assert_near, irregular_graph, small
 
 NINE = Scenario("ring:6", Bernoulli(np.arange(1, 10) / 10), 5000, "constrained", "none")
 N, T, SIGMA = 4, 70, 2.0
@@ -65,8 +64,8 @@ def test_the_kl_index_is_the_root_that_scipy_finds():
 def test_the_kl_index_refuses_rewards_outside_the_unit_interval():
     with pytest.raises(ValueError, match=r"rewards in \[0, 1\]"):
         evaluate("selfish:index=kl", small(), 1)
-    with pytest.raises(ValueError, match="NaN"):
-        evaluate("mctopm:index=kl", small(arms=Gaussian([5] * 6, 0.1)), 1)
+    with pytest.raises(ValueError, match="NaN"):  # where only some of the means lie outside
+        evaluate("mctopm:index=kl", small(arms=Gaussian([0.5] * 5 + [1.3], 0.01)), 1)
 
 
 def played(agent, seed):

@@ -12,7 +12,7 @@ from coopmab_env import benchmark, load_result, load_scenario
 from coopmab_env.evaluation.suites import FROZEN_V2, FROZEN_V3
 from coopmab_env.game.problem.catalog import SUITE, SUITE_V2
 from coopmab_env.learning import NetworkPolicy
-from tests.policies.test_policy_files import POLICY
+from tests.trained import POLICY
 
 FROZEN = {
     "suite/paw-v1": "5d4b87e4c9ff",
@@ -71,7 +71,14 @@ def test_suite_v2_takes_a_policy_for_each_scenario_and_several_seeds(brief, tmp_
 
 def test_the_references_of_the_suites_never_change():
     assert hashlib.sha256(json.dumps(FROZEN_V2).encode()).hexdigest()[:12] == "6193b8f48f60"
-    assert hashlib.sha256(json.dumps(FROZEN_V3).encode()).hexdigest()[:12] == "4e64f03d8eac"
+    assert list(FROZEN_V3.values()) == [
+        (6000, "word-ucb", (2605, 26)),
+        (3000, "trust-ucb", (5564, 55)),
+        (1500, "alarm-ucb", (10364, 102)),
+        (7000, "sticky-ranks:gamma=0.2", (1779, 17)),
+        (4000, "settlers:bonus=2.5,fade=0.05", (1779, 17)),
+        (8000, "ranked-selfish:bonus=1.4", (24.78, 0.25)),
+    ]
 
 
 @pytest.mark.slow
@@ -115,7 +122,8 @@ def test_suite_v3_ranks_only_those_that_keep_to_its_channel(brief):
     }
     board = benchmark(entries, "v3", runs=2)
     unranked = {each["policy"] for each in board.records() if "more communication" in each["marks"]}
-    assert unranked == {"numbers", "more words", "inbox", "paper"} == set(board.labels[-4:])
+    assert unranked == {"numbers", "more words", "inbox", "paper"}
+    assert set(board.labels[-5:]) == unranked | {"oracle"}
     assert "communication" in str(board) and board.score("silence", collisions=False).value > 0
     assert len(board.ratios("learned")) == 6
 

@@ -7,10 +7,9 @@ import pytest
 from PIL import Image
 
 from coopmab_env import Bernoulli, Gaussian, Scenario, evaluate, load_result
-from coopmab_env.cli.output import UNFINISHED, output_folder
+from coopmab_env.basics.run_folder import RunFolder
 from coopmab_env.evaluation.tuning import TUNING_SEEDS
-from tests.commands import COOPMAB, regret_in
-from tests.evaluation.test_workers import heed_ctrl_c
+from tests.commands import COOPMAB, heed_ctrl_c, regret_in
 
 QUICK = ["--runs=8", "--horizon=20"]
 MINE = """
@@ -178,6 +177,31 @@ def test_rollout_plays_the_episode_that_evaluate_does(coopmab):
     assert f"Round 1000 of 1000, constrained rewards, group regret {regret:,.1f}" in done.out
 
 
+@pytest.mark.parametrize("engine", ["", "1"])
+def test_rollout_replays_the_worst_episode_of_a_comparison(coopmab, monkeypatch, engine):
+    monkeypatch.setenv("COOPMAB_DISABLE_JIT", engine)
+    game = "--scenario=channel-access", "--horizon=30", "--agent=mctopm", "--seed=4", "--runs=40"
+    worst = json.loads(coopmab("compare", *game, "--json").out)["policies"][0]
+    done = coopmab("rollout", *game, f"--episode={worst['worst_episode']}")
+    assert f"group regret {worst['worst_episode_regret']:,.1f}" in done.out  # the last frame's
+    assert f"a group regret of {worst['worst_episode_regret']:,.0f}." in done.out
+
+
+def test_rollout_to_a_still(coopmab):
+    game = "--scenario=groups", "--horizon=20", "--agent=greedy", "--runs=1"
+    assert coopmab("rollout", *game, "--png=r.png").code == 0
+    with Image.open("r.png") as still:
+        assert still.width == pytest.approx(3.4 * 400, rel=0.1)
+    assert "--overwrite" in coopmab("rollout", *game, "--png=r.png").err
+    assert "--episode" in coopmab("rollout", *game, "--episode=1").err
+
+
+def test_study(coopmab):
+    done = coopmab("study", "--horizon=40", "--runs=16", "--out=found")
+    assert "When the messages say nothing, the team's regret is" in done.out
+    assert Path("found/study.png").exists()
+
+
 def test_rollout_to_a_gif(coopmab):
     assert coopmab("rollout", "--horizon=5", "--gif=r.gif").code == 0
     with Image.open("r.gif") as gif:
@@ -229,11 +253,12 @@ def test_the_table_is_printed_even_if_saving_fails(coopmab, monkeypatch):
 
 @pytest.mark.parametrize("flag", ["--overwrite", "--resume", "--seed=0"])
 def test_a_folder_that_another_command_is_writing_to_is_left_alone(coopmab, flag):
-    with output_folder(Path("o"), "compare", [], overwrite=False) as folder:
-        (folder / UNFINISHED).mkdir()
+    folder = RunFolder(Path("o"), [])
+    with folder.claimed():
+        folder.journal.mkdir()
         said = coopmab("compare", *QUICK, "--out=o", flag).err
         assert "another command is writing" in said and "--overwrite" not in said
-        assert (folder / UNFINISHED).exists()
+        assert folder.journal.exists()
 
 
 def test_commands_say_what_they_read(coopmab):

@@ -2,13 +2,15 @@
 
 import json
 import shutil
+import sys
 
 import pytest
 
 from coopmab_env import compare, evaluate, load_result, load_scenario
+from coopmab_env.cli.output import quoted
 from coopmab_env.learning import NetworkPolicy
 from tests.playing import assert_identical, small
-from tests.policies.test_policy_files import POLICY
+from tests.trained import POLICY
 
 
 @pytest.fixture
@@ -73,3 +75,9 @@ def test_a_policy_warns_of_a_reward_model_that_it_was_not_trained_on():
 def test_a_field_given_twice_gets_a_warning(coopmab, flags):
     done = coopmab("compare", "--agent=greedy", "--runs=2", "--json", *flags.split())
     assert "horizon is given twice" in done.err and json.loads(done.out)["scenario"]["horizon"] == 7
+
+
+@pytest.mark.parametrize(("system", "text"), [("win32", '"my run"'), ("linux", "'my run'")])
+def test_a_hint_is_quoted_for_the_users_shell(system, text, monkeypatch):
+    monkeypatch.setattr(sys, "platform", system)
+    assert quoted("my run") == text and quoted("runs/a.npz") == "runs/a.npz"

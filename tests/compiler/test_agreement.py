@@ -7,11 +7,13 @@ import pickle
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
 
-from coopmab_env import evaluate, parallel_env
+from coopmab_env import Gaussian, Scenario, evaluate, parallel_env
 from coopmab_env.authoring import FormulaAgent
 from coopmab_env.environments.batched import BatchedEnv
-from coopmab_env.environments.batches import NumpyGames
+from coopmab_env.environments.engines import NumpyEngine
+from coopmab_env.game.dynamics import links
 from coopmab_env.game.dynamics.signals import SIGNALS
 from tests.playing import (
     assert_identical,
@@ -86,9 +88,40 @@ def test_a_compiled_environments_copy_goes_on_by_itself(duplicate):
     env.reset(seed=0)
     env.step(sampled_actions(env))
     twin, actions = duplicate(env), sampled_actions(env)
-    assert not isinstance(twin.batch.games, NumpyGames)
+    assert not isinstance(twin.batch.engine, NumpyEngine)
     first = twin.step(actions)
     twin.step(actions)
     second = env.step(actions)
     assert_array_equal(first[0]["agent_3"], second[0]["agent_3"])
     assert first[1:] == second[1:]
+
+
+@pytest.mark.parametrize("n_arms", [1, 2, 5, 16, 37, 3000])
+def test_a_switch_shuffles_any_number_of_arms_alike(n_arms):
+    arms = Gaussian(np.arange(n_arms) // 2 + 1.0, shuffle=True)
+    scenario = Scenario("line:2", arms, 3, "split", switch_rate=1)
+    envs = [BatchedEnv(scenario, 5, engine=engine) for engine in ("compiled", "batched")]
+    for env in envs:
+        env.reset(seed=0)
+        for _ in range(2):
+            env.step(np.zeros((5, 2), int))
+    assert_array_equal(envs[0].arm_means, envs[1].arm_means)
+    assert_array_equal(envs[0].info()["regret"], envs[1].info()["regret"])
+
+
+@pytest.mark.parametrize("form", [sparse.csr_array, sparse.csc_array])
+def test_where_scipy_fuses_each_term_is_still_rounded_alone(form, monkeypatch):
+    monkeypatch.setattr(links, "_scipy_fuses", lambda: True)
+    rng = np.random.default_rng(0)
+    matrix, values = rng.random((5, 7)) * (rng.random((5, 7)) < 0.6), rng.random((7, 3))
+    in_order = (matrix[..., None] * values).cumsum(axis=1)[:, -1]
+    assert_array_equal(links._product(form(matrix), values), in_order)
+
+
+def test_games_that_are_unpickled_over_read_only_memory_play_on():
+    engine, buffers = BatchedEnv(small(), 2), []
+    engine.reset(seed=0)
+    data = pickle.dumps(engine._series.engine, 5, buffer_callback=buffers.append)
+    frozen = [bytes(each.raw()) for each in buffers]
+    twin = pickle.loads(data, buffers=frozen)
+    assert twin.regret.flags.writeable and twin._state.regret.flags.writeable

@@ -6,7 +6,7 @@ import pytest
 from coopmab_agents import CoopUCB2, NoChannel, SelectiveLearning
 from coopmab_env import Bernoulli, Gaussian, Scenario, Uniform, batched_env, evaluate, network
 from coopmab_env.evaluation.compiling import compiled_player
-from coopmab_env.game.dynamics.record import Episodes
+from coopmab_env.game.dynamics.block import Episodes
 from coopmab_env.policies.team import Team
 from tests.playing import (
     NETWORK_OPTIONS,

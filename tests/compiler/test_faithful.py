@@ -1,6 +1,7 @@
 """Whatever a user's formula does, `auto` gives what NumPy gives, or declines and says why."""
 
 import dataclasses
+import functools
 import itertools
 import logging
 import math
@@ -11,9 +12,12 @@ import sys
 import numpy as np
 import pytest
 
-from coopmab_env import IndexAgent, evaluate
+from coopmab_agents import CoopUCB2
+from coopmab_env import IndexAgent, evaluate, record
 from coopmab_env.authoring import FormulaAgent
+from coopmab_env.evaluation.compiling import has_users_code
 from coopmab_env.policies.registry import load_policy, registered_agents
+from coopmab_env.policies.team import Team
 from tests.playing import NETWORK_OPTIONS, TALK_OPTIONS, assert_identical, small
 
 
@@ -225,3 +229,28 @@ for ARM in 0, 1:
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.stdout.split() == ["0.0", "0", "20.0", "1"], done.stderr
+
+
+def test_only_the_code_that_we_ship_is_trusted_unchecked(monkeypatch):
+    source = "class Mine(Base):\n def choose(self, seat): return seat.highest(seat.means)\n"
+    exec(source + "def f(t): return 1.0", made := {"Base": FormulaAgent})
+    disguised = functools.wraps(math.sqrt)(lambda t: 1.0)
+    agents = [made["Mine"](), *(CoopUCB2(f=f) for f in (made["f"], disguised, np.random.poisson))]
+    assert all(has_users_code(Team(agent, range(2))) for agent in agents)
+    assert not [name for name in registered_agents() if has_users_code(Team(name, range(2)))]
+    monkeypatch.setattr(CoopUCB2, "choose", made["Mine"].choose)
+    assert has_users_code(Team(CoopUCB2(), range(2)))
+
+
+@pytest.mark.parametrize("engine", ["batched", "compiled"])
+def test_a_seats_methods_take_every_kind_of_value(engine):
+    class Asks(FormulaAgent):
+        def choose(self, seat):
+            was_zero = seat.at(seat.earlier("index", seat.untried_first(seat.means)), 0) == 0
+            lowest_of_three = seat.pick(1.0 * seat.arms, 2, lowest=seat.arms)
+            arm = np.where(was_zero, lowest_of_three, 0)
+            return {"arm": arm, "message": seat.of_time(lambda t: t % 2)}
+
+    played = record(Asks(), small(message_size=1, horizon=2), 1, engine=engine)
+    assert played["arms"][0, :, 0].tolist() == [3, 0]
+    assert played["messages"][0, :, 0, 0].tolist() == [0, 1]

@@ -10,9 +10,9 @@ from scipy import stats
 from coopmab_env import IndexAgent, evaluate
 from coopmab_env.authoring import FormulaAgent, Seat
 from coopmab_env.basics.chance import Stream
-from coopmab_env.compiler.rowwise import RowMap
 from coopmab_env.compiler.tracing.draws import draws_of
 from coopmab_env.compiler.tracing.seats import TracedSeat
+from coopmab_env.compiler.views import RowMap, program_view
 from coopmab_env.game.problem.rules import LEAST_COUNT
 from tests.playing import assert_identical, small
 
@@ -26,9 +26,11 @@ def both_ways(formula, counts, means, rank=0):
     fields.counts[...], fields.means[...], fields.rank[...] = counts, means, rank
     with np.errstate(all="ignore"):
         expected, seat = formula(Seat(rows, RULES)), TracedSeat(RULES)
-        program = seat.outputs([formula(seat)])
+        program = seat.stores([formula(seat)])
     result = np.zeros(expected.shape)
-    RowMap(program, 6, expected.shape[1], "float64")(rows, result)
+    RowMap(program_view(program, RULES.layout, expected.shape[1]), RULES.layout, "float64")(
+        rows, result
+    )
     return result, expected
 
 
@@ -93,9 +95,11 @@ def test_reductions_break_ties_and_meet_nan_alike(formula):
 def test_a_place_that_does_not_exist_gives_no_value_and_no_arm(place):
     seat = TracedSeat(RULES)
     where = seat.rank + place
-    program = seat.outputs([seat.nth(seat.means, where), seat.pick(seat.means, where, lowest=0)])
+    program = seat.stores([seat.nth(seat.means, where), seat.pick(seat.means, where, lowest=0)])
     result = np.zeros((1, 2))
-    RowMap(program, 6, 2, "float64")(np.zeros((1, RULES.layout.size), np.float32), result)
+    RowMap(program_view(program, RULES.layout, 2), RULES.layout, "float64")(
+        np.zeros((1, RULES.layout.size), np.float32), result
+    )
     np.testing.assert_array_equal(result, [[np.nan, -1]])
 
 

@@ -75,16 +75,19 @@ def test_code_for_other_platforms_calls_nothing_outside_itself(triple, compiled)
     scenario = small(message_noise=0.1, switch_rate=0.1)
     evaluate("dpe2", scenario, 1, engine="compiled")
     evaluate("mctopm:index=kl", small(arms={"family": "bernoulli", "n_arms": 6}), 1)
+    evaluate("switch-ucb", small(switch_rate=0.1), 1, engine="compiled")  # it has a large frame
     parallel_env(scenario).reset(seed=0)
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()
     features = "+sse4.1" if triple.startswith("x86") else ""
     target = llvm.Target.from_triple(triple).create_target_machine(features=features, jit=True)
-    assert len(compiled) == 4
+    assert len(compiled) == 5
     for *function, _ in compiled.copy():
         assembly = target.emit_assembly(llvm.parse_assembly(machine.written(*function, triple)))
         assert re.search(r"\bretq?\b", assembly)
-        assert not re.findall(r"^\s*(?:callq?|blr?)\s.*|.*(?:@GOT|:got:).*", assembly, re.MULTILINE)
+        calls = re.findall(r"^\s*(?:callq?|blr?)\s.*|.*(?:@GOT|:got:).*", assembly, re.MULTILINE)
+        assert len(calls) == (assembly.count("__chkstk") if "windows" in triple else 0)
+        assert "inline-asm" not in assembly
 
 
 @pytest.mark.parametrize("switch", ["COOPMAB_DISABLE_JIT", "NUMBA_DISABLE_JIT"])

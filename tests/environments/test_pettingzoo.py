@@ -14,7 +14,7 @@ from gymnasium.utils.env_checker import data_equivalence
 from pettingzoo import test as official
 
 import coopmab_env
-from coopmab_env import batched_env, parallel_env
+from coopmab_env import batched_env, env, parallel_env
 from tests.playing import (
     MESSAGE_OPTIONS,
     NETWORK_OPTIONS,
@@ -257,3 +257,13 @@ def test_bad_batched_actions(actions, message):
     env.reset(seed=0)
     with pytest.raises(ValueError, match=message):
         env.step(actions)
+
+
+@pytest.mark.usefixtures("in_numpy")
+def test_an_action_is_taken_as_it_was_in_its_turn():
+    game, arm = env(small()), np.array(0)
+    game.reset(seed=0)
+    for turn in range(5):
+        arm[...] = turn
+        game.step(arm)
+    assert [game.observe(name)[12:18].argmax() for name in game.agents] == [0, 1, 2, 3, 4]

@@ -1,7 +1,14 @@
 import networkx as nx
 import numpy as np
+from matplotlib import colormaps
+from numpy.testing import assert_allclose
 
-from coopmab_env import Gaussian, parallel_env
+from coopmab_env import (
+    Gaussian,
+    parallel_env,
+)
+from coopmab_env.environments.rendering.still import still
+from tests.playing import small
 
 
 def after_a_round(mode, arms, graph="line:3"):
@@ -54,3 +61,23 @@ def test_a_rollout_shows_who_talked_over_which_link():
         for t in ([], ["agent_1"])
     ]
     assert blue[1] > blue[0] + 200
+
+
+def test_the_text_view_shows_sleep_and_a_switch():
+    env = parallel_env(small(activity=[0, 1, 1, 1, 1], switch_rate=1), render_mode="ansi")
+    env.reset(seed=0)
+    env.step(dict.fromkeys(env.agents, 0))
+    assert env.render().count("asleep") == 1 and "just switched" in env.render()
+
+
+def test_a_still_shows_each_pull_below_the_best_arm():
+    arms = np.array([[0, 0], [1, 2], [2, 0]])  # three rounds of two agents
+    pulls = arms[..., None] == np.arange(3)
+    pulls[2, 1] = False  # it sleeps
+    means = np.array([[3.0, 2, 1], [3, 2, 1], [1, 2, 3]])[:, None].repeat(2, axis=1)
+    strip, agents, _ = still(pulls, means, np.zeros(2, int), True, "$ is text").axes
+    colours = np.vstack([colormaps["tab10"](range(3)), np.ones(4)])
+    assert_allclose(strip.images[0].get_array(), colours[[[0, 0, 2], [1, 1, 1]]])
+    assert_allclose(agents.images[0].get_array(), colours[[[0, 1, 2], [0, 2, 3]]])
+    marks = [(x, round(y)) for (x, y), _ in agents.collections[0].get_segments()]
+    assert marks == [(1, 0), (1, 1)]

@@ -10,7 +10,7 @@ from gymnasium.utils.env_checker import data_equivalence
 from numpy.testing import assert_allclose, assert_array_equal
 
 from coopmab_env import batched_env, parallel_env
-from coopmab_env.environments.features import numpy_features
+from coopmab_env.environments.features import by_reference
 from coopmab_env.game.dynamics.signals import SIGNALS
 from coopmab_env.learning import SingleSeatEnv, features, vector_env, with_features
 from tests.playing import MESSAGE_OPTIONS, NETWORK_OPTIONS, TALK_OPTIONS, mostly_slow, small
@@ -60,7 +60,7 @@ def test_compiled_features_of_any_number_of_rows_are_numpys(options):
     env.reset(seed=0)
     for rows in range(1, 36, 3):
         seen = env.step(env.action_space.sample())[0][:rows]
-        assert_allclose(features(seen, env.rules), numpy_features(seen, env.rules), atol=1e-6)
+        assert_allclose(features(seen, env.rules), by_reference(True, seen, env.rules), atol=1e-6)
 
 
 @pytest.mark.parametrize("options", [{"link_failure": 0.3, "mix_every": 2}, *MESSAGE_OPTIONS[2:]])
@@ -174,3 +174,23 @@ def test_scores_that_were_clipped_to_a_tie_favour_no_arm_and_follow_the_seed(bou
 
     assert pulled().mean(axis=0) == pytest.approx([1 / 6] * 6, abs=0.025)
     np.testing.assert_array_equal(pulled(), pulled())
+
+
+def test_a_column_of_arms_is_taken_and_another_shape_is_named_as_the_user_sees_it(in_numpy):
+    env = vector_env(small(graph="line:2"), 4)
+    env.reset(seed=0)
+    assert env.rules.layout.unpack(env.step(np.full((8, 1), 3))[0]).last_arm[:, 3].all()
+    with pytest.raises(ValueError, match=r"\(8,\), got \(8, 2\)"):
+        env.step(np.zeros((8, 2), int))
+
+
+def test_the_last_episodes_regret_is_masked_until_there_is_one(in_numpy):
+    env = vector_env(small(graph="line:2", horizon=4), 2, stagger=True)
+    masks = [env.reset(seed=0)[1]["_last_episode_regret"]]
+    masks += [env.step(np.zeros(4, int))[-1]["_last_episode_regret"] for _ in range(7)]
+    assert np.sum(masks, axis=1).tolist() == [0, 0, 0, 0, 2, 2, 2, 4]
+
+
+def test_the_limit_of_memory_holds_for_a_list_as_a_whole():
+    with pytest.raises(ValueError, match="the limit is 8 GiB"):
+        vector_env(["words"] * 10, 200_000)

@@ -7,14 +7,10 @@ import numpy as np
 import pytest
 
 from coopmab_agents import CoopUCB2, Greedy
-from coopmab_env import Gaussian, Scenario, compare, evaluate, load_result
-from tests.playing import assert_identical, small
-
-PLAIN = Scenario("line:2", Gaussian([3, 2, 0], sigma=1), horizon=10)
-
-
-def always(arm):
-    return lambda observations: np.full(observations.shape[:-1], arm)
+from coopmab_env import compare, evaluate, load_result
+from coopmab_env.learning import NetworkPolicy
+from tests.playing import PLAIN, always, assert_identical, small
+from tests.trained import POLICY
 
 
 def test_a_comparison_worked_by_hand():
@@ -155,3 +151,19 @@ def test_saving_over_any_earlier_file_writes_nothing(tmp_path):
     with pytest.raises(FileExistsError):
         compare(["random"], PLAIN, runs=2).save(tmp_path)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["precious"]
+
+
+def test_cross_play_takes_training_seeds_and_names_its_parts(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name, temperature in ("a0", 0), ("a1", 1), ("b0", 2), ("b1", 3):
+        NetworkPolicy(POLICY, temperature).save(f"{name}.npz")
+    team = {"agent_0": [NetworkPolicy("a0.npz"), NetworkPolicy("a1.npz")], "others": "b*.npz"}
+    row = compare({"cross": team}, small(), 5)["cross"]
+    assert [part.label for part in row.parts] == ["a0.npz, a1.npz", "b0.npz, b1.npz"]
+    assert_identical(
+        row.results[1], evaluate({"agent_0": "a1.npz", "others": "b1.npz"}, small(), 5)
+    )
+    unnamed = evaluate({"agent_0": CoopUCB2(1), "others": CoopUCB2(2)}, small(), 1)
+    assert [part["label"] for part in unnamed.parts] == ["CoopUCB2 (agent_0)", "CoopUCB2 (others)"]
+    with pytest.raises(ValueError, match="equally many training seeds"):
+        compare({"cross": team | {"agent_1": ["greedy"] * 3}}, small())

@@ -10,7 +10,7 @@ import pytest
 
 from coopmab_env import compare, evaluate, load_result
 from coopmab_env.basics.archive import read_arrays
-from tests.commands import COOPMAB, ROOT, wait_until
+from tests.commands import COOPMAB, ROOT, heed_ctrl_c, wait_until
 from tests.playing import assert_identical, small
 
 SCENARIO, RUNS = small(horizon=20, reward_model="constrained"), 3500
@@ -106,10 +106,6 @@ def test_resuming_with_changed_code_is_refused(tmp_path):
     evaluate(lambda seen: np.full(seen.shape[:-1], 0), SCENARIO, 10, resume=tmp_path)
     with pytest.raises(ValueError, match="code or weights"):
         evaluate(lambda seen: seen[..., -1].astype(int), SCENARIO, 10, resume=tmp_path)
-
-
-def heed_ctrl_c():
-    signal.signal(signal.SIGINT, signal.SIG_DFL)  # a shell's background jobs inherit "ignore"
 
 
 @pytest.mark.parametrize(("stop", "code"), [(9, -9), (signal.SIGINT, 130)], ids=["kill", "ctrl-c"])

@@ -1,7 +1,16 @@
 import numpy as np
 import pytest
 
-from coopmab_env import Gaussian, Scenario, compare, evaluate, load_scenario, parallel_env, record
+from coopmab_env import (
+    Gaussian,
+    Scenario,
+    compare,
+    evaluate,
+    learning,
+    load_scenario,
+    parallel_env,
+    record,
+)
 from coopmab_env.learning import (
     SB3Policy,
     SingleSeatEnv,
@@ -10,7 +19,7 @@ from coopmab_env.learning import (
     with_features,
     with_flat_actions,
 )
-from tests.playing import assert_identical
+from tests.playing import assert_identical, small
 
 pytestmark = pytest.mark.trainers
 PLAIN = Scenario("line:2", Gaussian([3, 2, 0], sigma=1), horizon=4)  # 13 values, or 29 features
@@ -268,3 +277,16 @@ def test_distributions_lazy_layers_saturated_scores_and_joint_choices():
     lazy = torch.nn.LazyLinear(10)
     TorchPolicy(lazy).reset(Scenario().rules)
     assert lazy.weight.shape == (10, 85)
+
+
+@pytest.mark.trainers
+def test_a_torch_policy_with_hops_gets_the_team_and_the_graph():
+    import torch
+
+    class Neighbourly(torch.nn.Module):
+        def forward(self, x, edge_index):
+            assert x.shape[1:] == (5, 53) and edge_index.shape == (2, 12)
+            return x[..., :6].index_add(1, edge_index[1], x[:, edge_index[0], :6])
+
+    row = compare({"it": learning.TorchPolicy(Neighbourly(), hops=1)}, small(), 3)["it"]
+    assert not row.marks and row.numbers_sent == 40 * 12 * (12 + 22)

@@ -50,13 +50,6 @@ def test_rllibs_wrapper_plays_an_episode_without_starting_ray(monkeypatch):
 
 
 @pytest.mark.trainers
-def test_the_messages_example_learns_to_use_its_messages(tmp_path):
-    table = run_example("learn_messages_torch.py", tmp_path, "--updates=700", "--runs=200")
-    assert regret_in(table, "learned") < 0.7 * regret_in(table, "messages cut")
-    assert regret_in(table, "learned") < 0.7 * regret_in(table, "untrained")
-
-
-@pytest.mark.trainers
 def test_the_graph_network_learns_and_has_its_hops_counted(tmp_path):
     table = run_example("train_graph_network.py", tmp_path, "--steps=700000", "--runs=32")
     rows = "\n".join(

@@ -18,7 +18,7 @@ from coopmab_env import (
     load_scenario,
     parallel_env,
 )
-from coopmab_env.game.dynamics.record import Episodes
+from coopmab_env.game.dynamics.block import Episodes
 from coopmab_env.learning import NetworkPolicy, train
 from coopmab_env.learning.training import evolution
 from coopmab_env.learning.training.evolution import N_WEIGHTS, as_parameters, should_write
@@ -26,8 +26,7 @@ from coopmab_env.learning.training.first_weights import starting_point
 from coopmab_env.learning.training.population import Population
 from coopmab_env.policies.registry import load_policy
 from coopmab_env.policies.trained.policy_files import IndexWeights
-from tests.commands import COOPMAB, wait_until
-from tests.evaluation.test_workers import heed_ctrl_c
+from tests.commands import COOPMAB, heed_ctrl_c, wait_until
 from tests.playing import mostly_slow, random_scenario, small
 
 COLLIDING = Scenario("line:3", Gaussian(n_arms=5, prior=(3, 0.7)), 100, "constrained")
@@ -125,8 +124,8 @@ def test_it_trains_on_episodes_of_its_own_that_never_repeat(monkeypatch):
     met, play = [], Population.__call__
     monkeypatch.setattr(Population, "__call__", lambda *given: met.append(given[2]) or play(*given))
     train([small(), small(graph="ring:3")], steps=200_000, seed=3)
-    assert {episodes.seed for episodes in met} == {2**66 + 3, 2**64}
-    own = [e.first + i for e in met if e.seed > 2**65 for i in range(e.size)]
+    assert {episodes.seed for episodes in met} == {2**66 + 3}
+    own = [e.first + i for e in met for i in range(e.size)]
     assert sorted(own) == list(range(len(own)))
 
 

@@ -5,7 +5,7 @@ import dataclasses
 import pytest
 
 from coopmab_env import ArmFamily, Scenario, compare
-from coopmab_env.basics.locks import held
+from coopmab_env.basics.run_folder import RunFolder
 from coopmab_env.learning import NetworkPolicy, train
 from coopmab_env.learning.training import checkpoints, evolution
 from coopmab_env.learning.training.evolution import Plan, population_of
@@ -33,7 +33,10 @@ def stopped(monkeypatch, scenario, **how):
 
 
 def test_a_live_runs_folder_is_refused(tmp_path):
-    with held(tmp_path), pytest.raises(ValueError, match="another command is writing"):
+    with (
+        RunFolder(tmp_path, []).claimed(),
+        pytest.raises(ValueError, match="another command is writing"),
+    ):
         train(TINY, out=tmp_path, overwrite=True, **HOW)
 
 

@@ -1,7 +1,6 @@
 """The talker: playing it without JAX, and training it with JAX."""
 
 import sys
-from importlib.resources import files
 
 import numpy as np
 import pytest
@@ -9,17 +8,15 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from coopmab_env import Gaussian, batched_env, compare, evaluate, load_scenario
 from coopmab_env.game.dynamics.seat import Seat
-from coopmab_env.learning import NetworkPolicy, train
+from coopmab_env.learning import train
+from coopmab_env.learning.training.train import beyond_talkers
 from coopmab_env.policies.trained.talker import Talker
 from coopmab_env.policies.trained.talker_parts import Algebra
 from tests.playing import assert_identical, mostly_slow
+from tests.trained import shipped
 
 GAMES = ["words", "groups", "alarm"]
 SHORT = load_scenario("words", graph="ring:5", horizon=60)
-
-
-def shipped(game):
-    return NetworkPolicy(files("coopmab_agents") / "weights" / f"{game}.npz")
 
 
 def flat(policy):
@@ -55,7 +52,7 @@ def test_agents_come_to_trust_the_pool_of_their_own_group():
         thought = Talker(Seat(seen, env.rules, None, memory), weights, Algebra()).think()
         message = np.concatenate(thought.message, -1)
         seen = env.step({"arm": thought.index.argmax(-1), "message": message})[0]
-    pools, groups = thought.odds[0] > 0.5, env.arm_means[..., :1]
+    pools, groups = thought.chances[0] > 0.5, env.arm_means[..., :1]
     together, fellows = pools == pools.swapaxes(1, 2), groups == groups.swapaxes(1, 2)
     assert (together == fellows).mean() > 0.85
 
@@ -171,3 +168,14 @@ def test_a_short_training_lowers_regret_and_resumes_as_if_unbroken(tmp_path, mon
         patch.setattr(Gradients, "updated", interrupted)
         assert train(SHORT, **how).interrupted
     assert_array_equal(flat(train(SHORT, resume=True, workers=1, **how).policy), flat(whole.policy))
+
+
+def test_one_agent_with_an_inbox_is_refused_by_name():
+    assert "no one to talk to" in beyond_talkers(load_scenario("words", graph="line:1"))
+
+
+@pytest.mark.jax
+def test_no_time_left_is_guessed_from_an_update_that_compiled(capsys):
+    scenario = load_scenario("words", graph="ring:3", horizon=25)
+    train(scenario, method="gradients", steps=20_000, workers=1, progress=True)
+    assert "left" not in capsys.readouterr().err.splitlines()[0]

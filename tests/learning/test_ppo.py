@@ -8,9 +8,8 @@ import numpy as np
 import pytest
 
 from coopmab_env import Gaussian, Scenario, compare, evaluate, learning
-from coopmab_env.environments.seeds import Seeds
-from tests.commands import COOPMAB
-from tests.evaluation.test_workers import heed_ctrl_c
+from coopmab_env.environments.series import Seeds
+from tests.commands import COOPMAB, heed_ctrl_c
 from tests.playing import small
 
 pytestmark = pytest.mark.trainers

@@ -1,17 +1,16 @@
+import dataclasses
 import shutil
-from pathlib import Path
+import zipfile
 
 import numpy as np
 import pytest
 
-from coopmab_env import compare, evaluate
+from coopmab_env import compare, evaluate, load_scenario
 from coopmab_env.learning import NetworkPolicy
 from coopmab_env.policies.registry import split_settings
 from coopmab_env.policies.trained.policy_files import Weights
 from tests.playing import assert_identical, small
-
-DATA = Path(__file__).parents[1] / "data"  # files of released formats: never regenerate them
-POLICY = DATA / "policy-format1.npz"
+from tests.trained import DATA, POLICY, shipped
 
 
 @pytest.mark.parametrize("engine", ["compiled", "batched"])
@@ -72,3 +71,36 @@ def test_damaged_newer_and_foreign_files_are_named(tmp_path):
 )
 def test_a_path_is_told_from_settings(text, target, settings):
     assert split_settings(text) == (target, settings)
+
+
+@pytest.mark.usefixtures("in_numpy")
+def test_a_policy_in_another_kind_of_game_gets_a_note():
+    policy = shipped("words")
+    policy.weights.about["scenario"] = small().settings()
+    with pytest.warns(UserWarning, match="trained without groups"):
+        assert evaluate(NetworkPolicy(policy.weights), small(groups=2, horizon=2), 1).notes
+
+
+def test_a_note_appears_exactly_where_a_policy_meets_what_it_was_not_trained_on():
+    switching, steady = load_scenario("alarm"), load_scenario("alarm", switch_rate=0)
+
+    def notes(trained, played):
+        first, *others = (each.settings() for each in trained)
+        about = {"scenario": first, "other_scenarios": others}
+        return NetworkPolicy(dataclasses.replace(shipped("alarm").weights, about=about)).notes(
+            played.rules
+        )
+
+    assert "only with switch_rate" in notes([switching], steady)[0]
+    assert not notes([switching], switching) and not notes([steady, switching], switching)
+
+
+def test_another_librarys_checkpoint_gets_advice(tmp_path):
+    with zipfile.ZipFile(tmp_path / "net.pt", "w") as archive:
+        archive.writestr("net/data.pkl", b"")
+    (tmp_path / "net.safetensors").write_bytes(bytes(64))
+    np.savez(tmp_path / "mine.npz", layer=np.ones(3))
+    np.savez(tmp_path / "objects.npz", layer=np.array([{}]))
+    for path in tmp_path.iterdir():
+        with pytest.raises(ValueError, match=r"TorchPolicy.*file\.py:name"):
+            NetworkPolicy(path)

@@ -201,6 +201,58 @@ def sweeping_and_tuning():
     ]
 
 
+WORDS = {"channel": "none", "message_size": 1, "vocabulary": 6, "inbox": True}
+NUMBERS = {"channel": "none", "message_size": 12}
+RECORDED = mab.Empirical(
+    {"a": [1, 3], "b": [2], "c": [0, 1, 8], "d": [2.5, 4.5, 0.5], "e": [0, 5], "f": [3, 3.5]},
+    shuffle=True,
+)
+
+
+def words_groups_and_recorded_arms():
+    games = [
+        ("word-ucb", WORDS),
+        ("word-ucb", WORDS | {"link_failure": 0.3, "delay": 1, "arms": RECORDED}),
+        ("trust-ucb", {"groups": 2}),
+        ("pool-ucb", {"groups": 2, "mix_every": 2}),
+        ("pool-ucb", {"groups": 3, "arms": RECORDED}),
+        ("alarm-ucb", {"switch_rate": 0.05}),
+        ("switch-ucb", {"switch_rate": 0.05, "arms": RECORDED}),
+        ("silent-ucb", {"groups": 2, "switch_rate": 0.05}),
+        ("posterior-ucb", {"arms": RECORDED, "dtype": "float32"}),
+        ("selective-learning", {"groups": 2, "reward_model": "constrained"}),
+    ]
+    results = [
+        mab.evaluate(name, small(**options), 8, 3, engine=engine)
+        for name, options in games
+        for engine in ("batched", "compiled")
+    ]
+    return [[*numbers(result), result.numbers_sent] for result in results]
+
+
+def the_policy_files_of_format_3():
+    """One says words, one keeps a pool for each group, and one guesses at the last switch."""
+    games = [
+        ("words", WORDS),
+        ("words", WORDS | {"link_failure": 0.4}),
+        ("pools", {"groups": 2}),
+        ("pools", {"groups": 3, "delay": 1}),
+        ("ages", NUMBERS | {"switch_rate": 0.05}),
+    ]
+    return [
+        numbers(mab.evaluate(DATA / f"policy-format3-{kind}.npz", small(**options), 4))
+        for kind, options in games
+    ]
+
+
+def an_entry_on_suite_v3():
+    """The references that draw at random rest on the compiled engine's own draws."""
+    board = mab.benchmark({"mine": "greedy"}, "v3", runs=32, seed=1)
+    references = [numbers(report["reference"].results[0]) for report in board.reports.values()]
+    scores = [board.score("mine", collisions) for collisions in (None, False, True)]
+    return [*references, *board.ratios("mine").values(), *scores]
+
+
 def _tensor_rounds(backend, key):
     """The arms have no noise, because the tensor game's own draws are the library's."""
     rows = []

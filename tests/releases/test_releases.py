@@ -19,7 +19,7 @@ from tests.releases.programs import DATA
 
 PINNED = {
     release: json.loads((DATA / f"release-{release}.json").read_text())
-    for release in ("0.1.0", "80c8429", "270ff45")
+    for release in ("0.1.0", "80c8429", "270ff45", "25063e8")
 }
 PROGRAMS = [  # the release, the program, the tolerance, and the marker of any library that it needs
     ("0.1.0", programs.batched_agents, 0, None),
@@ -39,6 +39,8 @@ PROGRAMS = [  # the release, the program, the tolerance, and the marker of any l
     ("270ff45", programs.the_tensor_game_in_jax, 1e-5, "jax"),
     ("270ff45", programs.the_tensor_game_in_pytorch, 1e-5, "trainers"),
     ("270ff45", programs.a_saved_sb3_model, 0, "trainers"),
+    ("25063e8", programs.words_groups_and_recorded_arms, 0, None),
+    ("25063e8", programs.the_policy_files_of_format_3, 0, None),
 ]
 # These end each row with `messages`, which once counted the links of agents that wrote nothing.
 COUNTED_SILENT_LINKS = programs.batched_agents, programs.the_papers_agents
@@ -55,6 +57,7 @@ FILES = [  # the name of a scenario file and a result file, who played, and some
     ),
     ("format2", "dpe2", {"agent_bias": 0.5}),
     ("format3", "coop-ucb2", {"delay": 2, "switch_rate": 0.1, "activity": [1, 0.5, 0.25, 1]}),
+    ("format4", "word-ucb", {"vocabulary": 6, "groups": 2, "arms": programs.RECORDED}),
 ]
 COMMAND = """compare --scenario channel-access --graph ring:4 --arms 5 --sigma 9 --horizon 30
 --reward-model split --channel consensus --set mix_every=2 --agent coop-ucb2:gamma=0.2 --runs 16
@@ -90,6 +93,13 @@ def test_a_program_gives_its_releases_numbers(release, program, tolerance, no_ji
         np.testing.assert_allclose(np.array(row, float), expected, 0, tolerance)
 
 
+@pytest.mark.slow
+def test_the_references_of_suite_v3_keep_their_regrets_and_an_entry_its_scores():
+    pinned = PINNED["25063e8"]["an_entry_on_suite_v3"]
+    for row, expected in zip(programs.an_entry_on_suite_v3(), pinned, strict=True):
+        np.testing.assert_allclose(row, expected, 1e-12)
+
+
 def test_the_commands_json_holds_all_that_it_did(coopmab):
     printed, pinned = json.loads(coopmab(*shlex.split(COMMAND)).out), PINNED["0.1.0"]["command"]
     assert printed["scenario"] == pinned["scenario"]
@@ -108,7 +118,7 @@ def test_every_flag_agent_and_scenario_is_still_there(coopmab, release):
         assert mab.load_scenario(name).settings() == settings
 
 
-@pytest.mark.parametrize("release", ["80c8429", "270ff45"])
+@pytest.mark.parametrize("release", ["80c8429", "270ff45", "25063e8"])
 @pytest.mark.parametrize("needs_torch", [False, pytest.param(True, marks=pytest.mark.trainers)])
 def test_every_name_keeps_its_arguments_and_members(release, needs_torch):
     for path, pinned in PINNED[release]["names"].items():

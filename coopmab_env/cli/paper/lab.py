@@ -1,7 +1,6 @@
 """How the experiments run their evaluations, and draw their curves."""
 
 import dataclasses
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,8 +12,9 @@ from coopmab_env.basics.chance import SEED_STRIDE
 from coopmab_env.evaluation.evaluate import Evaluation
 from coopmab_env.evaluation.results.result import Result
 from coopmab_env.evaluation.results.statistics import t_quantile
+from coopmab_env.evaluation.work import Work
 from coopmab_env.game.problem.scenario import Scenario
-from coopmab_env.policies.registry import paper_agent
+from coopmab_env.policies.rivals import paper_agent
 from coopmab_env.policies.team import Team
 
 
@@ -28,10 +28,7 @@ class Lab:
 
     runs: int
     seed: int = 0
-    workers: int | None = None
-    executor: Any = None
-    resume: Path | None = None
-    progress: bool = False
+    work: Work = dataclasses.field(default_factory=Work)
     _count: int = dataclasses.field(default=0, init=False)
 
     def share(self, divisor: int) -> int:
@@ -54,8 +51,7 @@ class Lab:
             team, scenario, runs, self.seed + stream * SEED_STRIDE, "auto", per_agent
         )
         self._count += 1
-        resume = self.resume and self.resume / str(self._count)
-        return evaluation.run(self.workers, self.executor, resume, self.progress)
+        return evaluation.run(self.work.part(self._count))
 
 
 def draw_curve(axes: Axes, result: Result, label: str, agent: int | None = None) -> None:

@@ -83,13 +83,14 @@ machine_code = functools.lru_cache(_MOST_KEPT)(MachineCode)
 
 
 def written(write: Callable[..., None], width: int, form: Any, triple: str) -> str:
-    """Return the function in LLVM's language. It calls no library, and needs no optimising pass."""
+    """Return the function in LLVM's language. It needs no optimising pass.
+
+    It calls no library, except that on Windows a large frame calls the system's `__chkstk`.
+    """
     module, word = ir.Module(), ENTRY["int64"]
     module.triple = triple
     function = ir.Function(module, ir.FunctionType(word, [word.as_pointer()]), "play")
     function.attributes.add("nounwind")
-    if "windows" in triple:  # where a large frame would otherwise call __chkstk
-        set.add(function.attributes, '"probe-stack"="inline-asm"')
     first, body, asked = (function.append_basic_block() for _ in range(3))
     with _LOCK:
         Writing.builder = Writing.preamble = ir.IRBuilder(first)

@@ -1,7 +1,6 @@
 """Tracing an agent's choice: a seat with memory, messages and random draws."""
 
 import copy
-import types
 from collections.abc import Callable, Mapping
 from typing import Any, NoReturn
 
@@ -10,10 +9,10 @@ import numpy as np
 from coopmab_env.compiler.tracing import symbols
 from coopmab_env.compiler.tracing.draws import HashedDraws
 from coopmab_env.compiler.tracing.program import Cell, Place, Program, assemble
-from coopmab_env.compiler.tracing.seats import TracedSeat, across, arm_numbers, load, summed
+from coopmab_env.compiler.tracing.seats import TracedSeat, arm_numbers, load
 from coopmab_env.compiler.tracing.symbols import ARMS, NEIGHBOURS, SEAT, Declined, Symbol, symbol
 from coopmab_env.game.dynamics.actions import action_keys
-from coopmab_env.game.dynamics.seat import Neighbours, Seat, Value
+from coopmab_env.game.dynamics.seat import Seat, Value, zero_like
 from coopmab_env.game.problem.rules import Rules
 
 Formula = Callable[[Seat], Any]
@@ -39,11 +38,7 @@ class ChoosingSeat(TracedSeat):
 
     def __init__(self, rules: Rules, dtype: str, formula_of: Callable[[Any], Formula]) -> None:
         super().__init__(rules, dtype)
-        if rules.talk == "chosen":
-            self.unsent = load("unsent", dtype, ARMS)
         self.step = symbols.known(np.arange(rules.horizon, dtype=dtype))
-        self.messages = _Message("messages", 0, rules, dtype)
-        self.neighbours = _TracedNeighbours(rules, dtype)
         self._formula_of, self._owner = formula_of, ""
         # These are shared with the seats that `ask` makes.
         self._cells: dict[str, tuple[Cell, int]] = {}
@@ -105,7 +100,7 @@ class ChoosingSeat(TracedSeat):
         if rounds < 1:
             return value
         rounds = min(rounds, self._game.horizon)
-        older = self._recalled(f"{name} earlier", symbol(0 * value), rounds, is_ring=True)
+        older = self._recalled(f"{name} earlier", symbol(zero_like(value)), rounds, is_ring=True)
         self.keep(f"{name} earlier", value)
         return older
 
@@ -147,37 +142,3 @@ class ChoosingSeat(TracedSeat):
 def lane_weight(number: int) -> Value:
     """Return the symbol for a weight of which each lane has its own."""
     return Symbol("weight", np.float32, varies=SEAT, detail=Place("weights", offset=number))
-
-
-class _Message(Symbol):
-    """A message that is heard. A formula can use it, or a slice of it, of N numbers or one."""
-
-    __slots__ = ("_n_arms", "_size")
-
-    def __init__(self, name: str, axes: int, rules: Rules, dtype: str) -> None:
-        self._n_arms, self._size = rules.n_arms, rules.layout.message_width
-        place = Place(name, axes | (ARMS if self._size > 1 else 0))
-        operation = "load" if self._size in (1, self._n_arms) else "whole message"
-        super().__init__(operation, dtype, varies=SEAT | place.axes, detail=place)
-
-    def __getitem__(self, key: Any) -> Value:
-        match key:
-            case (types.EllipsisType(), slice() as part):
-                entries = range(self._size)[part]
-                if entries.step == 1 and len(entries) in (1, self._n_arms):
-                    axes = (self.varies & NEIGHBOURS) | (ARMS if len(entries) > 1 else 0)
-                    return load(self.detail.name, self.dtype, axes, entries.start)
-        raise Declined("its formula takes a part of a message that is not N numbers or one")
-
-
-class _TracedNeighbours(Neighbours):
-    def __init__(self, rules: Rules, dtype: str) -> None:
-        self.messages = _Message("inbox", NEIGHBOURS, rules, dtype)
-        self.heard = load("heard", dtype, NEIGHBOURS)
-
-    def total(self, values: Value) -> Value:
-        return summed(NEIGHBOURS, values)
-
-    def best(self, values: Value, *, by: Value) -> Value:
-        values = symbol(values)
-        return across(NEIGHBOURS, "best", values.dtype, values, symbol(by, np.float64))

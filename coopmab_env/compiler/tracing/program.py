@@ -16,6 +16,7 @@ class Place(NamedTuple):
     name: str
     axes: int = 0
     offset: int = 0
+    stride: int = 1  # from one arm's entry to the next
 
 
 class Cell(NamedTuple):

@@ -1,13 +1,14 @@
 """A `Seat` of symbols: a formula that is run on it leaves a program."""
 
 import functools
+import types
 from typing import Any
 
 import numpy as np
 
-from coopmab_env.compiler.tracing.program import Place, Program, assemble
+from coopmab_env.compiler.tracing.program import Place
 from coopmab_env.compiler.tracing.symbols import ARMS, NEIGHBOURS, SEAT, Declined, Symbol, symbol
-from coopmab_env.game.dynamics.seat import Seat, Value
+from coopmab_env.game.dynamics.seat import Neighbours, Seat, Value
 from coopmab_env.game.problem.rules import Rules
 
 OBSERVED = "counts", "means", "last_arm", "last_sample", "collided", "step", "rank"
@@ -36,13 +37,17 @@ def summed(axis: int, values: Value) -> Value:
 
 
 class TracedSeat(Seat):
-    """The observation up to the rank, and the methods of `Seat` that need nothing more."""
+    """An observation, and the methods of `Seat` that need nothing more."""
 
     def __init__(self, rules: Rules, dtype: str = "float32") -> None:
         self.rules = self._game = rules  # an agent may have rules of its own, as in NumPy
         self.arms = arm_numbers(np.int64)
         for name in OBSERVED:
             setattr(self, name, load(name, dtype, ARMS if name in OBSERVED[:3] else 0))
+        if rules.talk == "chosen":
+            self.unsent = load("unsent", dtype, ARMS)
+        self.messages = _Message("messages", 0, rules, dtype)
+        self.neighbours = _TracedNeighbours(rules, dtype)
         self._in_range: list[Value] = []  # what must hold of each arm or place that was named
 
     def highest(self, values: Value) -> Value:
@@ -82,15 +87,49 @@ class TracedSeat(Seat):
         self._in_range.append(exists)
         return np.where(whole < 0, whole + n_arms, whole)
 
-    def outputs(self, values: list[Value]) -> Program:
-        """Return the program that writes `values` one after the other."""
-        stores, offset = [], 0
+    def stores(self, values: list[Value], offset: int = 0) -> list[tuple[Place, Symbol]]:
+        """Return the places in "output" that hold `values` one after the other."""
+        stores = []
         for value in values:
             stores.append((Place("output", value.varies & ARMS, offset), value))
             offset += self.rules.n_arms if value.varies & ARMS else 1
-        return assemble(stores)
+        return stores
 
 
 def _ordered(values: Value) -> Symbol:
     ordered = symbol(values)
     return ordered.astype(np.float32) if ordered.dtype == bool else ordered
+
+
+class _Message(Symbol):
+    """A message that is heard. A formula can use it, or a slice of it, of N numbers or one."""
+
+    __slots__ = ("_n_arms", "_size")
+
+    def __init__(self, name: str, axes: int, rules: Rules, dtype: str) -> None:
+        self._n_arms, self._size = rules.n_arms, rules.layout.message_width
+        place = Place(name, axes | (ARMS if self._size > 1 else 0))
+        operation = "load" if self._size in (1, self._n_arms) else "whole message"
+        super().__init__(operation, dtype, varies=SEAT | place.axes, detail=place)
+
+    def __getitem__(self, key: Any) -> Value:
+        match key:
+            case (types.EllipsisType(), slice() as part):
+                entries = range(self._size)[part]
+                if entries.step == 1 and len(entries) in (1, self._n_arms):
+                    axes = (self.varies & NEIGHBOURS) | (ARMS if len(entries) > 1 else 0)
+                    return load(self.detail.name, self.dtype, axes, entries.start)
+        raise Declined("its formula takes a part of a message that is not N numbers or one")
+
+
+class _TracedNeighbours(Neighbours):
+    def __init__(self, rules: Rules, dtype: str) -> None:
+        self.messages = _Message("inbox", NEIGHBOURS, rules, dtype)
+        self.heard = load("heard", dtype, NEIGHBOURS)
+
+    def total(self, values: Value) -> Value:
+        return summed(NEIGHBOURS, values)
+
+    def best(self, values: Value, *, by: Value) -> Value:
+        values = symbol(values)
+        return across(NEIGHBOURS, "best", values.dtype, values, symbol(by, np.float64))

@@ -2,19 +2,33 @@
 
 import dataclasses
 import math
-from pathlib import Path
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from coopmab_env.basics import tables
-from coopmab_env.basics.files import PathLike, as_path, check_free, write_atomically
+from coopmab_env.basics.checks import choice, listing
+from coopmab_env.basics.files import PathLike
 from coopmab_env.evaluation.reports.report import Report
-from coopmab_env.evaluation.reports.report_text import mark_notes, marked
+from coopmab_env.evaluation.reports.report_text import figure_text, mark_notes, with_marks
+from coopmab_env.evaluation.reports.several import SeveralReports
 from coopmab_env.evaluation.results.result import CENTRALISED, MORE_TALK, READS_OTHERS, Result
-from coopmab_env.evaluation.results.rows import Row
-from coopmab_env.evaluation.results.statistics import Estimate, geometric_mean
+from coopmab_env.evaluation.results.rows import Row, final_regrets, seed_regrets
+from coopmab_env.evaluation.results.statistics import (
+    Estimate,
+    geometric_mean,
+    ratio_estimate,
+    unpaired_ratio,
+)
+from coopmab_env.evaluation.suites import HAND_MADE, ORACLE, SILENCE
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+_MEANINGS = {
+    HAND_MADE: "the best hand-made team that we know",
+    SILENCE: "the best team that we know that sends nothing",
+    ORACLE: "which sees every sample",
+}
 
 
 def short_name(scenario: str) -> str:
@@ -23,183 +37,219 @@ def short_name(scenario: str) -> str:
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Leaderboard:
+class Leaderboard(SeveralReports):
     """What `benchmark` found. Print it for the tables.
 
     Attributes:
         reports: The comparison on each scenario, by its name.
         against: What the reference is, in words.
         fixes_channel: Whether a row that has more communication than is offered goes unranked.
+        measured: By label and scenario, regrets that were measured once, such as the oracle's.
+        standings: For each of the user's entries, the rows that it is set against in words.
+        left_out: The suite's scenarios that were not played, and whether each has collisions.
     """
 
     reports: dict[str, Report]
     against: str
     fixes_channel: bool = False
+    measured: Mapping[str, Mapping[str, Estimate]] = dataclasses.field(default_factory=dict)
+    standings: Mapping[str, Sequence[str]] = dataclasses.field(default_factory=dict)
+    left_out: Mapping[str, bool] = dataclasses.field(default_factory=dict)
 
-    def ratios(self, label: str) -> dict[str, Estimate]:
-        """Return regret over the reference's, in each scenario that the policy played."""
-        return {name: row.ratio for name, row in self._rows(label).items()}
+    def ratios(self, label: str, over: str | None = None) -> dict[str, Estimate]:
+        """Return regret over the reference's, or `over` another row's, wherever both played.
 
-    def score(self, label: str, collisions: bool | None = None) -> Estimate | None:
+        A ratio is paired by episode, unless one of the two is the oracle.
+        """
+        if over is not None:
+            over = choice("row", over, self.labels)
+        names = [name for name in self._played(label) if over is None or name in self._played(over)]
+        return {
+            name: self._ratio(name, label, over or self.reports[name].reference) for name in names
+        }
+
+    def score(
+        self, label: str, collisions: bool | None = None, over: str | None = None
+    ) -> Estimate | None:
         """Return the ratios' geometric mean, over all scenarios or over those of one kind.
 
         It is None unless the policy played all of them. An entry with several training seeds may
         use the same ones everywhere, so its errors are added as if they were fully correlated.
         """
-        reports = [
-            report
-            for report in self.reports.values()
-            if collisions in (None, report[report.reference].results[0].scenario.rules.collisions)
-        ]
-        if not reports or not all(label in report for report in reports):
+        ratios = self.ratios(label, over)
+        names = [name for name, kind in self._kinds.items() if collisions in (None, kind)]
+        if not names or not all(name in ratios for name in names):
             return None
-        rows = [report[label] for report in reports]
-        independent = all(row.training_seeds == 1 for row in rows)
-        return geometric_mean([row.ratio for row in rows], independent=independent)
+        return self._mean({name: ratios[name] for name in names}, label, over)
 
     @property
     def labels(self) -> list[str]:
         """Best first, among those that played the most. The unranked come last."""
 
         def place(label: str) -> tuple[bool, int, float]:
-            rows = self._rows(label).values()
-            unranked = bool(
-                {CENTRALISED, READS_OTHERS, MORE_TALK} & set(self._with_all_marks(label).marks)
-            )
-            mean = geometric_mean([row.ratio for row in rows]).value
-            return unranked, -len(rows), math.inf if math.isnan(mean) else mean
+            ratios = list(self.ratios(label).values())
+            unranked = not {CENTRALISED, READS_OTHERS, MORE_TALK}.isdisjoint(self._marks(label))
+            mean = geometric_mean(ratios).value
+            return unranked, -len(ratios), math.inf if math.isnan(mean) else mean
 
-        return sorted(
-            dict.fromkeys(k for report in self.reports.values() for k in report), key=place
-        )
+        played = [label for report in self.reports.values() for label in report]
+        return sorted(dict.fromkeys([*played, *self.measured]), key=place)
 
     def records(self) -> list[dict[str, Any]]:
         """Return a record for each policy and scenario, and for each of its scores."""
-        return [
-            {
-                **{"policy": label, "scenario": name},
-                **{"ratio": ratio.value, "low": ratio.low, "high": ratio.high},
-                "marks": ", ".join(self._with_all_marks(label).marks),
-            }
-            for label in self.labels
-            for name, ratio in {
-                **self.ratios(label),
-                **{name: self.score(label, kind) for name, kind in self._scores.items()},
-            }.items()
-            if ratio is not None
-        ]
-
-    def to_pandas(self) -> Any:
-        """Return the `records` as a `DataFrame`."""
-        return tables.frame(self.records())
-
-    def to_latex(self) -> str:
-        """Return each policy's score and ratios as a tabular, for the booktabs package."""
-        scores, ratios = self._tables()
-        joined = [[*left[:2], *right[1:]] for left, right in zip(scores, ratios, strict=True)]
-        return tables.latex(joined, [self._caption()], self._notes())
+        records = []
+        for label in self.labels:
+            rows, marks = self._rows(label), ", ".join(self._marks(label))
+            for name, ratio in self._figures(label).items():
+                record = {"policy": label, "scenario": name, "ratio": ratio.value}
+                record |= {"low": ratio.low, "high": ratio.high, "marks": marks}
+                regret = self._regret(name, label).value if name in self.reports else math.nan
+                seeds = seed_regrets(rows[name]) if name in rows else ""
+                records.append(record | {"regret": regret, "seed_regrets": seeds})
+        return records
 
     def plot(self, axes: Any = None) -> "Figure":
-        """Draw each policy's ratios and score as a heat map, on these axes or on new ones."""
+        """Draw each policy's ratios and scores as a heat map, on these axes or on new ones."""
         from coopmab_env.evaluation.reports.plots import leaderboard
 
-        ratios = {
-            marked(label, self._with_all_marks(label), words=True): {
-                **{short_name(name): ratio for name, ratio in self.ratios(label).items()},
-                **({"score": score} if (score := self.score(label)) else {}),
+        reference = next(iter(self.reports.values())).reference
+        figures = {
+            self._shown(label, words=True): {
+                short_name(name): ratio for name, ratio in self._figures(label).items()
             }
             for label in self.labels
-            if label != self._first.reference
+            if label != reference
         }
-        return leaderboard(
-            ratios, [*map(short_name, self.reports), "score"], self._first.reference, axes
-        )
+        return leaderboard(figures, [*map(short_name, self.reports)], self._scores, reference, axes)
 
     def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
         """Write leaderboard.csv and leaderboard.png, and each scenario's report under suite/."""
-        from coopmab_env.basics.drawing import write_picture
+        reports = {name.removeprefix("suite/"): report for name, report in self.reports.items()}
+        self._save(folder, "leaderboard", "suite", reports, overwrite)
 
-        table, picture = (as_path(folder, f"leaderboard.{ending}") for ending in ("csv", "png"))
-        for path in table, picture:
-            check_free(path, overwrite)
-        for name, report in self.reports.items():
-            report.save(as_path(folder, name), overwrite=overwrite)
-        write_atomically(table, tables.to_csv(self.records()), overwrite=overwrite)
-        write_picture(picture, self.plot, overwrite)
-        if overwrite:
-            Report.remove_others(
-                as_path(folder, "suite"), {Path(name).name for name in self.reports}
-            )
-
-    def __repr__(self) -> str:
-        blocks = [tables.wrapped([self._caption()]), *map(tables.aligned, self._tables())]
-        return "\n\n".join(filter(None, [*blocks, tables.wrapped(self._notes())]))
-
-    def _repr_html_(self) -> str:
-        return tables.html_page(
-            [self._caption()], [*map(tables.html, self._tables())], self._notes()
-        )
+    @property
+    def _kinds(self) -> dict[str, bool]:
+        """Whether each of the suite's scenarios has collisions."""
+        results = {name: each[each.reference].results[0] for name, each in self.reports.items()}
+        return {k: v.scenario.rules.collisions for k, v in results.items()} | dict(self.left_out)
 
     @property
     def _scores(self) -> dict[str, bool | None]:
-        """Each score's name, and whether its scenarios have collisions."""
+        """The scores that the board can give, and whether the scenarios of each have collisions."""
         without = "communication" if self.fixes_channel else "unconstrained"
-        return {"score": None, without: False, "collisions": True}
-
-    @property
-    def _first(self) -> Report:
-        return next(iter(self.reports.values()))
+        kinds = {"score": None, without: False, "collisions": True}
+        lacking = {None, *self.left_out.values()} if self.left_out else set()
+        return {name: kind for name, kind in kinds.items() if kind not in lacking}
 
     def _rows(self, label: str) -> dict[str, Row]:
         return {name: report[label] for name, report in self.reports.items() if label in report}
 
-    def _with_all_marks(self, label: str) -> Row:
-        """Return the row with the most training seeds, with the marks of all the label's rows."""
+    def _played(self, label: str) -> list[str]:
+        return list(self.measured.get(label) or self._rows(label))
+
+    def _regret(self, name: str, label: str) -> Estimate:
+        if label in self.measured:
+            return self.measured[label][name]
+        return self.reports[name][label].regret
+
+    def _ratio(self, name: str, label: str, over: str) -> Estimate:
+        report = self.reports[name]
+        if label in report and over == report.reference:
+            return report[label].ratio
+        if label == over:
+            return Estimate(1.0, 0.0)
+        if label in report and over in report:
+            return ratio_estimate(final_regrets(report[label]), final_regrets(report[over]))
+        return unpaired_ratio(self._regret(name, label), self._regret(name, over))
+
+    def _mean(self, ratios: Mapping[str, Estimate], label: str, over: str | None) -> Estimate:
+        rows = [*self._rows(label).items(), *self._rows(over or label).items()]
+        independent = all(row.training_seeds == 1 for name, row in rows if name in ratios)
+        return geometric_mean(list(ratios.values()), independent=independent)
+
+    def _figures(self, label: str) -> dict[str, Estimate]:
+        """Return a row's ratios and then its scores."""
+        scores = {name: self.score(label, kind) for name, kind in self._scores.items()}
+        return self.ratios(label) | {name: score for name, score in scores.items() if score}
+
+    def _marks(self, label: str) -> list[str]:
+        if label in self.measured:
+            return [CENTRALISED]
         rows = self._rows(label).values()
         marks = list(dict.fromkeys(mark for row in rows for mark in row.marks))
         if self.fixes_channel and any(_asks_for_more(r) for row in rows for r in row.results):
             marks.append(MORE_TALK)
-        widest = max(rows, key=lambda row: row.training_seeds)
-        results = [dataclasses.replace(result, marks=marks) for result in widest.results]
-        return dataclasses.replace(widest, results=results)
+        return marks
 
-    def _caption(self) -> str:
+    def _shown(self, label: str, *, words: bool = False) -> str:
+        seeds = max((row.training_seeds for row in self._rows(label).values()), default=1)
+        return with_marks(label, seeds, self._marks(label), words=words)
+
+    def _caption(self) -> list[str]:
         counts = sorted({each[each.reference].results[0].runs for each in self.reports.values()})
         runs = " to ".join(f"{count:,}" for count in dict.fromkeys([counts[0], counts[-1]]))
-        return (
-            f"Group regret over that of {self.against}, from {runs} paired runs per scenario. "
-            "Lower is better. A score is a geometric mean with its 95% interval, and needs every "
-            "scenario of its kind. The row to beat is the best one, which may not be the reference."
-        )
+        return [
+            f"Group regret over that of {self.against}, from {runs} paired runs per scenario, with "
+            "95% intervals. Lower is better. A score is a geometric mean, and needs every scenario "
+            "of its kind. The row to beat is the best ranked one, which may not be the reference."
+        ]
+
+    def _tables(self) -> list[tuple[list[list[str]], int]]:
+        """Return the scores, and then the ratios of three scenarios at a time."""
+        names, figures = list(self.reports), {label: self._figures(label) for label in self.labels}
+        blocks = [list(self._scores), *(names[i : i + 3] for i in range(0, len(names), 3))]
+        tables = []
+        for columns in filter(None, blocks):
+            rows = [
+                [self._shown(label), *(figure_text(own.get(name)) for name in columns)]
+                for label, own in figures.items()
+            ]
+            tables.append(([["policy", *map(short_name, columns)], *rows], 1))
+        return tables
 
     def _notes(self) -> list[str]:
+        notes = [
+            self._standing(label, over)
+            for label, rivals in self.standings.items()
+            for over in rivals
+            if self.ratios(label, over)
+        ]
+        notes += mark_notes(mark for label in self.labels for mark in self._marks(label))
+        notes += [f"The regret of {label} was measured once, to 1%." for label in self.measured]
         own_form = [
             label
             for label in self.labels
             if any(result.needs for row in self._rows(label).values() for result in row.results)
         ]
-        forms = [f"With the form of talk that they need: {', '.join(own_form)}."] * bool(own_form)
+        if own_form:
+            who = ", ".join(own_form)
+            notes.append(
+                f"These ask for another channel than some scenario has, and get it: {who}."
+            )
         noted: dict[tuple[str, str], list[str]] = {}
         for name, report in self.reports.items():
             for label, row in report.rows.items():
                 for note in row.notes:
                     noted.setdefault((short_name(name), note), []).append(label)
-        own = [
+        return notes + [
             f"On {n}, each of these {note}: {', '.join(who)}." for (n, note), who in noted.items()
         ]
-        return mark_notes(map(self._with_all_marks, self.labels)) + forms + own
 
-    def _tables(self) -> tuple[list[list[str]], list[list[str]]]:
-        scores, ratios = [["policy", *self._scores]], [["policy", *map(short_name, self.reports)]]
-        for label in self.labels:
-            shown, played = marked(label, self._with_all_marks(label)), self.ratios(label)
-            scores.append(
-                [shown, *(str(self.score(label, kind) or "-") for kind in self._scores.values())]
-            )
-            ratios.append(
-                [shown, *(f"{played[n].value:.3g}" if n in played else "-" for n in self.reports)]
-            )
-        return scores, ratios
+    def _standing(self, label: str, over: str) -> str:
+        """Set an entry against one row, in a sentence that claims no more than its interval."""
+        ratios = self.ratios(label, over)
+        mean = self._mean(ratios, label, over)
+        verdict = (
+            "beats"
+            if mean.high < 1
+            else "loses to"
+            if mean.low > 1
+            else "is too close to tell from"
+        )
+        is_whole = len(ratios) == len(self._kinds)
+        where = "Over the whole suite" if is_whole else f"On {listing(map(short_name, ratios))}"
+        who = f"{over} ({_MEANINGS[over.removesuffix(' (suite)')]})"
+        return f"{where}, {label} {verdict} {who}, with {mean} times its regret."
 
 
 def _asks_for_more(result: Result) -> bool:
@@ -211,5 +261,5 @@ def _asks_for_more(result: Result) -> bool:
     return (
         (played.channel == "consensus" and offered.channel == "none")
         or (played.message_size > 0 and (longer or richer or played.inbox > offered.inbox))
-        or any(note.startswith("reads observations across") for note in result.notes)
+        or "hops" in result.policy
     )

@@ -1,6 +1,6 @@
 """Comparisons, leaderboards and learning curves as figures."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 
 from coopmab_env.basics.drawing import band, ink, own_or_given, panels, plain_log_ticks
 from coopmab_env.basics.labels import plot_text
-from coopmab_env.evaluation.reports.report_text import marked, scenario_line
+from coopmab_env.evaluation.reports.report_text import figure_text, marked, scenario_line
+from coopmab_env.evaluation.results.curve_files import CurveData
 from coopmab_env.evaluation.results.rows import Row
 from coopmab_env.evaluation.results.statistics import Estimate
-from coopmab_env.game.problem.scenario import Scenario
 
 
 def draw_rows(axes: Axes, rows: Mapping[str, Row]) -> None:
@@ -25,28 +25,40 @@ def draw_rows(axes: Axes, rows: Mapping[str, Row]) -> None:
         axes.set(xlabel="round", ylabel="group regret", xlim=(0, rounds[-1]))
 
 
-def learning_curve(
-    scenario: Scenario,
-    curve: Sequence[Any],
-    paper: str,
-    kept: float,
-    tuned: float,
-    axes: Axes | None,
-) -> Figure:
-    """Draw the ratio to the paper's agent in training, between that agent and its tuned form."""
+def learning_curves(methods: Mapping[str, Sequence[CurveData]], axes: Axes | None) -> Figure:
+    """Draw each method's ratio in training, with a line for each hand-made team."""
     figure, axes = own_or_given(axes)
-    millions = np.array([point.steps for point in curve]) / 1e6
-    ratio, margin = np.array([point.ratio for point in curve]).T
-    band(axes, millions, ratio, margin, "in training, with a 95% band", marker=".")
-    axes.plot(millions[-1], kept, "*", ms=12, label="the trained policy")
-    axes.axhline(1, color=ink(), ls="--", lw=1, label=paper)
-    axes.axhline(tuned, color=ink(), ls=":", lw=1, label=f"{paper}-tuned")
-    axes.set(xlabel="agent-steps (millions)", ylabel=f"regret over {paper}'s", yscale="log")
-    axes.set_xlim(left=-0.02 * millions[-1])
-    axes.set_title(scenario_line(scenario), fontsize=10, wrap=True)
-    plain_log_ticks(axes.yaxis, (1, 2, 3, 5, 7))
+    for label, seeds in methods.items():
+        _draw_seeds(axes, label, seeds)
+    about = max((each for seeds in methods.values() for each in seeds), key=lambda x: x.game)
+    reference = plot_text(about.reference or "the paper's agent")
+    lines = [(1, "--", reference), (about.tuned, ":", f"{reference}, tuned")]
+    for level, style, label in [*lines, (about.hand_made, "-.", "the best hand-made team")]:
+        if level > 0:
+            axes.axhline(level, color=ink(), ls=style, lw=1, label=label)
+    axes.set(xlabel="agent-steps (millions)", ylabel=f"regret over {reference}'s", yscale="log")
+    axes.set_title(plot_text(about.title), fontsize=10, wrap=True)
+    low, high = axes.get_ylim()
+    plain_log_ticks(axes.yaxis, (1, 2, 3, 5, 7) if high < 50 * low else (1, 3))
     axes.legend(frameon=False, ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.16))
     return figure
+
+
+def _draw_seeds(axes: Axes, label: str, seeds: Sequence[CurveData]) -> None:
+    """One seed has its 95% band. Several have their mean and range, as far as all have come."""
+    tables = [np.array(sorted((x, *ratio) for x, _, ratio in each.points)).T for each in seeds]
+    steps, mean, margin = tables[0]
+    low, high, band_is = np.maximum(mean - margin, mean / 3), mean + margin, "with a 95% band"
+    if len(seeds) > 1:
+        steps = np.unique(np.concatenate([table[0] for table in tables]))
+        steps = steps[np.all([(steps >= x[0]) & (steps <= x[-1]) for x, _, _ in tables], axis=0)]
+        if not len(steps):
+            raise ValueError(f"the curves of {label!r} have no steps in common")
+        ratios = np.array([np.interp(steps, x, ratio) for x, ratio, _ in tables])
+        mean, low, high = ratios.mean(axis=0), ratios.min(axis=0), ratios.max(axis=0)
+        band_is = f"mean and range of {len(seeds)} seeds"
+    (line,) = axes.plot(steps / 1e6, mean, marker=".", label=plot_text(f"{label}, {band_is}"))
+    axes.fill_between(steps / 1e6, low, high, color=line.get_color(), alpha=0.2, lw=0)
 
 
 def comparison(rows: Mapping[str, Row]) -> Figure:
@@ -62,7 +74,7 @@ def comparison(rows: Mapping[str, Row]) -> Figure:
         axes[1].set(ylim=(0, 1.15 * leaders.max()), title="close-up", ylabel="")
         axes[0].set(title="all policies")
     title = f"{scenario_line(first.scenario)}\nmean of {first.runs:,} runs, with 95% bands"
-    figure.suptitle(title, fontsize=11)
+    figure.suptitle("\n".join(map(plot_text, title.split("\n"))), fontsize=11, wrap=True)
     handles, labels = axes[0].get_legend_handles_labels()
     figure.legend(handles, labels, loc="outside lower center", ncols=3, frameon=False)
     return figure
@@ -128,13 +140,15 @@ def sweep(
 
 def leaderboard(
     ratios: Mapping[str, Mapping[str, Estimate]],
-    names: list[str],
+    scenarios: Sequence[str],
+    scores: Iterable[str],
     reference: str,
     axes: Axes | None,
 ) -> Figure:
-    """Draw each policy's ratio to the reference as a heat map, whose columns are `names`."""
+    """Draw each policy's ratio to the reference as a heat map, with a column for each score too."""
+    names = [*scenarios, *scores]
     if axes is None:
-        axes = panels(1, 3.6 + 0.85 * len(names), 1.3 + 0.38 * len(ratios))[1][0]
+        axes = panels(1, 3.6 + 0.85 * len(names), 1.5 + 0.5 * len(ratios))[1][0]
     table = np.array(
         [[row[name].value if name in row else np.nan for name in names] for row in ratios.values()]
     ).reshape(-1, len(names))
@@ -142,10 +156,15 @@ def leaderboard(
     axes.imshow(shades, cmap="RdBu_r", vmin=-3, vmax=3, aspect="auto")
     for row, column in np.argwhere(np.isfinite(shades)):
         colour = "white" if abs(shades[row, column]) > 1.8 else "black"
-        axes.text(column, row, f"{table[row, column]:.2f}", ha="center", va="center", color=colour)
-    axes.set_xticks(range(len(names)), names, rotation=30 if max(map(len, names)) > 9 else 0)
+        text = figure_text(list(ratios.values())[row][names[column]]).replace(" ±", "\n±")
+        axes.text(column, row, text, ha="center", va="center", color=colour, fontsize=9)
+    axes.axvline(len(scenarios) - 0.5, color="white", lw=6)
+    axes.set_xticks(range(len(names)), names, rotation=30, ha="right")
     axes.set_yticks(range(len(ratios)), map(plot_text, ratios))
-    axes.set_title(f"Group regret over that of '{reference}'. Blue is better.", fontsize=11)
+    axes.set_title(
+        f"Group regret over that of '{reference}', with 95% intervals.\nBlue is better.",
+        fontsize=11,
+    )
     axes.spines[:].set_visible(False)
     axes.tick_params(length=0)
     axes.grid(False)

@@ -12,7 +12,7 @@ from coopmab_env.basics.files import PathLike, as_path, check_free, write_atomic
 from coopmab_env.basics.tables import to_csv, to_json
 from coopmab_env.evaluation.reports import report_text
 from coopmab_env.evaluation.results.result import Result
-from coopmab_env.evaluation.results.rows import Row
+from coopmab_env.evaluation.results.rows import Row, seed_regrets
 from coopmab_env.evaluation.results.statistics import Estimate
 
 if TYPE_CHECKING:
@@ -45,7 +45,8 @@ class Report:
             (report_text.outcome_table(self.rows, self.reference), 1),
             *report_text.detail_tables(self.rows),
         ]
-        above, below = report_text.caption(self.rows, self.reference), report_text.notes(self.rows)
+        above = report_text.caption(self.rows, self.reference)
+        below = [*report_text.notes(self.rows), report_text.worst_episodes(self.rows)]
         return tables.html_page(above, [tables.html(*table) for table in shown], below)
 
     def records(self) -> list[dict[str, Any]]:
@@ -60,7 +61,7 @@ class Report:
         """Return the main table as a tabular, for the booktabs package."""
         table = report_text.outcome_table(self.rows, self.reference)
         caption = report_text.caption(self.rows, self.reference)
-        return tables.latex(table, caption, report_text.notes(self.rows))
+        return tables.latex([table], caption, report_text.notes(self.rows))
 
     def plot(self, axes: Any = None) -> "Figure":
         """Draw the regret curves with their 95% bands on these axes, or else as `figure` does."""
@@ -151,6 +152,9 @@ class Report:
             "marks": ", ".join(row.marks),
             "played_with": ", ".join(f"{k}={v}" for k, v in row.results[0].needs.items()),
             "notes": "; ".join(row.notes),
+            "seed_regrets": seed_regrets(row),
+            "worst_episode": row.worst_episode.episode,
+            "worst_episode_regret": row.worst_episode.regret,
         }
 
     def _agent_records(self) -> list[dict[str, Any]]:

@@ -9,6 +9,7 @@ from coopmab_env.basics.checks import listing
 from coopmab_env.basics.tables import fitted, wrapped
 from coopmab_env.evaluation.results.result import CENTRALISED, MORE_TALK, READS_OTHERS, SHARED_DRAWS
 from coopmab_env.evaluation.results.rows import Row
+from coopmab_env.evaluation.results.statistics import Estimate
 from coopmab_env.game.problem.fields import changed_fields
 from coopmab_env.game.problem.scenario import Scenario
 
@@ -40,15 +41,25 @@ def scenario_line(scenario: Scenario, without: Container[str] = ()) -> str:
 
 
 def marked(label: str, row: Row, *, words: bool = False) -> str:
+    """Return a label with its row's training seeds and marks."""
+    return with_marks(label, row.training_seeds, row.marks, words=words)
+
+
+def with_marks(label: str, seeds: int, marks: list[str], *, words: bool = False) -> str:
     """Return a label with its training seeds and its marks, as signs or in words."""
-    extras = [f"{row.training_seeds} seeds"] * (row.training_seeds > 1) + row.marks * words
-    signs = "" if words else "".join(_MARKS[mark][0] for mark in row.marks)
+    extras = ([f"{seeds} seeds"] if seeds > 1 else []) + (marks if words else [])
+    signs = "" if words else "".join(_MARKS[mark][0] for mark in marks)
     return label + (f" ({', '.join(extras)})" if extras else "") + (signs and f" {signs}")
 
 
-def mark_notes(rows: Iterable[Row]) -> list[str]:
-    """Return a line for each sign that these rows carry."""
-    used = {mark for row in rows for mark in row.marks}
+def figure_text(ratio: Estimate | None) -> str:
+    """Return a ratio with its interval. That of a row to itself is just 1."""
+    return "-" if ratio is None else "1" if ratio == (1, 0) else str(ratio)
+
+
+def mark_notes(marks: Iterable[str]) -> list[str]:
+    """Return a line for the sign of each of these marks."""
+    used = set(marks)
     return [" ".join(sign_and_note) for mark, sign_and_note in _MARKS.items() if mark in used]
 
 
@@ -64,12 +75,11 @@ def caption(rows: Mapping[str, Row], reference: str) -> list[str]:
 
 def notes(rows: Mapping[str, Row]) -> list[str]:
     """Return the lines that stand below it: the signs, and who played another form of the game."""
-    forms = [
-        f"{label} plays the same episodes with " + ", ".join(f"{k}={v}" for k, v in needs.items())
-        for label, row in rows.items()
-        for needs in {repr(r.needs): r.needs for r in row.results if r.needs}.values()
-    ]
     noted: dict[str, list[str]] = {}
+    for label, row in rows.items():
+        forms = (", ".join(f"{k}={v}" for k, v in result.needs.items()) for result in row.results)
+        for form in dict.fromkeys(filter(None, forms)):
+            noted.setdefault(f"plays the same episodes with {form}", []).append(label)
     for label, row in rows.items():
         for note in row.notes:
             noted.setdefault(note, []).append(label)
@@ -77,7 +87,22 @@ def notes(rows: Mapping[str, Row]) -> list[str]:
         f"{who[0]} {note}" if len(who) == 1 else f"Each of {', '.join(who)} {note}"
         for note, who in noted.items()
     ]
-    return mark_notes(rows.values()) + forms + own
+    return mark_notes(mark for row in rows.values() for mark in row.marks) + own
+
+
+def worst_episodes(rows: Mapping[str, Row]) -> str:
+    """Return a sentence that names each policy's worst episode, and says how to replay it."""
+    named = []
+    for label, row in rows.items():
+        episode, regret, seed = row.worst_episode
+        whose = f", by training seed {seed + 1} of {len(row.results)}" * (len(row.results) > 1)
+        named.append(f"{label} {episode} ({regret_text(regret)}{whose})")
+    first = next(iter(rows.values())).results[0]
+    return (
+        f"The worst episodes, with their regrets, are: {'; '.join(named)}. To replay one, give "
+        f"coopmab rollout the scenario, the agent and --seed {first.seed} --runs {first.runs} "
+        "--episode NUMBER."
+    )
 
 
 def outcome_table(rows: Mapping[str, Row], reference: str) -> list[list[str]]:
@@ -128,9 +153,14 @@ def report_text(rows: Mapping[str, Row], reference: str) -> str:
         wrapped(caption(rows, reference)),
         fitted(outcome_table(rows, reference)),
         *(fitted(table, left) for table, left in detail_tables(rows)),
-        wrapped(notes(rows)),
+        wrapped([*notes(rows), worst_episodes(rows)]),
     ]
     return "\n\n".join(filter(None, blocks))
+
+
+def regret_text(regret: float) -> str:
+    """Return one episode's regret, without decimals if it is large."""
+    return _regrets([[regret]])[0][0]
 
 
 def _regrets(regrets: Any) -> list[list[str]]:

@@ -4,10 +4,10 @@ import dataclasses
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from coopmab_env.basics import tables
-from coopmab_env.basics.files import PathLike, as_path, check_free, write_atomically
+from coopmab_env.basics.files import PathLike
 from coopmab_env.evaluation.reports.report import Report
-from coopmab_env.evaluation.reports.report_text import mark_notes, marked, notes, scenario_line
+from coopmab_env.evaluation.reports.report_text import marked, notes, scenario_line
+from coopmab_env.evaluation.reports.several import SeveralReports
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,7 +21,7 @@ def point_text(point: Mapping[str, Any]) -> str:
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Sweep:
+class Sweep(SeveralReports):
     """What `sweep` found. Print it for the table.
 
     Attributes:
@@ -36,10 +36,6 @@ class Sweep:
         """Return a record for each point and policy: the fields, then the comparison's columns."""
         pairs = zip(self.points, self.reports, strict=True)
         return [point | record for point, report in pairs for record in report.records()]
-
-    def to_pandas(self) -> Any:
-        """Return the `records` as a `DataFrame`."""
-        return tables.frame(self.records())
 
     def plot(self, axes: Any = None) -> "Figure":
         """Draw regret against the first field, with 95% intervals. Other fields make panels."""
@@ -57,27 +53,8 @@ class Sweep:
 
     def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
         """Write sweep.csv and sweep.png, and each point's report under points/."""
-        from coopmab_env.basics.drawing import write_picture
-
-        table, picture = (as_path(folder, name) for name in FILES)
-        for path in table, picture:
-            check_free(path, overwrite)
-        for index, report in enumerate(self.reports):
-            report.save(as_path(folder, "points", str(index)), overwrite=overwrite)
-        write_atomically(table, tables.to_csv(self.records()), overwrite=overwrite)
-        write_picture(picture, self.plot, overwrite)
-        if overwrite:
-            Report.remove_others(as_path(folder, "points"), {*map(str, range(len(self.reports)))})
-
-    def __repr__(self) -> str:
-        table = tables.aligned(self._table(), left=len(self.points[0]) + 1)
-        return "\n\n".join(
-            filter(None, [tables.wrapped(self._caption()), table, tables.wrapped(self._notes())])
-        )
-
-    def _repr_html_(self) -> str:
-        table = tables.html(self._table(), len(self.points[0]) + 1)
-        return tables.html_page(self._caption(), [table], self._notes())
+        reports = {str(index): report for index, report in enumerate(self.reports)}
+        self._save(folder, "sweep", "points", reports, overwrite)
 
     def _caption(self) -> list[str]:
         first = self.reports[0][self.reports[0].reference].results[0]
@@ -87,25 +64,13 @@ class Sweep:
         ]
 
     def _notes(self) -> list[str]:
-        signs = mark_notes(row for report in self.reports for row in report.rows.values())
-        return list(
-            dict.fromkeys(signs + [line for each in self.reports for line in notes(each.rows)])
-        )
+        return list(dict.fromkeys(line for each in self.reports for line in notes(each.rows)))
 
-    def _table(self) -> list[list[Any]]:
-        table: list[list[Any]] = [
-            [*self.points[0], "policy", "group regret", "ratio", "numbers sent"]
-        ]
+    def _tables(self) -> list[tuple[list[list[Any]], int]]:
+        table = [[*self.points[0], "policy", "group regret", "ratio", "numbers sent"]]
         for point, report in zip(self.points, self.reports, strict=True):
             for label, row in report.rows.items():
-                ratio = "reference" if label == report.reference else row.ratio
-                table.append(
-                    [
-                        *point.values(),
-                        marked(label, row),
-                        row.regret,
-                        ratio,
-                        f"{row.numbers_sent:,.0f}",
-                    ]
-                )
-        return table
+                ratio = "reference" if label == report.reference else str(row.ratio)
+                outcome = str(row.regret), ratio, f"{row.numbers_sent:,.0f}"
+                table.append([*point.values(), marked(label, row), *outcome])
+        return [(table, len(self.points[0]) + 1)]

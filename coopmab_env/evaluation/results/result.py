@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import functools
 import math
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -30,7 +31,7 @@ class Result:
 
     Attributes:
         label: The policy's name in tables.
-        policy: Its class name and settings, and any `notes`.
+        policy: Its class name and settings, and any `notes` and `hops`.
         scenario_settings: The scenario as plain data; `scenario` builds it.
         seed: Run e is episode e of this seed.
         engine: "step", "batched" or "compiled".
@@ -153,6 +154,9 @@ def load_result(path: PathLike) -> Result:
             values |= _added_since_format_1(values)
     if odd := values.keys() ^ {field.name for field in dataclasses.fields(Result)}:
         raise ValueError(f"{path} is damaged: missing or unexpected {', '.join(sorted(odd))}")
+    for note in values["policy"].get("notes", ()):  # older files have the hops only in words
+        if hops := re.match(r"reads observations across (\d+)", note):
+            values["policy"].setdefault("hops", int(hops[1]))
     return Result(**values)
 
 

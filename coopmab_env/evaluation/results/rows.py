@@ -22,6 +22,14 @@ class Part(NamedTuple):
     regret: Estimate
 
 
+class Worst(NamedTuple):
+    """The episode with the highest group regret, and the training seed that played it, from 0."""
+
+    episode: int
+    regret: float
+    training_seed: int
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class Row:
     """Means over episodes and training seeds. Estimates have 95% intervals.
@@ -64,6 +72,13 @@ class Row:
         return float(self.agent_regret.max())
 
     @property
+    def worst_episode(self) -> Worst:
+        """The episode in which the policy did worst. `record` can replay it."""
+        regrets = np.array([result.final_regret for result in self.results])
+        seed, episode = np.unravel_index(regrets.argmax(), regrets.shape)
+        return Worst(int(episode), float(regrets.max()), int(seed))
+
+    @property
     def marks(self) -> list[str]:
         """Those of any training seed's `Result`."""
         return list(dict.fromkeys(mark for result in self.results for mark in result.marks))
@@ -81,6 +96,16 @@ class Row:
 
 def _distinct(results: Sequence[Result]) -> list[Result]:
     return list({result.final_regret.tobytes(): result for result in results}.values())
+
+
+def final_regrets(row: Row) -> Floats:
+    """Return the group's regret in each episode, `[training seeds, runs]`."""
+    return np.array([result.final_regret for result in _distinct(row.results)])
+
+
+def seed_regrets(row: Row) -> str:
+    """Return each training seed's own mean regret, as one cell of a table."""
+    return "; ".join(f"{result.regret.value:.8g}" for result in row.results)
 
 
 def make_row(results: Sequence[Result], reference: Result) -> Row:
@@ -114,4 +139,18 @@ def make_row(results: Sequence[Result], reference: Result) -> Row:
         curve=curves.mean(axis=0),
         curve_margin=margin,
         numbers_sent=float(stacked("numbers_sent").mean()),
+    )
+
+
+def paired_row(results: Sequence[Result], references: Sequence[Result]) -> Row:
+    """As `make_row`, where each training seed has a reference of its own."""
+    pairs = [
+        (ours.final_regret, its.final_regret) for ours, its in zip(results, references, strict=True)
+    ]
+    finals, own = np.unique(pairs, axis=0).swapaxes(0, 1)  # copies of one policy count once
+    return dataclasses.replace(
+        make_row(results, references[0]),
+        difference=statistics.difference_estimate(finals, own),
+        ratio=statistics.ratio_by_seed(finals, own),
+        win_share=float(np.mean(finals < own)),
     )

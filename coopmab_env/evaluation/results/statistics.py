@@ -79,12 +79,34 @@ def difference_estimate(values: Floats, reference: Floats) -> Estimate:
 
 
 def ratio_estimate(values: Floats, reference: Floats) -> Estimate:
-    """Estimate the ratio of the means, paired by episode, by the delta method."""
-    below = float(reference.mean())
+    """Estimate the ratio of the means, paired by episode, by the delta method.
+
+    Each is `[runs]`, or `[training seeds, runs]`.
+    """
+    seeds, below = np.atleast_2d(reference), float(reference.mean())
     if below <= 0:
         return Estimate(math.nan, math.nan)
     ratio = float(values.mean()) / below
-    return Estimate(ratio, mean_estimate(values - ratio * reference).margin / below)
+    paired = mean_estimate(values - ratio * seeds.mean(axis=0)).margin
+    among_seeds = margin(ratio * seeds.mean(axis=1), np.zeros(1), runs=2)
+    return Estimate(ratio, math.hypot(paired, float(among_seeds)) / below)
+
+
+def ratio_by_seed(values: Floats, references: Floats) -> Estimate:
+    """As `ratio_estimate`, for `[training seeds, runs]` that are paired by seed too."""
+    below = float(references.mean())
+    if below <= 0:
+        return Estimate(math.nan, math.nan)
+    ratio = float(values.mean()) / below
+    return Estimate(ratio, mean_estimate(values - ratio * references).margin / below)
+
+
+def unpaired_ratio(value: Estimate, reference: Estimate) -> Estimate:
+    """Estimate the ratio of two means from different episodes, by the delta method."""
+    if reference.value <= 0:
+        return Estimate(math.nan, math.nan)
+    ratio = value.value / reference.value
+    return Estimate(ratio, math.hypot(value.margin, ratio * reference.margin) / reference.value)
 
 
 def geometric_mean(ratios: Sequence[Estimate], *, independent: bool = True) -> Estimate:

@@ -1,24 +1,18 @@
 """Arms that replay a user's own rewards."""
 
-import base64
-import binascii
 import functools
-import reprlib
-import zlib
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from coopmab_env.basics.arrays import Floats, Ints, as_array
+from coopmab_env.basics.arrays import Floats, Ints
 from coopmab_env.basics.checks import flag, real, whole
 from coopmab_env.basics.files import PathLike
 from coopmab_env.basics.limits import MAX_ARMS, MAX_MAGNITUDE, MAX_REWARDS
 from coopmab_env.game.arms.families import ArmFamily
-from coopmab_env.game.arms.reward_columns import arm_columns
-from coopmab_env.game.arms.reward_files import read_rewards
+from coopmab_env.game.arms.readers.containers import KnownArms, packed, rewards_by_arm
+from coopmab_env.game.arms.readers.files import read_rewards
 
-_PACKED = "packed:"  # and then float64 values, little-endian, through zlib and base64
 _MOST_LISTED = 2000  # rewards that a file shows as plain numbers
 
 
@@ -39,7 +33,7 @@ class Empirical(ArmFamily):
     """
 
     def __init__(self, samples: Any, shuffle: bool = False, sigma: float | None = None) -> None:
-        columns = _columns(samples)
+        columns = rewards_by_arm(samples)
         self.n_arms = whole("the number of arms", len(columns), 1, MAX_ARMS)
         self.names = tuple(str(name) for name, _ in columns)
         if len(set(self.names)) < self.n_arms:
@@ -66,10 +60,12 @@ class Empirical(ArmFamily):
     ) -> "Empirical":
         """Read a CSV file with a column for each arm, or a log with a row for each pull.
 
-        For a log, `arm` and `reward` name its two columns, and the arms come in the natural order
-        of their names. A file may hold 10 million rewards in 1 GiB.
+        For a log, `arm` and `reward` name its two columns, or number them from 1. The arms come in
+        the natural order of their names.
+
+        A file may hold 10 million rewards in 1 GiB.
         """
-        return cls(read_rewards(path, arm, reward), shuffle, sigma)
+        return cls(KnownArms(read_rewards(path, arm, reward)), shuffle, sigma)
 
     @property
     def samples(self) -> dict[str, Floats]:
@@ -81,7 +77,7 @@ class Empirical(ArmFamily):
         """The `samples` as scenario and result files hold them."""
         if len(self.rewards) <= _MOST_LISTED:
             return {name: each.tolist() for name, each in self.samples.items()}
-        return {name: _packed(each) for name, each in self.samples.items()}
+        return {name: packed(each) for name, each in self.samples.items()}
 
     def draw_sources(self, uniform: Floats) -> Ints:
         """Return which of the recorded arms sits in each place, for the draws of `draw_means`."""
@@ -97,8 +93,14 @@ class Empirical(ArmFamily):
         rewards: Floats = self.rewards[places]
         return rewards
 
+    @property
+    def is_replayed(self) -> bool:
+        """Whether the engines call `replay`, as they do unless a subclass draws otherwise."""
+        own = type(self).sample, type(self).draw_means
+        return own == (Empirical.sample, Empirical.draw_means)
+
     def sample(self, means: Floats, noise: Floats) -> Floats:
-        """As `replay`, for the first arm with each mean. The engines call `replay` itself."""
+        """As `replay`, for the first arm with each mean."""
         distinct, first = np.unique(self.means, return_index=True)
         return self.replay(first[np.searchsorted(distinct, means)], noise)
 
@@ -118,60 +120,11 @@ class Empirical(ArmFamily):
         return f"<{self.n_arms:,} arms from {len(self.rewards):,} rewards{order}>"
 
 
-def _columns(samples: Any) -> list[tuple[Any, Any]]:
-    """Return each arm's name and values."""
-    if isinstance(samples, Mapping):
-        return list(samples.items())
-    if hasattr(samples, "columns"):
-        columns = [(str(name), _numbers(str(name), values)) for name, values in samples.items()]
-        cure = "For a log, give Empirical(frame.groupby(arm)[reward].apply(list))"
-        return arm_columns(columns, cure)
-    if hasattr(samples, "items"):  # as pandas gives for groupby(arm)[reward].apply(list)
-        return list(samples.items())
-    if getattr(samples, "ndim", 0) == 2:
-        return list(enumerate(as_array(samples).T))
-    raise ValueError(
-        "samples must be a dict from names to rewards, or a frame or a 2-D array with a column "
-        f"for each arm, got {reprlib.repr(samples)}. For a file, use Empirical.from_file"
-    )
-
-
-def _numbers(name: str, values: Any) -> Floats:
-    """Return a column as floats, with NaN for an empty cell."""
-    if isinstance(values, str) and values.startswith(_PACKED):
-        return _unpacked(name, values)
-    array = as_array(values.dropna() if hasattr(values, "dropna") else values)
-    try:
-        if array.ndim == 1 and array.dtype.kind in "biufO":
-            return array.astype(np.float64)
-    except (TypeError, ValueError):
-        pass
-    raise ValueError(
-        f"the rewards of {name!r} must be one list of numbers, got {reprlib.repr(array.tolist())}"
-    )
-
-
-def _sorted_rewards(name: str, values: Any) -> Floats:
+def _sorted_rewards(name: str, numbers: Floats) -> Floats:
     """Sorting makes the episodes independent of the order of the rows."""
-    numbers = _numbers(name, values)
     rewards: Floats = np.sort(numbers[~np.isnan(numbers)]) + 0.0  # which also drops the sign of -0
     if not len(rewards):
         raise ValueError(f"the arm {name!r} has no rewards")
     for extreme in rewards[0], rewards[-1]:
         real(f"each reward of {name!r}", extreme, -MAX_MAGNITUDE, MAX_MAGNITUDE)
     return rewards
-
-
-def _packed(rewards: Floats) -> str:
-    return _PACKED + base64.b64encode(zlib.compress(rewards.astype("<f8").tobytes(), 1)).decode()
-
-
-def _unpacked(name: str, text: str) -> Floats:
-    stream = zlib.decompressobj()
-    try:
-        contents = stream.decompress(base64.b64decode(text[len(_PACKED) :]), 8 * MAX_REWARDS + 8)
-    except (binascii.Error, zlib.error):
-        contents = b""
-    if not stream.eof or len(contents) % 8:
-        raise ValueError(f"the packed rewards of {name!r} are damaged")
-    return np.frombuffer(contents, "<f8")

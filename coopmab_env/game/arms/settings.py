@@ -10,6 +10,7 @@ from coopmab_env.basics.checks import by_name, choice, real, whole
 from coopmab_env.basics.limits import MAX_ARMS
 from coopmab_env.game.arms.empirical import Empirical
 from coopmab_env.game.arms.families import ArmFamily, Bernoulli, Gaussian, Uniform, episode_means
+from coopmab_env.game.arms.readers.containers import KnownArms
 
 BUILT_IN = Gaussian, Bernoulli, Uniform, Empirical
 _PRIOR_SEED = 2**65  # of episodes that no evaluation meets
@@ -82,6 +83,8 @@ def arms_from_settings(settings: Mapping[str, Any]) -> ArmFamily:
     signature = inspect.signature(families[name])
     keys = [*signature.parameters, "family"]
     arguments = by_name(f"key for {name} arms", arguments.items(), keys)
+    if name == "empirical" and isinstance(arguments.get("samples"), Mapping):
+        arguments["samples"] = KnownArms(arguments["samples"])
     try:
         signature.bind(**arguments)
     except TypeError as error:

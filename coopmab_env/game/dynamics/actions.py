@@ -54,6 +54,8 @@ def read_batch(actions: Any, shape: tuple[int, ...], rules: Rules, names: Sequen
     """Check an array of arms, or a dict of `action_keys`. `names` label the last axis."""
     arms, messages, talk = _parts(actions, rules, "the actions")
     arms = as_array(arms)
+    if arms.shape != shape and arms.shape == (*shape, 1):  # as some trainers give them
+        arms = arms[..., 0]
     if arms.shape != shape:
         raise ValueError(f"the arms must have shape {shape}, one per observation, got {arms.shape}")
     if arms.dtype.kind not in "iu":

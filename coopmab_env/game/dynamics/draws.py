@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coopmab_env.basics import chance
-from coopmab_env.basics.arrays import Array, Floats, Ints
+from coopmab_env.basics.arrays import Array, Bools, Floats, Ints
 from coopmab_env.game.arms.bias import episode_bias
 from coopmab_env.game.arms.empirical import Empirical
 from coopmab_env.game.arms.families import drawn_means
@@ -19,11 +19,11 @@ class Draws(NamedTuple):
     """Some episodes, along the first axis of each array."""
 
     keys: Array  # [E, streams] from which each `Stream`'s draws are hashed
-    means: Floats  # [E, N] mu; or with groups each agent's, [E, M, N]
+    means: Floats  # [E, 1 or M, N] mu: one row for all agents, or with groups one for each
     bias: Floats  # [E, M, N] b; or [E, M, 0] without private means
     optimum: Floats  # [E, M] each agent's expected reward under the best joint choice
     least_optimal: Floats  # [E, 1 or M] the lowest mean that an optimal pull may have
-    groups: Ints  # [E, M] each agent's; or [E, 0] with one group
+    groups: Ints  # [E, 1 or M] the group of each row of the means
     sources: Ints  # like `means`, the recorded arm in each place; or [E, 0] unless arms are such
 
     def of(self, episodes: Ints) -> "Draws":
@@ -45,7 +45,7 @@ def draw_episodes(scenario: Scenario, seed: int, first: int, count: int) -> Draw
 def groups_of(scenario: Scenario, keys: Array) -> Ints:
     """Deal the agents of these episodes into groups that are as equal in size as can be."""
     if scenario.groups == 1:
-        return np.zeros((len(keys), 0), np.intp)
+        return np.zeros((len(keys), 1), np.intp)
     return uniform(keys, chance.Stream.GROUPS, 0, scenario.n_agents).argsort() % scenario.groups
 
 
@@ -53,23 +53,17 @@ def deal_means(scenario: Scenario, groups: Ints, drawn: Floats) -> dict[str, Arr
     """Return the parts of `Draws` that follow from a uniform draw for each group and arm."""
     arms, count = scenario.arms, len(drawn)
     by_group = drawn.reshape(-1, scenario.n_arms)
-
-    def by_agent(values: Array) -> Array:
-        if scenario.groups == 1:
-            return values
-        return values.take(groups + scenario.groups * np.arange(count)[:, None], axis=0)
-
-    means, sources = by_agent(drawn_means(arms, by_group)), np.zeros((count, 0), np.intp)
+    rows = groups + scenario.groups * np.arange(count)[:, None]
+    means = drawn_means(arms, by_group).take(rows, axis=0)
+    sources: Ints = np.zeros((count, 0), np.intp)
     if isinstance(arms, Empirical):
-        sources = by_agent(arms.draw_sources(by_group))
+        sources = arms.draw_sources(by_group).take(rows, axis=0)
     if scenario.groups > 1:
         optimum, least = payoffs.optimum_of_groups(means, groups, scenario.rules.collisions)
     else:
-        model = means, scenario.n_agents, scenario.reward_model
-        optimum, least = (
-            payoffs.optimal_rewards(*model),
-            payoffs.least_optimal_mean(*model)[:, None],
-        )
+        model = means[:, 0], scenario.n_agents, scenario.reward_model
+        optimum = payoffs.optimal_rewards(*model)
+        least = payoffs.least_optimal_mean(*model)[:, None]
     return {"means": means, "sources": sources, "optimum": optimum, "least_optimal": least}
 
 
@@ -101,3 +95,23 @@ class SampleNoise:
         keys = self._keys[:, chance.Stream.SAMPLES, None].repeat(len(self._agents), axis=1)
         salt = chance.salts_of(rounds * len(self._agents) + self._agents)
         return self._arms.noise(chance.uniform(keys, salt))
+
+
+def who_is_awake(scenario: Scenario, draws: Draws, step: Any) -> Bools:
+    """Return who is awake in this round, `[B, M]`."""
+    return uniform(draws.keys, chance.Stream.AWAKE, step, scenario.n_agents) < np.array(
+        scenario.activity
+    )
+
+
+def switch_means(scenario: Scenario, draws: Draws, step: Any) -> None:
+    """Draw new means for the episodes that switch after this round."""
+    games = np.flatnonzero(
+        uniform(draws.keys, chance.Stream.SWITCHES, step, 1) < scenario.switch_rate
+    )
+    if len(games):
+        step = step[games] if isinstance(step, np.ndarray) else step
+        per_round = scenario.groups * scenario.n_arms
+        drawn = uniform(draws.keys[games], chance.Stream.NEW_MEANS, step, per_round)
+        for name, dealt in deal_means(scenario, draws.groups[games], drawn).items():
+            getattr(draws, name)[games] = dealt

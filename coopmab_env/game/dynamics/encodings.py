@@ -79,6 +79,11 @@ def n_choices(rules: Rules) -> int:
     return 0 if has_numbers else math.prod(column_sizes(rules))
 
 
+def has_few_choices(rules: Rules) -> bool:
+    """Whether the actions are few enough to number, for a trainer that scores each of them."""
+    return 0 < n_choices(rules) <= max(100_000, 2 * rules.n_arms)
+
+
 def from_choice(choice: Any, rules: Rules, xp: Any = np) -> Any:
     """Turn integers below `n_choices` into actions.
 

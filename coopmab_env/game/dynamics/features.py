@@ -46,8 +46,7 @@ def core_size(rules: Rules) -> int:
 
 def feature_size(rules: Rules) -> int:
     """Return F, the length of a feature vector."""
-    rest = rules.layout.size - 3 * rules.n_arms - 4
-    return core_size(rules) + rest
+    return core_size(rules) + rules.layout.size - rules.layout.core_size
 
 
 def core_features(seat: Seat, xp: Any = np) -> list[Any]:

@@ -1,5 +1,6 @@
-"""The round in NumPy, which is the reference for the rules: pull, pay, exchange."""
+"""The round in NumPy, which is the reference for the rules. `NumpyBatch.play` lists its steps."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,9 @@ from coopmab_env.basics.arrays import Bools, Floats, Ints
 from coopmab_env.basics.chance import Stream
 from coopmab_env.basics.limits import check_memory
 from coopmab_env.game.arms.empirical import Empirical
-from coopmab_env.game.dynamics import changes, payoffs, signals
+from coopmab_env.game.dynamics import payoffs, signals
 from coopmab_env.game.dynamics.actions import as_shown
-from coopmab_env.game.dynamics.draws import Draws, SampleNoise
+from coopmab_env.game.dynamics.draws import Draws, SampleNoise, switch_means, who_is_awake
 from coopmab_env.game.dynamics.links import Exchange, Links, imperfect, numbers_per_link
 from coopmab_env.game.dynamics.observation import Observer, row_starts
 from coopmab_env.game.dynamics.state import Outcome, State
@@ -27,31 +28,38 @@ def episode_bytes(scenario: Scenario) -> int:
     return 8 * (scenario.n_agents * (5 * width + 20 + inbox + delayed) + on_links)
 
 
-def check_batch(scenario: Scenario, n_envs: int) -> None:
-    """Refuse a batch that is past the memory limit."""
+def check_batch(scenarios: Sequence[Scenario], n_envs: int) -> None:
+    """Refuse `n_envs` episodes of each scenario, if together they are past the memory limit."""
+    n_agents, count = max(each.n_agents for each in scenarios), n_envs * len(scenarios)
     check_memory(
-        f"a batch of {n_envs:,} with {scenario.n_agents:,} agents and {scenario.n_arms:,} arms",
-        n_envs * episode_bytes(scenario),
+        f"a batch of {count:,} with {n_agents:,} agents and {scenarios[0].n_arms:,} arms",
+        n_envs * sum(map(episode_bytes, scenarios)),
         "Use fewer episodes at a time, agents or arms",
     )
 
 
-class Game:
+class NumpyBatch:
     """A batch of B episodes in play. Moves are trusted: callers check them."""
 
-    def __init__(self, scenario: Scenario, draws: Draws) -> None:
+    def __init__(self, scenario: Scenario, draws: Draws, links: Links | None = None) -> None:
         n_envs, n_agents = shape = draws.optimum.shape
-        self.scenario, self.means = scenario, draws.means
+        self.scenario = scenario
         self.state = State.first(scenario.rules, draws)
-        alone, zero = np.ones(shape, np.intp), np.zeros(shape)
-        self.outcome = Outcome(0 * alone, zero, zero, zero, zero, alone, None, zero, zero)
+        self._alone = np.ones(shape, np.intp)
+        zero = np.zeros(shape)
+        self.outcome = Outcome(
+            0 * self._alone, zero, zero, zero, zero, self._alone, None, zero, zero
+        )
 
-        self._links, self._noise = Links(scenario, draws.keys), SampleNoise(scenario, draws.keys)
+        self._links = links or Links(scenario, draws.keys)
+        self._noise = SampleNoise(scenario, draws.keys)
         self._observer = Observer(scenario, n_envs)
         self._exchanges = bool(numbers_per_link(scenario) or scenario.inbox)
+        # Flat places, to which an arm is added: in `[B, N]`, in `[B, M, N]`, and in two arrays.
         self._at_games = np.arange(n_envs).repeat(n_agents).reshape(shape) * scenario.n_arms
-        self._at_estimates = row_starts(self.state.estimates).transpose(1, 2, 0).copy()
         self._at_seats = np.arange(n_envs * n_agents).reshape(shape) * scenario.n_arms
+        self._at_means = np.broadcast_to(row_starts(draws.means), shape).copy()
+        self._at_estimates = row_starts(self.state.estimates).transpose(1, 2, 0).copy()
         self._added = np.ones((2, *shape))  # by a pull, to the counts and to the totals
 
     def play(
@@ -63,7 +71,12 @@ class Game:
     ) -> None:
         """Play one round of `Moves`."""
         scenario, state = self.scenario, self.state
-        self.outcome = outcome = self._pull(arms)
+        self.outcome = outcome = self._sample(arms)
+        if scenario.reward_model != "unconstrained":
+            self._collide(outcome)
+        if scenario.activity != 1:
+            self._sleep(outcome)
+        self._count(outcome)
         self._pay(outcome)
         outcome.exchange = self._exchange(messages, talk, writers)
         if scenario.delay:
@@ -71,43 +84,52 @@ class Game:
         if scenario.switch_rate:
             outcome.optimum = outcome.optimum.copy()
             outcome.least_optimal = outcome.least_optimal.copy()
-            changes.switch(scenario, state.draws, state.step)
+            switch_means(scenario, state.draws, state.step)
         state.step = state.step + 1
 
-    def _pull(self, arms: Ints) -> Outcome:
-        """Draw the samples, and add those that the agents see to their estimates."""
-        scenario, state, draws = self.scenario, self.state, self.state.draws
-        pulled, crowd, awake = self._at_games + arms, self.outcome.crowd, None
-        at_means = self._at_seats + arms if scenario.groups > 1 else pulled
-        means = own_means = self.means.take(at_means)
+    def _sample(self, arms: Ints) -> Outcome:
+        """Draw a sample of each arm pulled, as if every agent were awake and alone on its arm."""
+        family, draws, noise = self.scenario.arms, self.state.draws, self._noise(self.state.step)
+        means = own_means = draws.means.take(self._at_means + arms)
         bias: Any = 0
-        if scenario.agent_bias:
+        if self.scenario.agent_bias:
             bias = draws.bias.take(self._at_seats + arms)
             own_means = means + bias
-        noise = self._noise(state.step)
-        if isinstance(scenario.arms, Empirical):
-            drawn = scenario.arms.replay(draws.sources.take(at_means), noise) + bias
-        else:
-            drawn = np.asarray(scenario.arms.sample(own_means, noise), np.float64)
-        samples = drawn
-        if scenario.reward_model != "unconstrained":
-            crowd = np.bincount(pulled.ravel())[pulled]
-            if not scenario.sensing:
-                samples = np.where(crowd > 1, 0.0, drawn)
-                if scenario.collision_flag:  # or else the agent takes that 0 for a sample
-                    self._added[0] = crowd == 1
-        if scenario.activity != 1:
-            self._added[0] = awake = changes.awake(scenario, draws, state.step)
-            means, own_means, drawn = np.where(awake, [means, own_means, drawn], 0.0)
-            samples = drawn
-        self._added[1], places = samples, (self._at_estimates + arms).ravel()
+        if not isinstance(family, Empirical):
+            drawn = np.asarray(family.sample(own_means, noise), np.float64)
+        elif family.is_replayed:
+            drawn = family.replay(draws.sources.take(self._at_means + arms), noise) + bias
+        else:  # which finds its rewards by their mean, and so cannot be given the bias
+            drawn = np.asarray(family.sample(means, noise), np.float64) + bias
+        optima = draws.optimum, draws.least_optimal
+        return Outcome(arms, means, own_means, drawn, drawn, self._alone, None, *optima)
+
+    def _collide(self, outcome: Outcome) -> None:
+        """Count the agents on each arm. Without sensing, those who share one see 0."""
+        pulled = self._at_games + outcome.arms
+        outcome.crowd = np.bincount(pulled.ravel())[pulled]
+        if not self.scenario.sensing:
+            outcome.samples = np.where(outcome.crowd > 1, 0.0, outcome.drawn)
+            if self.scenario.collision_flag:  # or else the agent takes that 0 for a sample
+                self._added[0] = outcome.crowd == 1
+
+    def _sleep(self, outcome: Outcome) -> None:
+        """Undo the pulls of the agents who sleep through this round."""
+        awake = who_is_awake(self.scenario, self.state.draws, self.state.step)
+        pulls = [outcome.means, outcome.own_means, outcome.drawn]
+        outcome.means, outcome.own_means, outcome.drawn = np.where(awake, pulls, 0.0)
+        outcome.samples = outcome.drawn
+        outcome.awake = self._added[0] = awake
+
+    def _count(self, outcome: Outcome) -> None:
+        """Add what each agent saw to its counts and totals, and its pull to those not yet sent."""
+        state, places = self.state, (self._at_estimates + outcome.arms).ravel()
+        self._added[1] = outcome.samples
         for estimates in state.estimates, *state.interleaved[:1]:
             np.add.at(estimates.ravel(), places, self._added.ravel())
-        if scenario.talk == "chosen":
-            state.unsent.ravel()[self._at_seats + arms] += 1 if awake is None else awake
-        return Outcome(
-            arms, means, own_means, drawn, samples, crowd, awake, draws.optimum, draws.least_optimal
-        )
+        if self.scenario.talk == "chosen":
+            pulls = 1 if outcome.awake is None else outcome.awake
+            state.unsent.ravel()[self._at_seats + outcome.arms] += pulls
 
     def _pay(self, outcome: Outcome) -> None:
         """Add what the pulls fall short of the optimum to the regret."""

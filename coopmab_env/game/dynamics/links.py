@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -103,7 +104,7 @@ class Links:
         if live is not None:
             differences *= live[links, None, :, None]
         weigh = wires.weigh if live is None else wires.weigh[:, links]
-        flows = weigh @ differences.reshape(len(differences), values[0].size)
+        flows = _product(weigh, differences.reshape(len(differences), values[0].size))
         mixed: Floats = values + flows.reshape(values.shape)
         if live is None or self._imperfect:
             return mixed
@@ -134,7 +135,7 @@ class Links:
         return _Wires(self._scenario)
 
     def _mix_perfectly(self, values: Floats) -> Floats:
-        mixed: Floats = self._scenario.mixing @ values.reshape(len(values), -1)
+        mixed = _product(self._scenario.mixing, values.reshape(len(values), -1))
         return mixed.reshape(values.shape)
 
     def _up(self, clock: Ints | int, due: Bools | None) -> Bools:
@@ -155,6 +156,24 @@ class Links:
         sent = values.copy()
         sent[:, -1] += self._scenario.message_noise * chance.normal_quantile(draws)
         return sent
+
+
+def _product(matrix: Any, values: Floats) -> Floats:
+    """Return a sparse product in which each term is rounded before it is added, on any machine."""
+    if _scipy_fuses():
+        rows = matrix.tocsr()
+        values = rows.data[:, None] * values[rows.indices]
+        sums = np.ones(rows.nnz), np.arange(rows.nnz), rows.indptr
+        matrix = sparse.csr_array(sums, (rows.shape[0], rows.nnz))
+    product: Floats = matrix @ values
+    return product
+
+
+@functools.cache
+def _scipy_fuses() -> bool:
+    """Whether SciPy rounds a multiplication and an addition as one, as its builds for ARM do."""
+    row, values = np.array([[-1, 1 + 2.0**-30]]), np.array([[1.0] * 2, [1 - 2.0**-30] * 2])
+    return any((form(row) @ values).any() for form in (sparse.csr_array, sparse.csc_array))
 
 
 class _Wires:

@@ -100,9 +100,8 @@ class Seat:
 
     def nth(self, values: Value, place: Value) -> Value:
         """Return the value at `place`, counted from 0 for the highest."""
-        return _unless_nan(
-            values, self.at(np.sort(self._per_arm(values))[..., ::-1], place), np.nan
-        )
+        values = self._per_arm(values)
+        return _unless_nan(values, self.at(np.sort(values)[..., ::-1], place), np.nan)
 
     def pick(self, values: Value, place: Value, *, lowest: Value) -> Value:
         """Return, of the `place + 1` arms highest in `values`, the one that is least in `lowest`.
@@ -110,8 +109,9 @@ class Seat:
         Ties in `values` go to the lower arm, and ties in `lowest` to the arm placed last.
         """
         place = self._checked(place, from_end=False)
+        values, lowest = self._per_arm(values), self._per_arm(lowest)
         places = np.arange(int(np.max(place)) + 1)[::-1]  # argmin takes the first of a tie
-        best = np.argsort(-values, axis=-1, kind="stable")[..., places]
+        best = np.argsort(-1 * values, axis=-1, kind="stable")[..., places]
         candidates = np.where(places <= place, np.take_along_axis(lowest, best, -1), np.inf)
         first = places[0] - np.asarray(place, np.intp)  # which also wins if all are infinite
         arm = np.take_along_axis(best, np.maximum(candidates.argmin(-1, keepdims=True), first), -1)
@@ -185,7 +185,7 @@ class Seat:
         """Keep `value`, and return what it was `rounds` rounds ago, or 0 before the episode."""
         if rounds < 1:
             return value
-        history, older = self._history(f"{name} earlier", rounds, 0 * value)
+        history, older = self._history(f"{name} earlier", rounds, zero_like(value))
         history.append(np.array(value))
         return older
 
@@ -213,6 +213,11 @@ class Seat:
         if not isinstance(action, Mapping):
             return as_array(action)[..., None]
         return {k: v if k == "message" else as_array(v)[..., None] for k, v in action.items()}
+
+
+def zero_like(value: Value) -> Value:
+    """Return 0 of a value's kind. `0 * value` would be NaN where the value is infinite."""
+    return 0 * np.where(False, value, False)
 
 
 def _unless_nan(values: Value, result: Value, otherwise: float) -> Value:

@@ -70,10 +70,15 @@ class Layout:
         """The entries that a message fills: one for a number, and `vocabulary` for a word."""
         return self.message_size * max(1, self.vocabulary)
 
+    @property
+    def core_size(self) -> int:
+        """The entries up to the rank, which every scenario has."""
+        return self.start("messages")
+
     @functools.cached_property
     def size(self) -> int:
         """D."""
-        return sum(1 if width is None else width for width in self._widths.values())
+        return sum(map(self.length, self._widths))
 
     @functools.cached_property
     def places(self) -> dict[str, slice | int]:
@@ -84,6 +89,16 @@ class Layout:
             places[name] = start if width is None else slice(start, start + width)
             start += 1 if width is None else width
         return places
+
+    def start(self, name: str) -> int:
+        """Return a field's first entry."""
+        place = self.places[name]
+        return place if isinstance(place, int) else place.start
+
+    def length(self, name: str) -> int:
+        """Return a field's number of entries."""
+        width = self._widths[name]
+        return 1 if width is None else width
 
     @property
     def _widths(self) -> dict[str, int | None]:

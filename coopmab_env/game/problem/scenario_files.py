@@ -48,9 +48,12 @@ def load_scenario(source: ScenarioLike = None, **changes: Any) -> Scenario:
 
 
 def load_scenarios(
-    sources: ScenarioLike | Sequence[ScenarioLike], **changes: Any
+    sources: ScenarioLike | Sequence[ScenarioLike], by_arm: bool = False, /, **changes: Any
 ) -> list[Scenario]:
-    """Return one scenario or several, which one network must be able to play."""
+    """Return one scenario or several, which one network must be able to play.
+
+    One that reads a row for each arm hears the mean of an inbox, and so takes one of any size.
+    """
     listed = sources if isinstance(sources, list | tuple) else [sources]
     scenarios = [load_scenario(source, **changes) for source in listed]  # type: ignore[arg-type]
     if not scenarios:
@@ -62,8 +65,12 @@ def load_scenarios(
             "vocabulary": each.vocabulary,
             "talk": each.talk,
             "dtype": each.dtype,
-            "the inbox's rows (max_degree)": each.rules.layout.inbox_rows,
         }
+        | (
+            {"inbox": each.inbox, "collisions": each.rules.collisions}
+            if by_arm
+            else {"the inbox's rows (max_degree)": each.rules.layout.inbox_rows}
+        )
         for each in scenarios
     ]
     for (index, shape), name in itertools.product(enumerate(shapes), shapes[0]):

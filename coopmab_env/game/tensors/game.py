@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from coopmab_env.basics.checks import choice, warn, whole
+from coopmab_env.basics.limits import check_memory
 from coopmab_env.game.arms.empirical import Empirical
 from coopmab_env.game.arms.families import Gaussian
-from coopmab_env.game.dynamics.features import core_features, other_features
+from coopmab_env.game.dynamics.forms import BY_ARM, computed
 from coopmab_env.game.dynamics.signals import SIGNALS
 from coopmab_env.game.problem.fields import unsupported
 from coopmab_env.game.problem.pitfalls import warn_of_pitfalls
@@ -44,6 +45,7 @@ class TensorGame:
             )
         if scenario.dtype != "float32":  # which it computes in all the same
             warn_of_pitfalls(scenario.arms, scenario.rules, "float32")
+        _check_memory(scenario, 1)
         self.scenario, self.rules, self._backend = scenario, scenario.rules, backend
         self.signal = choice("signal", signal, SIGNALS)
         self.round = Round(scenario, backend, SIGNALS[self.signal])
@@ -56,6 +58,7 @@ class TensorGame:
         """Return `n_envs` fresh games."""
         rules, zeros, xp = self.rules, self._backend.zeros, self._backend.xp
         draw, n_envs = self._backend.sampler(key), whole("n_envs", n_envs, 1)
+        _check_memory(self.scenario, n_envs)
         agents, queue = (n_envs, rules.n_agents), (n_envs, rules.delay + 1, rules.n_agents)
         size, rows = rules.layout.message_width, rules.layout.inbox_rows
         bias = zeros(*agents, rules.n_arms) + self._bias
@@ -138,11 +141,14 @@ class TensorGame:
 
     def features(self, state: TensorState) -> Any:
         """Return the `features`, `[B, M, F]`. A message x shows as x / (1 + |x|)."""
-        seat, xp = self._seat(state), self._backend.xp
-        return xp.concat([*core_features(seat, xp), *other_features(seat, xp)], axis=-1)
+        return computed(True, self._seat(state), self._backend.xp)
+
+    def by_arm(self, state: TensorState) -> Any:
+        """Return a row for each arm, `[B, M, N, F]`, whose columns `arm_columns` names."""
+        return computed(BY_ARM, self._seat(state), self._backend.xp)
 
     def _seat(self, state: TensorState) -> TensorSeat:
-        return TensorSeat(state, self.rules, self._backend, self._ranks)
+        return TensorSeat(state, self.rules, self._backend, self._ranks, self.round.arms)
 
     def _checked(self, name: str, values: Any, shape: tuple[int, ...]) -> Any:
         if isinstance(values, (np.ndarray, list, tuple)):  # torch.compile takes no union here
@@ -218,6 +224,15 @@ class TensorGame:
             switch, (means, sources) = draw.uniform(shape[:1]), self._deal_means(draw, groups)
             noise = noise._replace(switch=switch, new_means=means, new_sources=sources)
         return noise
+
+
+def _check_memory(scenario: Scenario, n_envs: int) -> None:
+    """Every agent has as many links as the one with the most, and each carries what is sent."""
+    rules = scenario.rules
+    sent = 4 + rules.layout.message_width + (2 * rules.n_arms if rules.channel != "none" else 0)
+    numbers = rules.n_agents * ((rules.delay + 2) * rules.layout.size + rules.max_degree * sent)
+    what = f"a batch of {n_envs:,} with {rules.n_agents:,} agents of degree {rules.max_degree:,}"
+    check_memory(what, 4 * n_envs * numbers, "Use fewer games, or a graph without a huge hub")
 
 
 def tensor_game(

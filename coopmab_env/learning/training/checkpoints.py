@@ -1,6 +1,5 @@
 """A training run's folder: its checkpoint while it goes on, and its files once it has finished."""
 
-import csv
 import hashlib
 from collections.abc import Callable
 from pathlib import Path
@@ -10,21 +9,22 @@ import numpy as np
 
 from coopmab_env.basics.archive import read_arrays, write_arrays
 from coopmab_env.basics.checks import warn
-from coopmab_env.basics.stopping import UNFINISHED
-from coopmab_env.evaluation.journal import Journal, first_change
+from coopmab_env.basics.journal import Journal, first_change
+from coopmab_env.basics.run_folder import RunFolder
+from coopmab_env.evaluation.results.curve_files import read_curves
 from coopmab_env.evaluation.results.statistics import Estimate, Point
 from coopmab_env.game.arms.families import ArmFamily, episode_means
 from coopmab_env.game.arms.settings import BUILT_IN
-from coopmab_env.learning.training.run import POLICY_FILE, TABLE_FILE
+from coopmab_env.learning.training.run import POLICY_FILE
 from coopmab_env.policies.trained.network_policy import NetworkPolicy
 
 
 class Checkpoint:
     """Refuses a folder whose stopped run had other settings."""
 
-    def __init__(self, folder: Path, settings: dict[str, Any]) -> None:
-        self._folder = folder
-        self._path = Journal(folder / UNFINISHED, settings).folder / "search.npz"
+    def __init__(self, folder: RunFolder, settings: dict[str, Any]) -> None:
+        self._folder = folder.path
+        self._path = Journal(folder.journal, settings).folder / "search.npz"
 
     def write(self, arrays: dict[str, Any], curve: list[Point], policy: NetworkPolicy) -> None:
         """Keep a method's state, its curve and its policy. A failure does not end the run."""
@@ -59,23 +59,10 @@ def fingerprint(arms: ArmFamily) -> str | None:
     return hashlib.sha256(np.array([means, samples], np.float32).tobytes()).hexdigest()[:12]
 
 
-def has_finished(folder: Path) -> bool:
-    """Whether the folder holds the files of a run that came to its end."""
-    has_files = (folder / POLICY_FILE).exists() and (folder / TABLE_FILE).exists()
-    return has_files and not (folder / UNFINISHED).exists()
-
-
 def finished_run(folder: Path, about: dict[str, Any]) -> tuple[NetworkPolicy, list[Point]]:
     """Return the policy and the curve of a finished run, which must be the one asked for."""
     policy = NetworkPolicy(folder / POLICY_FILE)
     earlier = {key: policy.weights.about.get(key) for key in about}
     if change := first_change(earlier, about, "the run"):
         raise ValueError(f"{folder} holds another finished run: {change}. Choose another folder")
-    with (folder / TABLE_FILE).open(encoding="utf-8-sig") as file:
-        rows = [
-            {key: float(cell or "nan") for key, cell in row.items()} for row in csv.DictReader(file)
-        ]
-    return policy, [
-        Point(int(row["steps"]), row["seconds"], Estimate(row["ratio"], row["high"] - row["ratio"]))
-        for row in rows
-    ]
+    return policy, read_curves(folder)[0].points

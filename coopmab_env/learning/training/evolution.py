@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coopmab_env.basics.arrays import Array, Floats
-from coopmab_env.game.dynamics.record import Episodes
+from coopmab_env.game.dynamics.block import Episodes
 from coopmab_env.game.dynamics.seat import Seat
 from coopmab_env.game.problem.scenario import Scenario
 from coopmab_env.learning.training.first_weights import starting_point
@@ -30,8 +30,8 @@ from coopmab_env.learning.training.run import TRAINING_SEEDS, Request
 from coopmab_env.policies.trained import corrected_index
 from coopmab_env.policies.trained.index_estimates import takes_ranks
 from coopmab_env.policies.trained.index_parts import SHAPES, Parameters
-from coopmab_env.policies.trained.network_policy import writers_needs
 from coopmab_env.policies.trained.policy_files import IndexWeights
+from coopmab_env.policies.trained.talker import talkers_needs
 
 DEFAULT_STEPS, DEFAULT_STEPS_IN_NUMPY = 500_000_000, 50_000_000
 DEFAULT_STEPS_WITH_RANKS = 250_000_000  # where the gain is large, and comes early
@@ -55,7 +55,7 @@ def should_write(scenario: Scenario) -> bool:
 def population_of(scenario: Scenario, writes: bool) -> Population:
     """Return the variants of the policy, in the form of the scenario that it plays."""
     if writes:
-        scenario = scenario.replace(**writers_needs(scenario.rules))
+        scenario = scenario.replace(**talkers_needs(scenario.rules, words=False, inbox=False))
     elif scenario.channel == "consensus":
         scenario = scenario.replace(message_size=0, vocabulary=0, inbox=False)
     return Population(scenario, functools.partial(_choose, writes), N_WEIGHTS)
@@ -169,9 +169,6 @@ class Evolution:
 
     def updated(self, search: Search, players: Players) -> Search:
         return search.updated(self.populations, self._plan, self._unit, self._seed, players)
-
-    def flat(self, search: Search) -> Floats:
-        return search.average
 
     def weights(self, search: Search, about: dict[str, Any]) -> IndexWeights:
         return IndexWeights(*as_parameters(search.average), self._writes, 0.0, about)

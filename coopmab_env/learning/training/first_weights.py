@@ -21,7 +21,7 @@ def starting_point(rules: Rules, seed: int, *, scout: bool = True) -> tuple[Floa
 
     Where agents must share out the arms, they start with a liking for their rank's arm and for
     the one they hold, and a dislike of a collision. Elsewhere a small preference does much.
-    `scout=False` gives the start of the shipped weights, in which no rank explores for the others.
+    `scout=False` gives a start in which no rank explores for the others, as suits rare exchanges.
     """
     rng = np.random.default_rng([seed, 0])
     start = {name: np.zeros(shape) for name, shape in SHAPES.items()}

@@ -15,7 +15,7 @@ import numpy as np
 import optax
 
 from coopmab_env.basics.arrays import Floats
-from coopmab_env.game.dynamics.record import Episodes
+from coopmab_env.game.dynamics.block import Episodes
 from coopmab_env.game.dynamics.seat import Seat
 from coopmab_env.game.problem.scenario import Scenario
 from coopmab_env.learning.training.population import Job, Players, Population, most_pairs, nested
@@ -81,10 +81,18 @@ class Gradients:
 
     def updated(self, state: Descent, players: Players) -> Descent:
         weights, optimiser, tables = state.weights, state.optimiser, state.tables
+        device = jax.config.jax_default_device  # the user's choice holds only in this thread
+
+        def gradient(unroller: Unroller, weights: Parameters, table: Any) -> Any:
+            with jax.default_device(device):
+                return unroller.gradient(weights, table)
+
         with ThreadPoolExecutor(min(players.workers, len(tables))) as threads:
             for _ in range(self._descents):
                 copies = [weights] * len(tables)
-                played = threads.map(Unroller.gradient, self._unrollers, copies, tables)
+                played = (threads.map if players.workers > 1 else map)(
+                    gradient, self._unrollers, copies, tables
+                )
                 gradients, tables = map(list, zip(*played, strict=True))
                 weights, optimiser = self._apply(weights, optimiser, gradients)
         state = Descent(state.done, weights, optimiser, tables)

@@ -14,9 +14,9 @@ from coopmab_env.compiler import WIDTH
 from coopmab_env.compiler.fallback import try_compiled
 from coopmab_env.compiler.tracing.choosing import lane_weight, trace
 from coopmab_env.compiler.tracing.draws import draws_of
+from coopmab_env.game.dynamics.block import Episodes
 from coopmab_env.game.dynamics.draws import Draws, draw_episodes
-from coopmab_env.game.dynamics.game import Game, episode_bytes
-from coopmab_env.game.dynamics.record import Episodes
+from coopmab_env.game.dynamics.game import NumpyBatch, episode_bytes
 from coopmab_env.game.dynamics.seat import NO_ARM, Seat
 from coopmab_env.game.problem.scenario import Scenario
 from coopmab_env.policies.formula import FormulaAgent, formula_of
@@ -25,7 +25,9 @@ from coopmab_env.policies.team import Team
 if TYPE_CHECKING:
     from coopmab_env.compiler.player import CompiledPlayer
 
-Formula = Callable[[Seat, Any], Any]  # from a seat and a flat sequence of weights to the action
+WeightedFormula = Callable[
+    [Seat, Any], Any
+]  # from a seat and a flat sequence of weights to the action
 
 
 class Job(NamedTuple):
@@ -51,7 +53,7 @@ def nested(flat: Sequence[Any] | Array, shapes: Mapping[str, tuple[int, ...]]) -
 
 @dataclasses.dataclass
 class _Variants(FormulaAgent):
-    formula: Formula
+    formula: WeightedFormula
     weights: Any
 
     def choose(self, seat: Seat) -> Any:
@@ -66,7 +68,7 @@ class Population:
         used: Which of the weights matter in this game.
     """
 
-    def __init__(self, scenario: Scenario, formula: Formula, n_weights: int) -> None:
+    def __init__(self, scenario: Scenario, formula: WeightedFormula, n_weights: int) -> None:
         self.scenario, self._formula = scenario, formula
         agent = _Variants(formula, [*map(lane_weight, range(n_weights))])
         agent.reset(scenario.rules)
@@ -97,12 +99,12 @@ class Population:
         flat = weights.reshape(-1, weights.shape[-1]).astype(np.float32)
         if self._player is None:
             return self._in_numpy(flat, draws, stop).reshape(-1, variants)
-        record = self._player.record(draws, np.array([self.scenario.horizon]), stop, flat)
-        regret: Floats = record.regret[0].cumsum(axis=0)[-1]
+        tally = self._player.tally(draws, np.array([self.scenario.horizon]), stop, flat)
+        regret: Floats = tally.regret[0].cumsum(axis=0)[-1]
         return regret.reshape(-1, variants)
 
     def _in_numpy(self, weights: Floats, draws: Draws, stop: Array) -> Floats:
-        game, rules = Game(self.scenario, draws), self.scenario.rules
+        game, rules = NumpyBatch(self.scenario, draws), self.scenario.rules
         agent = _Variants(self._formula, weights.T[..., None, None])
         team = Team(agent, range(rules.n_agents))
         team.reset(rules, 0)

@@ -14,6 +14,7 @@ from stable_baselines3.common.vec_env import VecEnvWrapper
 
 from coopmab_env.basics.progress import shown_progress
 from coopmab_env.basics.version import __version__
+from coopmab_env.evaluation.curve import Curve
 from coopmab_env.game.problem.scenario import Scenario
 from coopmab_env.integrations.recipes import Recipe, recipe_for
 from coopmab_env.integrations.sb3_policy import SB3ArmPolicy
@@ -21,7 +22,6 @@ from coopmab_env.integrations.sb3_tracking import RatioCallback
 from coopmab_env.integrations.sb3_vec_env import sb3_env
 from coopmab_env.learning.training.run import TRAINING_SEEDS, Request, Training
 from coopmab_env.policies.isolation import Isolated
-from coopmab_env.policies.rivals import tuned_agent
 from coopmab_env.policies.trained.network_policy import NetworkPolicy
 from coopmab_env.policies.trained.policy_files import Weights
 
@@ -34,7 +34,7 @@ _PULLS_PER_POINT = 2_000_000
 def run_ppo(scenarios: Sequence[Scenario], request: Request) -> Training:
     """Train an `ArmNetwork` with the recipe for the scenario's rules."""
     scenario, steps, seed = scenarios[0], request.steps or DEFAULT_STEPS, request.seed
-    tensorboard, progress = request.tensorboard, request.progress
+    tensorboard, progress = request.tensorboard, request.work.progress
     recipe, interrupted = recipe_for(scenario.rules), False
     env = _Timed(sb3_env([*map(_without_messages, scenarios)]))
     runs = min(
@@ -50,7 +50,7 @@ def run_ppo(scenarios: Sequence[Scenario], request: Request) -> Training:
         show = (
             stack.enter_context(shown_progress("training", steps, 0, "steps")) if progress else None
         )
-        coach = _Coach(recipe, show, steps, runs)
+        coach = _Coach(scenarios, recipe, show, steps, runs)
         try:
             model.learn(steps, coach)
             policy = coach.best()
@@ -63,10 +63,13 @@ def run_ppo(scenarios: Sequence[Scenario], request: Request) -> Training:
     about = {"method": "PPO", "steps": model.num_timesteps, "seed": seed, "version": __version__}
     about["finished"] = not interrupted
     about |= {"recipe": dataclasses.asdict(recipe), "scenario": scenario.settings()}
+    about["other_scenarios"] = [each.settings() for each in scenarios[1:]]
     policy = NetworkPolicy(dataclasses.replace(policy.weights, about=about))
-    tuned = coach.ratio_of(tuned_agent(scenario.rules)).value
-    ratio = coach.ratio_of(policy)
-    return Training(scenario, policy, coach.curve, ratio, tuned, env_share, interrupted, untrained)
+    curve = coach._measured
+    ratios = curve.ratio_of(policy), curve.tuned_ratio
+    return Training(
+        scenario, policy, curve.points, *ratios, env_share, interrupted, untrained, curve
+    )
 
 
 def _model(env: Any, recipe: Recipe, seed: int) -> Any:
@@ -108,9 +111,14 @@ class _Coach(RatioCallback):
     """Also lowers the entropy bonus, shows progress and keeps policies. That takes `seconds`."""
 
     def __init__(
-        self, recipe: Recipe, show: Callable[..., None] | None, steps: int, runs: int
+        self,
+        scenarios: Sequence[Scenario],
+        recipe: Recipe,
+        show: Callable[..., None] | None,
+        steps: int,
+        runs: int,
     ) -> None:
-        super().__init__(None, runs=runs)
+        super().__init__(scenarios, runs=runs)
         self._steps = steps
         self._recipe, self._show, self.seconds = recipe, show, 0.0
         self._kept: list[tuple[float, NetworkPolicy]] = []
@@ -136,7 +144,9 @@ class _Coach(RatioCallback):
         return self._leading(finalists, 6 * self.runs)[0]
 
     def _leading(self, policies: list[NetworkPolicy], runs: int) -> list[NetworkPolicy]:
-        return sorted(policies, key=lambda policy: self._regret(policy, runs).mean())
+        curve = Curve(self._measured.scenarios, runs)
+        curve.workers, curve.probes = 1, False
+        return sorted(policies, key=lambda policy: curve.ratio_of(policy).value)
 
     def _on_training_start(self) -> None:
         super()._on_training_start()

@@ -4,18 +4,21 @@ import dataclasses
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from coopmab_env.basics.files import PathLike, as_path, write_atomically
-from coopmab_env.basics.tables import to_csv
+from coopmab_env.basics.files import PathLike, as_path
+from coopmab_env.basics.run_folder import RunFolder
+from coopmab_env.evaluation.curve import PICTURE_FILE, TABLE_FILE, Curve
 from coopmab_env.evaluation.results.statistics import Estimate, Point
+from coopmab_env.evaluation.work import Work
 from coopmab_env.game.problem.scenario import Scenario
-from coopmab_env.policies.registry import paper_agent
 from coopmab_env.policies.trained.network_policy import NetworkPolicy
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 TRAINING_SEEDS = 2**66  # training with seed s plays seed TRAINING_SEEDS + s
-WRITES = POLICY_FILE, TABLE_FILE, PICTURE_FILE = "policy.npz", "learning.csv", "learning.png"
+POLICY_FILE = "policy.npz"
+WRITES = POLICY_FILE, TABLE_FILE, PICTURE_FILE
+RECALLED_FROM = POLICY_FILE, TABLE_FILE
 
 
 class Request(NamedTuple):
@@ -24,11 +27,9 @@ class Request(NamedTuple):
     method: str
     steps: int | None
     seed: int
-    out: Path | None
-    tensorboard: Path | None
-    progress: bool
-    workers: int | None
-    executor: Any
+    folder: RunFolder | None = None
+    tensorboard: Path | None = None
+    work: Work = Work()
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -54,32 +55,24 @@ class Training:
     env_share: float
     interrupted: bool
     untrained: NetworkPolicy
+    _measured: Curve
 
     def plot(self, axes: Any = None) -> "Figure":
-        """Draw the learning curve between the paper's agent and its tuned form."""
-        from coopmab_env.evaluation.reports.plots import learning_curve
+        """Draw the learning curve as `Curve` does, with a star for the trained policy."""
+        from coopmab_env.basics.drawing import own_or_given
 
-        return learning_curve(
-            self.scenario,
-            self.curve,
-            paper_agent(self.scenario.rules),
-            self.ratio.value,
-            self.tuned_ratio,
-            axes,
+        figure, axes = own_or_given(axes)
+        last = self.curve[-1].steps / 1e6
+        axes.plot(
+            last, self.ratio.value, "*", ms=12, color="C1", zorder=3, label="the trained policy"
         )
+        self._measured.plot(axes)
+        return figure
 
     def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
         """Write policy.npz, and the curve as learning.csv and learning.png."""
-        from coopmab_env.basics.drawing import write_picture
-
-        policy, table, picture = (as_path(folder, name) for name in WRITES)
-        self.policy.save(policy, overwrite=overwrite)
-        records = [
-            {"steps": steps, "seconds": seconds, "ratio": r.value, "low": r.low, "high": r.high}
-            for steps, seconds, r in self.curve
-        ]
-        write_atomically(table, to_csv(records), overwrite=overwrite)
-        write_picture(picture, self.plot, overwrite)
+        self.policy.save(as_path(folder, POLICY_FILE), overwrite=overwrite)
+        self._measured.write(as_path(folder), overwrite, self.plot)
 
     def __repr__(self) -> str:
         return (

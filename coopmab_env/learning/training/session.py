@@ -9,27 +9,17 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from coopmab_env.basics.arrays import Floats
 from coopmab_env.basics.progress import shown_progress
 from coopmab_env.basics.version import __version__
 from coopmab_env.compiler import WIDTH
-from coopmab_env.evaluation.evaluate import evaluate
+from coopmab_env.evaluation.curve import Curve
 from coopmab_env.evaluation.results.statistics import (
-    Estimate,
     Point,
-    geometric_mean,
-    ratio_estimate,
 )
-from coopmab_env.evaluation.tuning import TUNING_SEEDS
-from coopmab_env.evaluation.workers import pool
-from coopmab_env.game.dynamics.record import Episodes
-from coopmab_env.game.problem.rules import Rules
 from coopmab_env.game.problem.scenario import Scenario
 from coopmab_env.learning.training.checkpoints import Checkpoint, fingerprint, finished_run
-from coopmab_env.learning.training.population import Job, Players, Population
+from coopmab_env.learning.training.population import Players, Population
 from coopmab_env.learning.training.run import Request, Training
-from coopmab_env.policies.registry import reference_agent
-from coopmab_env.policies.rivals import tuned_agent
 from coopmab_env.policies.trained.network_policy import NetworkPolicy
 
 _POINTS = 10  # on the curve, after the one at step 0
@@ -49,11 +39,8 @@ class Method(Protocol):
     def updated(self, state: Any, players: Players) -> Any:
         """Return the state after one more update."""
 
-    def flat(self, state: Any) -> Floats:
-        """Return the policy's weights as the populations take them."""
-
     def weights(self, state: Any, about: dict[str, Any]) -> Any:
-        """Return them as a policy file holds them."""
+        """Return the policy's weights as a policy file holds them."""
 
     def arrays(self, state: Any) -> dict[str, Any]:
         """Return the state for a checkpoint."""
@@ -76,8 +63,9 @@ class Session:
             "other_scenarios": [scenario.settings() for scenario in scenarios[1:]],
         }
         pulls = sum(scenario.n_agents * scenario.horizon for scenario in scenarios)
-        self._runs = int(np.clip(_CURVE_SHARE * method.steps / pulls / WIDTH, 2, 256)) * WIDTH
-        self._references, self._curve_pulls = self._regrets(reference_agent), self._runs * pulls
+        runs = int(np.clip(_CURVE_SHARE * method.steps / pulls / WIDTH, 2, 256)) * WIDTH
+        self._measured, self._curve_pulls = Curve(scenarios, runs), runs * pulls
+        self._measured.workers, self._measured.probes = request.work.workers, False
 
     def run(self) -> Training:
         """Train until the steps are spent, or Ctrl-C is pressed."""
@@ -85,7 +73,7 @@ class Session:
         started = time.monotonic()
         self._origin = started - (self._curve[-1].seconds if self._curve else 0)
         with contextlib.ExitStack() as stack:
-            workers = stack.enter_context(pool(self._request.workers, self._request.executor))
+            workers = stack.enter_context(self._request.work.pool())
             self._players = Players(*workers)
             stack.callback(self._players.stop.fill, 1)
             try:
@@ -106,11 +94,11 @@ class Session:
         return self._training(policy, env_share=np.nan)
 
     def _resume(self) -> None:
-        if self._request.out is None:
+        if self._request.folder is None:
             return
         draws = [fingerprint(scenario.arms) for scenario in self._scenarios]
         settings = {"version": __version__, "steps": self._method.steps, "the arms' draws": draws}
-        self._checkpoint = Checkpoint(self._request.out, self._about | settings)
+        self._checkpoint = Checkpoint(self._request.folder, self._about | settings)
         if kept := self._checkpoint.read(self._method.restored):
             self._state, self._curve = kept
 
@@ -134,7 +122,7 @@ class Session:
                 saved = time.monotonic()
             if show is not None:
                 show(state.done * method.pulls, f"ratio {self._curve[-1].ratio.value:.2f}")
-            elif self._request.progress:
+            elif self._request.work.progress:
                 show = stack.enter_context(self._progress(taken))
 
     def _progress(self, seconds_per_update: float) -> Any:
@@ -144,7 +132,10 @@ class Session:
         left = (
             seconds_per_update * (method.updates - done) * (1 + _POINTS * self._curve_pulls / total)
         )
-        return shown_progress("training", total, done * method.pulls, "steps", left)
+        compiled = self._request.method == "gradients"  # in that update, which so tells no pace
+        return shown_progress(
+            "training", total, done * method.pulls, "steps", None if compiled else left
+        )
 
     def _save(self) -> None:
         if self._checkpoint is not None:
@@ -152,15 +143,17 @@ class Session:
             self._checkpoint.write(arrays, self._curve, self._policy(self._state))
 
     def _training(self, policy: NetworkPolicy, env_share: float) -> Training:
+        self._measured.points = self._curve
         return Training(
             scenario=self._scenarios[0],
             policy=policy,
             curve=self._curve,
             ratio=self._curve[-1].ratio,
-            tuned_ratio=self._ratio(self._regrets(tuned_agent)).value,
+            tuned_ratio=self._measured.tuned_ratio,
             env_share=env_share,
             interrupted=policy.is_unfinished,
             untrained=NetworkPolicy(self._method.weights(self._method.first, self._about)),
+            _measured=self._measured,
         )
 
     def _policy(self, state: Any) -> NetworkPolicy:
@@ -173,21 +166,8 @@ class Session:
         return NetworkPolicy(self._method.weights(state, self._about | about))
 
     def _point(self, state: Any) -> Point:
-        weights = np.tile(self._method.flat(state), (self._runs, 1, 1))
-        episodes = Episodes(TUNING_SEEDS, 0, self._runs)
-        regrets = self._players([Job(each, weights, episodes) for each in self._method.populations])
-        ratio = self._ratio([regret[:, 0] for regret in regrets])
+        ratio = self._measured.ratio_of(NetworkPolicy(self._method.weights(state, {})))
         return Point(state.done * self._method.pulls, time.monotonic() - self._origin, ratio)
-
-    def _ratio(self, regrets: list[Floats]) -> Estimate:
-        ratios = [*map(ratio_estimate, regrets, self._references)]
-        return geometric_mean(ratios, independent=False) if len(ratios) > 1 else ratios[0]
-
-    def _regrets(self, agent_for: Callable[[Rules], str]) -> list[Floats]:
-        return [
-            evaluate(agent_for(each.rules), each, self._runs, TUNING_SEEDS).final_regret
-            for each in self._scenarios
-        ]
 
 
 @contextlib.contextmanager

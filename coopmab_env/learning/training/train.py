@@ -2,21 +2,19 @@
 
 import importlib.util
 import logging
-import shutil
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 from coopmab_env.basics.checks import choice, flag, required, whole
-from coopmab_env.basics.files import PathLike, as_path, check_free, check_writable
-from coopmab_env.basics.locks import held
-from coopmab_env.basics.stopping import UNFINISHED, sigterm_as_ctrl_c
+from coopmab_env.basics.files import PathLike, as_path, check_writable
+from coopmab_env.basics.run_folder import RunFolder
+from coopmab_env.basics.stopping import sigterm_as_ctrl_c
+from coopmab_env.evaluation.work import Work
 from coopmab_env.game.problem.fields import unsupported
 from coopmab_env.game.problem.scenario import Scenario
 from coopmab_env.game.problem.scenario_files import ScenarioLike, load_scenarios
-from coopmab_env.learning.training.checkpoints import has_finished
 from coopmab_env.learning.training.evolution import Evolution
-from coopmab_env.learning.training.run import WRITES, Request, Training
+from coopmab_env.learning.training.run import RECALLED_FROM, WRITES, Request, Training
 from coopmab_env.learning.training.session import Method, Session
 from coopmab_env.policies.trained.index_estimates import takes_ranks
 
@@ -59,33 +57,22 @@ def train(
         resume: Go on with the run that was stopped in `out`. The result is that of an unbroken run.
             A run that has finished there is returned as it is.
     """
-    scenarios, folder = load_scenarios(scenario), None if out is None else as_path(out)
-    logs = None if tensorboard is None else as_path(tensorboard)
-    request = checked(
-        Request(method, steps, seed, folder, logs, progress, workers, executor), resume
+    scenarios, logs = (
+        load_scenarios(scenario),
+        None if tensorboard is None else as_path(tensorboard),
     )
-    if folder is None:
+    work = Work(workers, executor, progress=progress)
+    request = checked(Request(method, steps, seed, None, logs, work), resume)
+    if out is None:
         if resume:
             raise ValueError("resume=True needs out=, the folder of the run that was stopped")
         return carry_out(scenarios, request)
-    check_writable(folder)
-    with held(folder):
-        if resume and not overwrite and has_finished(folder):
-            return recalled(scenarios, request, folder)
-        if not (resume and (folder / UNFINISHED).exists()):
-            _make_room(folder, overwrite)
-        training = carry_out(scenarios, request)
+    folder = RunFolder(as_path(out), WRITES, overwrite, resume, RECALLED_FROM)
+    with folder.claimed():
+        training = carry_out(scenarios, request._replace(folder=folder))
         if not training.interrupted:
-            shutil.rmtree(folder / UNFINISHED, ignore_errors=True)
+            folder.drop_journal()
         return training
-
-
-def _make_room(folder: Path, overwrite: bool) -> None:
-    if (folder / UNFINISHED).exists() and not overwrite:
-        raise FileExistsError(f"{folder} holds a stopped run; pass resume=True or overwrite=True")
-    for name in WRITES:
-        check_free(folder / name, overwrite)
-    shutil.rmtree(folder / UNFINISHED, ignore_errors=True)
 
 
 def checked(request: Request, resume: bool) -> Request:
@@ -97,11 +84,8 @@ def checked(request: Request, resume: bool) -> Request:
     if method == "ppo":
         for module in "torch", "stable_baselines3":
             required(module, "training by PPO", "train")
-        if (
-            flag("resume", resume)
-            or request.executor is not None
-            or request.workers not in (None, 1)
-        ):
+        is_shared = request.work.executor is not None or request.work.workers not in (None, 1)
+        if flag("resume", resume) or is_shared:
             raise ValueError("PPO trains on one core and cannot resume; evolution does both")
     if request.tensorboard is not None and not importlib.util.find_spec("tensorboard"):
         raise ModuleNotFoundError("logging needs TensorBoard; run: pip install tensorboard")
@@ -112,14 +96,19 @@ def checked(request: Request, resume: bool) -> Request:
 
 
 def carry_out(scenarios: Sequence[Scenario], request: Request) -> Training:
-    """Train, and save in the request's folder, whose earlier files may be replaced."""
+    """Train, and save in the request's folder. A run that has finished there is read back."""
+    folder = request.folder
+    if folder and folder.is_recalled:  # as when a cluster starts a job again
+        training = _session(scenarios, request).recall(folder.path)
+        logging.getLogger("coopmab").warning("The run in %s has already finished.", folder.path)
+        return training
     if len({(each.rules.collisions, takes_ranks(each.rules)) for each in scenarios}) > 1:
         raise ValueError(
             "one policy trains on one kind of game, but these scenarios differ in reward_model, "
             "or in whether sensing and collision_flag show a collision"
         )
-    for folder in filter(None, (request.out, request.tensorboard)):
-        check_writable(folder)
+    if request.tensorboard:
+        check_writable(request.tensorboard)
     with sigterm_as_ctrl_c():
         if request.method == "ppo":
             from coopmab_env.learning.training.ppo import run_ppo
@@ -127,15 +116,8 @@ def carry_out(scenarios: Sequence[Scenario], request: Request) -> Training:
             training = run_ppo(scenarios, request)
         else:
             training = _session(scenarios, request).run()
-    if request.out is not None:
-        training.save(request.out, overwrite=True)
-    return training
-
-
-def recalled(scenarios: Sequence[Scenario], request: Request, folder: Path) -> Training:
-    """Return a run that has finished before, as a job does that a cluster starts again."""
-    training = _session(scenarios, request).recall(folder)
-    logging.getLogger("coopmab").warning("The run in %s has already finished.", folder)
+    if folder:
+        training.save(folder.path, overwrite=True)
     return training
 
 
@@ -168,6 +150,8 @@ def beyond_talkers(scenario: Scenario) -> str:
     n_arms, size = scenario.n_arms, scenario.message_size
     if scenario.rules.collisions:
         return f"collisions (reward_model={scenario.reward_model!r}); use evolution"
+    if scenario.n_agents == 1 and scenario.inbox:
+        return "one agent with an inbox, which has no one to talk to; use evolution"
     if scenario.talk == "chosen":
         return "talk='chosen', since it does not learn when to talk; use evolution"
     if field := unsupported(scenario, "tensors"):

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 _MOST_OBJECTS = 20_000
+_HEAP_TYPE = 1 << 9  # the flag of a class that is not built into Python
 _PLAIN = (str, bytes, int, float, complex, type(None), np.generic)
 # Their code holds no state of a user's, and their objects lead everywhere.
 _LIBRARIES = sys.stdlib_module_names | {
@@ -38,7 +39,7 @@ def reachable(policy: object, into_libraries: bool = True) -> Iterator[tuple[str
 
 def _is_open(held: object) -> bool:
     """Whether an object is a user's, a plain container or function, or one of our own policies."""
-    module = type(held).__module__
+    module = module_of(type(held))
     ours = ("coopmab_agents", "coopmab_env.policies", "coopmab_env.integrations")
     plain = ("builtins", "collections", "functools", "types")
     return isinstance(held, type) or users_own(module) or module in plain or module.startswith(ours)
@@ -57,7 +58,7 @@ def _parts(held: Any) -> Iterator[tuple[object, Any]]:
     elif isinstance(held, types.FunctionType):
         yield from _named_by(held)
     elif isinstance(held, type):
-        if users_own(held.__module__):
+        if users_own(module_of(held)):
             yield from ((k, v) for k, v in sorted(vars(held).items()) if not k.startswith("_abc"))
             yield "bases", held.__bases__
     elif not isinstance(held, types.ModuleType | np.ndarray):
@@ -71,7 +72,7 @@ def _named_by(function: types.FunctionType) -> Iterator[tuple[object, Any]]:
     for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
         with contextlib.suppress(ValueError):  # it is not bound yet
             yield name, cell.cell_contents
-    if not users_own(function.__module__):
+    if not users_own(module_of(function)):
         return
     yield "defaults", [function.__defaults__, function.__kwdefaults__]
     yield from list(vars(function).items())
@@ -95,6 +96,19 @@ def globals_named(code: types.CodeType) -> tuple[list[str], list[str]]:
     ):
         loaded, names = loaded + inner[0], names + inner[1]
     return loaded, names
+
+
+def module_of(held: Any) -> str:
+    """Return the module whose code a class or a function is, whatever name it has taken.
+
+    It is empty for code that was run by `exec`.
+    """
+    if isinstance(held, types.FunctionType):
+        name = held.__globals__.get("__name__") or ""
+        return name if getattr(sys.modules.get(name), "__dict__", None) is held.__globals__ else ""
+    name = getattr(held, "__module__", None) or "builtins"
+    is_made_in_python = isinstance(held, type) and bool(held.__flags__ & _HEAP_TYPE)
+    return "" if name == "builtins" and is_made_in_python else name
 
 
 def users_own(module: str | None) -> bool:

@@ -3,22 +3,13 @@
 import dataclasses
 from typing import Any
 
-import numpy as np
-
 from coopmab_env.basics.checks import real, warn
 from coopmab_env.basics.files import PathLike, as_path
-from coopmab_env.basics.stopping import UNFINISHED
+from coopmab_env.basics.run_folder import has_stopped_run
 from coopmab_env.game.dynamics.seat import Seat
 from coopmab_env.game.problem.rules import Rules
 from coopmab_env.policies.formula import FormulaAgent
-from coopmab_env.policies.trained import corrected_index, softmax_network, talker
-from coopmab_env.policies.trained.policy_files import (
-    AnyWeights,
-    IndexWeights,
-    TalkerWeights,
-    Weights,
-    read_policy,
-)
+from coopmab_env.policies.trained.policy_files import AnyWeights, read_policy
 
 
 @dataclasses.dataclass
@@ -41,7 +32,7 @@ class NetworkPolicy(FormulaAgent):
             self.weights, self.path = read_policy(self.path), str(self.path)
         given = self.weights.temperature if self.temperature is None else self.temperature
         self.temperature = real("temperature", given, low=0)
-        if self.temperature and isinstance(self.weights, TalkerWeights):
+        if self.temperature and not self.weights.CAN_SAMPLE:
             raise ValueError("a policy that was trained by gradients takes no temperature")
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
@@ -57,7 +48,7 @@ class NetworkPolicy(FormulaAgent):
     def notes(self, rules: Rules) -> list[str]:
         """Return what a table should say of how it was trained."""
         stopped = "comes from a training run that was stopped before its end"
-        return [stopped] * self.is_unfinished + self._differences(rules)
+        return ([stopped] if self.is_unfinished else []) + self._differences(rules)
 
     @property
     def is_unfinished(self) -> bool:
@@ -65,60 +56,25 @@ class NetworkPolicy(FormulaAgent):
         if "finished" in self.weights.about or not isinstance(self.path, str):
             return not self.weights.about.get("finished", True)
         path = as_path(self.path)  # an older file does not say, but its folder does
-        return path.name == "policy.npz" and path.with_name(UNFINISHED).exists()
+        return path.name == "policy.npz" and has_stopped_run(path.parent)
 
     def _differences(self, rules: Rules) -> list[str]:
         """Name what puts the weights into another formula, or gives it other inputs."""
-        trained = self.weights.about.get("scenario")
-        if not trained:
-            return []
-        badly = "so expect it to do badly"
-        if (model := trained["reward_model"]) != rules.reward_model:
-            return [f"was trained on {model} rewards, but plays {rules.reward_model} ones, {badly}"]
-        if isinstance(self.weights, TalkerWeights):
-            lacks = {"groups": rules.groups > 1, "switch_rate": rules.switch_rate > 0}
-            return [
-                f"was trained without {k}, {badly}" for k in lacks if lacks[k] and k not in trained
-            ]
-        kinds = "hidden", "visible"
-        saw = trained.get("sensing", True) or trained.get("collision_flag", True)
-        if rules.collisions and saw != (sees := rules.sensing or rules.collision_flag):
-            return [
-                f"was trained on {kinds[saw]} collisions, but plays {kinds[sees]} ones, {badly}"
-            ]
-        if isinstance(self.weights, Weights) and _is_far(trained["arms"], rules):
-            return [
-                f"reads the means as they are, and was trained on means far from these, {badly}"
-            ]
-        return []
+        trained = [
+            self.weights.about.get("scenario"),
+            *self.weights.about.get("other_scenarios", ()),
+        ]
+        each_game = [self.weights.differences(each, rules) for each in trained if each]
+        differences = min(each_game, key=len, default=[])
+        return [f"{each}, so expect it to do badly" for each in differences]
 
     @property
     def writes(self) -> bool:
         """Whether it was trained to write messages, in place of the consensus."""
-        return isinstance(self.weights, IndexWeights) and self.weights.writes
+        return bool(getattr(self.weights, "writes", False))
 
     def needs(self, rules: Rules) -> dict[str, Any]:
-        if isinstance(self.weights, TalkerWeights):
-            return talker.talkers_needs(rules, self.weights.words, self.weights.inbox)
-        return writers_needs(rules) if self.writes else {}
+        return self.weights.needs(rules)
 
     def choose(self, seat: Seat) -> Any:
-        weights, temperature = self.weights, float(self.temperature or 0)
-        if isinstance(weights, Weights):
-            return softmax_network.choose(seat, weights, temperature)
-        if isinstance(weights, TalkerWeights):
-            return talker.choose(seat, weights.parameters)
-        return corrected_index.choose(seat, weights.parameters, weights.writes, temperature)
-
-
-def _is_far(arms: dict[str, Any], rules: Rules) -> bool:
-    """Whether the means lie more than two sigmas from where they lay among these arms."""
-    if arms.get("family") != "gaussian":
-        return False
-    centre = np.mean(arms["means"]) if "means" in arms else arms["prior"][0]
-    return bool(abs(centre / (arms["sigma"] or 1) - rules.prior[0] / (rules.sigma or 1)) > 2)
-
-
-def writers_needs(rules: Rules) -> dict[str, Any]:
-    """Return the form of a game in which the policy writes two numbers for each arm."""
-    return {"channel": "none", "message_size": 2 * rules.n_arms, "vocabulary": 0, "inbox": False}
+        return self.weights.choose(seat, float(self.temperature or 0))

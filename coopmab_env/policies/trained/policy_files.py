@@ -3,14 +3,16 @@
 import dataclasses
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from coopmab_env.basics.archive import read_versioned, write_versioned
+from coopmab_env.basics.archive import ForeignFile, read_versioned, write_versioned
 from coopmab_env.basics.arrays import Floats
 from coopmab_env.basics.files import PathLike, as_path
-from coopmab_env.policies.trained import talker_parts
+from coopmab_env.game.dynamics.seat import Seat
+from coopmab_env.game.problem.rules import Rules
+from coopmab_env.policies.trained import corrected_index, softmax_network, talker, talker_parts
 from coopmab_env.policies.trained.index_parts import SHAPES, Parameters
 
 POLICY_FORMAT = 3
@@ -22,8 +24,40 @@ class MissingPolicy(ValueError):
     """There is no such file."""
 
 
+class AnyWeights:
+    """One kind of weights. It knows its file's format, how it plays, and which games suit it."""
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+    FORMAT: ClassVar[int]
+    CAN_SAMPLE: ClassVar[bool] = True
+    temperature: float
+    about: dict[str, Any]
+
+    def choose(self, seat: Seat, temperature: float) -> Any:
+        """Return the action."""
+        raise NotImplementedError
+
+    def needs(self, rules: Rules) -> dict[str, Any]:
+        """Return the form of communication that it was trained with."""
+        return {}
+
+    def differences(self, trained: dict[str, Any], rules: Rules) -> list[str]:
+        """Name what puts weights that were `trained` on that scenario into another formula."""
+        if (model := trained["reward_model"]) != rules.reward_model:
+            return [f"was trained on {model} rewards, but plays {rules.reward_model} ones"]
+        kinds = "hidden", "visible"
+        saw = trained.get("sensing", True) or trained.get("collision_flag", True)
+        if rules.collisions and saw != (sees := rules.sensing or rules.collision_flag):
+            return [f"was trained on {kinds[saw]} collisions, but plays {kinds[sees]} ones"]
+        return []
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write a policy file."""
+        write_versioned(path, self.FORMAT, vars(self), overwrite=overwrite)
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
-class Weights:
+class Weights(AnyWeights):
     """Format 1. An arm's score is `score @ relu(arm @ its inputs + shared @ the seat's + bias)`.
 
     Attributes:
@@ -35,6 +69,7 @@ class Weights:
         about: How it was trained.
     """
 
+    FORMAT = 1
     arm: Floats
     shared: Floats
     bias: Floats
@@ -50,13 +85,22 @@ class Weights:
         shapes += [(talk_units, SHARED_INPUTS + 1), (talk_units and talk_units + 1,)]
         _check(self, dict(zip(_ARRAYS, shapes, strict=True)))
 
-    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write a policy file."""
-        write_versioned(path, 1, vars(self), overwrite=overwrite)
+    def choose(self, seat: Seat, temperature: float) -> Any:
+        return softmax_network.choose(seat, self, temperature)
+
+    def differences(self, trained: dict[str, Any], rules: Rules) -> list[str]:
+        if found := super().differences(trained, rules):
+            return found
+        arms = trained["arms"]
+        if arms.get("family") == "gaussian":
+            centre = np.mean(arms["means"]) if "means" in arms else arms["prior"][0]
+            if abs(centre / (arms["sigma"] or 1) - rules.prior[0] / (rules.sigma or 1)) > 2:
+                return ["reads the means as they are, and was trained on means far from these"]
+        return []
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class IndexWeights:
+class IndexWeights(AnyWeights):
     """Format 2, which `corrected_index` plays and whose `SHAPES` the arrays have.
 
     Attributes:
@@ -64,6 +108,7 @@ class IndexWeights:
         temperature, about: As in format 1.
     """
 
+    FORMAT = 2
     arm: Floats
     shared: Floats
     output: Floats
@@ -81,13 +126,15 @@ class IndexWeights:
         """The arrays."""
         return Parameters(*(getattr(self, name) for name in SHAPES))
 
-    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write a policy file."""
-        write_versioned(path, 2, vars(self), overwrite=overwrite)
+    def choose(self, seat: Seat, temperature: float) -> Any:
+        return corrected_index.choose(seat, self.parameters, self.writes, temperature)
+
+    def needs(self, rules: Rules) -> dict[str, Any]:
+        return talker.talkers_needs(rules, words=False, inbox=False) if self.writes else {}
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class TalkerWeights:
+class TalkerWeights(AnyWeights):
     """Format 3, which `talker` plays and whose `SHAPES` the arrays have.
 
     Attributes:
@@ -97,6 +144,7 @@ class TalkerWeights:
         about: As in format 1.
     """
 
+    FORMAT, CAN_SAMPLE = 3, False
     arm: Floats
     output: Floats
     tally: Floats
@@ -115,12 +163,17 @@ class TalkerWeights:
         """The arrays."""
         return talker_parts.Parameters(*(getattr(self, name) for name in talker_parts.SHAPES))
 
-    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write a policy file."""
-        write_versioned(path, 3, vars(self), overwrite=overwrite)
+    def choose(self, seat: Seat, temperature: float) -> Any:
+        return talker.choose(seat, self.parameters)
 
+    def needs(self, rules: Rules) -> dict[str, Any]:
+        return talker.talkers_needs(rules, self.words, self.inbox)
 
-AnyWeights = Weights | IndexWeights | TalkerWeights
+    def differences(self, trained: dict[str, Any], rules: Rules) -> list[str]:
+        has = {"groups": rules.groups > 1, "switch_rate": rules.switch_rate > 0}
+        changed = [name for name in has if has[name] != (name in trained)]
+        new = [f"was trained {'without' if has[name] else 'only with'} {name}" for name in changed]
+        return super().differences(trained, rules) or new
 
 
 def _check(weights: AnyWeights, shapes: Mapping[str, tuple[int, ...]]) -> None:
@@ -137,7 +190,13 @@ def read_policy(path: PathLike) -> AnyWeights:
     """Open a policy file. Nothing in it is run or imported."""
     if not as_path(path).is_file():
         raise MissingPolicy(f"there is no policy file {path}")
-    version, values = read_versioned(path, "policy", POLICY_FORMAT, known_by="arm")
+    try:
+        version, values = read_versioned(path, "policy", POLICY_FORMAT, known_by="arm")
+    except ForeignFile as error:
+        raise ValueError(
+            f"{error}. If it is a model of your own, wrap it in learning.TorchPolicy, JaxPolicy or "
+            "SB3Policy in a Python file, and give that as file.py:name"
+        ) from None
     try:
         weights: AnyWeights = {1: Weights, 2: IndexWeights}.get(version, TalkerWeights)(**values)
     except (TypeError, ValueError) as error:

@@ -13,7 +13,6 @@ from coopmab_env.game.dynamics.features import (
     unsent_feature,
 )
 from coopmab_env.game.dynamics.seat import Seat
-from coopmab_env.policies.trained.policy_files import Weights
 from coopmab_env.policies.trained.sums import dot
 
 
@@ -33,8 +32,8 @@ def network_inputs(
     return per_arm, [*seat, ranked_last, total(arm.gap) * (1 / n_arms), squash(total(unsent))]
 
 
-def choose(seat: Seat, weights: Weights, temperature: float) -> Any:
-    """Return the action."""
+def choose(seat: Seat, weights: Any, temperature: float) -> Any:
+    """Return the action of the `Weights` of a policy file."""
     chosen = seat.rules.talk == "chosen"
     features = named_features(seat)
     unsent = unsent_feature(seat) if chosen else 0 * features[0].mean

@@ -36,7 +36,7 @@ class Thought(NamedTuple):
     sd: Value
     index: Value
     message: list[Value]  # a count and a total for each arm, or else the words' scores
-    odds: list[Value]  # of each guess
+    chances: list[Value]  # of each guess
 
 
 def choose(seat: Seat, weights: Parameters) -> dict[str, Value]:
@@ -77,17 +77,17 @@ class Talker(TalkerSeat):
         else:
             message = list(channel.message)
             self.seat.keep("say", outputs.say)
-        return Thought(mean, sd, index, message, [guess.odds for guess in channel.guesses])
+        return Thought(mean, sd, index, message, [guess.chance for guess in channel.guesses])
 
     def _inputs(self, guesses: list[Guess]) -> Inputs:
         seat, xp, (count, total) = self.seat, self.xp, mixed(*guesses)
         belief, is_unsure = seat.recall("belief", self.zero), len(guesses) > 1
-        best, unlikely = seat.nth(belief, 0), mixed(*((1 - odds, x) for odds, x in guesses))
+        best, unlikely = seat.nth(belief, 0), mixed(*((1 - p, x) for p, x in guesses))
         return Inputs(
             one=np.float32(1),
             early=self.early,
             time=xp.minimum(self.step * (1 / self.rules.horizon), 1),
-            doubt=3 * sum(odds * (1 - odds) for odds, _ in guesses) if is_unsure else None,
+            doubt=3 * sum(p * (1 - p) for p, _ in guesses) if is_unsure else None,
             best=best - 1,
             context=seat.recall("context", 0 * self.step),
             own_mean=self.own.mean,
@@ -108,7 +108,7 @@ class Talker(TalkerSeat):
 
     def _posterior(self, guesses: list[Guess], outputs: Outputs) -> tuple[Value, Value]:
         """Return each arm's mean and standard deviation, over all the guesses."""
-        positive, odds = self.algebra.positive, [guess.odds for guess in guesses]
+        positive, chances = self.algebra.positive, [guess.chance for guess in guesses]
         own, weight = (
             mixed((positive(outputs.own_weight), self.own)),
             positive(outputs.heard_weight),
@@ -118,9 +118,9 @@ class Talker(TalkerSeat):
             known = mixed((1, own), (weight, Evidence(count, total + outputs.heard_shift * count)))
             variances.append(1 / (1 + known.count))
             means.append(known.total * variances[-1])
-        mean = dot(means, odds)
+        mean = dot(means, chances)
         spreads = [(each - mean) ** 2 + v for each, v in zip(means, variances, strict=True)]
-        sd = positive(outputs.spread) * self.xp.sqrt(dot(spreads, odds))
+        sd = positive(outputs.spread) * self.xp.sqrt(dot(spreads, chances))
         return mean + outputs.shift * sd, sd
 
     def _remember(self, mean: Value, sd: Value, inputs: Inputs, outputs: Outputs) -> None:

@@ -1,6 +1,9 @@
-"""How `talker` listens and speaks with numbers, which are a count and a total for each arm.
+"""How `talker` listens and speaks with numbers.
 
-Agents keep a running average of their evidence with their neighbours. It is called a pool.
+A message holds N counts and then N totals. It is the agent's copy of a *pool*, which is a running
+average of the evidence that agents give. `received` is a step from the agent's last message towards
+its neighbours', and `pooled` is how many samples a count in a pool stands for. A count n and a
+total s have the posterior mean s / (1 + n). The other names below are learned `Rates` and `Slow`.
 """
 
 import functools
@@ -17,7 +20,13 @@ class Pools:
     """A pool for each group. The pools take turns to use the channel.
 
     An agent puts its evidence into each pool as far as that pool agrees with it, so the pools drift
-    apart until each holds one group.
+    apart until each holds one group. For each pool, with `own` the agent's counts and totals,
+
+        given   = share * emphasis * own
+        said    = given + the sum of all that was received in this pool's turns
+        others  = pooled * (said - echo * given - recent_echo * (given - its slow average))
+        chance  is in proportion to likelihood(own | others) ^ sharpness
+        share  += joining * (chance - share)
 
     Attributes:
         guesses: For each pool, how likely it is the agent's own, and the others' evidence in it.
@@ -33,11 +42,11 @@ class Pools:
         given = [mixed((share, told)) for share in shares]
         said = [*map(self._averaged, pools, given)]
         others = [*map(self._without_echo, pools, given, said)]
-        odds = _shares(_likelihoods(me, [*map(self._fit, others)]))
+        chances = _shares(_likelihoods(me, [*map(self._fit, others)]))
         joining = me.algebra.gate(me.slow.joining)
         for pool, share in enumerate(shares):
-            me.seat.keep(f"share {pool}", share + joining * (odds[pool] - share))
-        self.guesses = [*map(Guess, odds, others)]
+            me.seat.keep(f"share {pool}", share + joining * (chances[pool] - share))
+        self.guesses = [*map(Guess, chances, others)]
         self.message = mixed(*((self._turn(pool), said[pool]) for pool in pools))
 
     def _turn(self, pool: int, rounds_ago: int = 0) -> Value:
@@ -70,9 +79,16 @@ class Pools:
 class Ages:
     """One pool, for means that switch. What flows into it is weighed by three guesses.
 
+    With `new` the last sample's count and total times the emphasis, and for each guess,
+
+        said    = (1 - switch_rate) * (said + received) + new
+        flow    = pooled * (received + haste * new + (1 - haste) * the last round's new)
+        held   += flow
+        chance *= likelihood(flow | held) ^ sharpness,  and then the chances are made to sum to 1
+
     Attributes:
-        guesses: That the last switch was just now, a while ago or long ago. Each holds the evidence
-            since then, and gains odds as it foretells the flow.
+        guesses: That the last switch was just now, a while ago or long ago. Each has the evidence
+            that it has `held` since then.
         message: The pool.
     """
 
@@ -90,8 +106,8 @@ class Ages:
             held.append(Evidence(me.xp.maximum(count, 0), total))
             before.append(me.seat.recall(f"odds {age}", first + 0 * me.step))
         likelihoods = _likelihoods(me, [self._fit(each, flow) for each in held])
-        odds = _shares([a * b for a, b in zip(before, likelihoods, strict=True)])
-        self.guesses = [*map(Guess, odds, held)]
+        chances = _shares([a * b for a, b in zip(before, likelihoods, strict=True)])
+        self.guesses = [*map(Guess, chances, held)]
         self._grow_older()
 
     def _fit(self, held: Evidence, flow: Evidence) -> Value:
@@ -109,11 +125,11 @@ class Ages:
         joining = Guess(switch, Evidence(me.zero, me.zero))
         for age, speed in enumerate([gate(me.rates.young), gate(me.slow.middle), 0]):
             guess = self.guesses[age]
-            odds = (1 - speed) * guess.odds + joining.odds + 1e-9
-            share = joining.odds / odds
+            chance = (1 - speed) * guess.chance + joining.chance + 1e-9
+            share = joining.chance / chance
             me.keep(f"age {age}", mixed((1 - share, guess.evidence), (share, joining.evidence)))
-            me.seat.keep(f"odds {age}", odds)
-            joining = Guess(speed * guess.odds, guess.evidence)
+            me.seat.keep(f"odds {age}", chance)
+            joining = Guess(speed * guess.chance, guess.evidence)
 
 
 def _emphasis(me: TalkerSeat) -> Value:

@@ -32,7 +32,7 @@ class Evidence(NamedTuple):
 class Guess(NamedTuple):
     """What the others know of the agent's arms if some guess is right, and the chance of that."""
 
-    odds: Value
+    chance: Value
     evidence: Evidence
 
 
@@ -54,7 +54,7 @@ class Inputs(NamedTuple):
     one: Value
     early: Value
     time: Value
-    doubt: Value  # how evenly the odds are spread over the guesses
+    doubt: Value  # how evenly the chances are spread over the guesses
     best: Value  # the highest belief
     context: Value  # a memory that all arms write to
     own_mean: Value

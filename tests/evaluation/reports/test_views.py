@@ -1,14 +1,16 @@
+import io
 import re
 
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from PIL import Image
 from scipy import stats
 
 from coopmab_agents import CoopUCB2
 from coopmab_env import Leaderboard, compare, load_scenario
-from tests.evaluation.test_compare import PLAIN, always
-from tests.playing import small
+from coopmab_env.basics.drawing import png
+from tests.playing import PLAIN, always, small
 
 NASTY = "<script>a_b & 5% $x$ \\input{c}"
 
@@ -111,3 +113,9 @@ def test_overwriting_removes_the_earlier_reports_results_and_nothing_else(tmp_pa
         "2-coop-ucb2.npz",
         "7-mine.npz",
     ]
+
+
+def test_a_picture_holds_all_its_text(in_numpy):
+    report = compare({"a long name " * 9: "greedy"}, load_scenario("words", horizon=2), 2)
+    pixels = np.asarray(Image.open(io.BytesIO(png(report.figure()))).convert("L"))
+    assert pixels[:, [0, 1, -2, -1]].min() > 200

@@ -1,14 +1,25 @@
 """Arms from data: what they pay, and the files that they come from."""
 
+import re
+import tracemalloc
 import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 
-from coopmab_env import Empirical, Scenario, evaluate, load_result, load_scenario, parallel_env
+from coopmab_env import (
+    Empirical,
+    Scenario,
+    evaluate,
+    load_result,
+    load_scenario,
+    parallel_env,
+    record,
+)
 from coopmab_env.environments.batched import BatchedEnv
-from coopmab_env.game.arms import reward_files
+from coopmab_env.game.arms.readers import files as reward_files
 
 REWARDS = {"café": [0.5, 1, 1250.25], "tea 2": [0, 3], "tea 10": [-2.5]}
 ARMS = Empirical(REWARDS)
@@ -105,7 +116,7 @@ def test_arms_with_one_mean_keep_their_own_rewards_through_shuffles_groups_and_s
     batch.reset(seed=0)
     paid = {0: [], 1: []}
     for _ in range(30):
-        sources = batch.games.drawn("sources")[..., 0]
+        sources = batch._series.engine.drawn("sources")[..., 0]
         rewards = batch.step(np.zeros((64, 4), int))[1]
         for source, some in paid.items():
             some += rewards[sources == source].tolist()
@@ -148,3 +159,120 @@ def test_the_commands_take_a_log(coopmab, tmp_path, in_numpy):
     )
     assert "café" in coopmab("rollout", *arms).out
     assert "no file gone.csv" in coopmab("compare", "--arms=gone.csv:a:b").err
+
+
+@pytest.mark.parametrize(
+    ("text", "columns", "means"),
+    [
+        ("who::film::stars\n1::40::5\n1::41::2\n2::40::4\n", ("film", "stars"), (4.5, 2)),
+        ("diet,better\noats,yes\nrye,No\noats,no\n", ("diet", "better"), (0.5, 0)),
+        ("diet,better\noats,1\nrye,0\noats,0\n", ("1", "2"), (0.5, 0)),
+        ("yes,maybe\n1,4\n3,2\n", (), (2, 3)),
+        ("a,b\n1.5%,2%\n3.5%,1%\n", (), (0.025, 0.015)),
+        ("a;b\n1,50 €;-2,00 €\n3,50 €;1,00 €\n", (), (2.5, -0.5)),
+        ('a,b\n"$1,200.50",-$2\n$0.50,$1\n', (), (600.5, -0.5)),
+        ('"","a","b"\n"hill",1,4\n"marsh",3,2\n', (), (2, 3)),
+        ("a b\nhill 1 4\nmarsh 3 2\n", (), (2, 3)),
+        (",a,b\nhill,NA,NA\nmarsh,2,3\n", (), (2, 3)),
+    ],
+)
+def test_ordinary_forms_are_read_without_a_word(read, text, columns, means):
+    with warnings.catch_warnings(action="error"):
+        assert read(text, *columns).means == pytest.approx(means, rel=1e-15)
+
+
+@pytest.mark.parametrize(
+    ("text", "columns", "means", "warning"),
+    [
+        ("1\t71\t5\n2\t72\t3\n3\t71\t2\n", ("2", "3"), (3.5, 3), "line 1 was read as a pull"),
+        ("0,1\n0,1\n4,3\n", (), (2, 2), "read as the columns' names"),
+        ("0.12345,2\n0.87655,4\n", (), (0.5, 3), "read as rewards, not as names"),
+        ("day,a,b\n2031-05-01,3,2\n2031-05-02,1,4\nTotal,4,6\n", (), (2, 3), "'Total'.*line 4"),
+        ("a,b\n3,2\n1,4\n4,6\n", (), (8 / 3, 4), "last row is the sum"),
+        ("9,8\na,b,c\n1,2,3\n", (), (1, 2, 3), "not read as rewards: 1"),
+        ("ad,views,hits\nx,900,45\ny,100,20\n", ("ad", "hits"), (45, 20), "table of counts"),
+        ("ad,is,n\nx,hit,1\nx,miss,3\n", ("ad", "n"), (2,), "table of counts"),
+    ],
+)
+def test_what_a_reader_assumes_is_said(read, text, columns, means, warning):
+    with pytest.warns(UserWarning) as caught:
+        assert read(text, *columns).means == pytest.approx(means)
+    assert any(re.search(warning, str(each.message)) for each in caught)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("2031-05-01,3,2\n2031-05-02,1,4\n", "only numbers or row labels"),
+        ("a,b\n3 kg,2 kg\n1 kg,4 kg\n", "such as '3 kg'"),
+        ("a,b\n$3,€2\n", "several currencies"),
+        ("day,a\n" + "2031-05-01,1\n" * 1500 + "oops,2\n", "such as 'oops'"),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_a_table_that_would_be_misread_is_refused(read, text, message):
+    with pytest.raises(ValueError, match=message):
+        read(text)
+
+
+def test_other_containers_give_what_a_file_would():
+    masked = np.ma.masked_equal([[1.0, 99], [3, 4], [99, 6]], 99)
+    named = np.array([(1, 4), (3, 6)], [("a", float), ("b", float)])
+    assert Empirical(masked).means == Empirical(dict(enumerate(masked.T))).means == (2, 5)
+    assert Empirical(named).means == (2, 5)
+    frame = pd.DataFrame({"when": pd.date_range("2031", periods=2), "a": [1, 3], "b": [4, 6]})
+    with pytest.warns(UserWarning, match="holds times"):
+        assert Empirical(frame).means == Empirical(frame.to_dict("list")).means == (2, 5)
+    frame = frame.set_index("when")
+    frame.loc["Total"] = frame.sum()
+    with pytest.warns(UserWarning, match="'Total' sums up"):
+        assert Empirical(frame).means == (2, 5)
+    with pytest.raises(ValueError, match="sparse"):
+        Empirical(sparse.csr_array(np.eye(2)))
+
+
+def test_a_dict_that_looks_like_a_log_is_warned_of_once(tmp_path):
+    with pytest.warns(UserWarning, match="'action' suggests a log"):
+        arms = Empirical({"action": [0, 1, 0], "reward": [1, 1, 0]})
+    Scenario(arms=arms).save(tmp_path / "s.toml")
+    with warnings.catch_warnings(action="error"):
+        assert load_scenario(tmp_path / "s.toml").arms == arms
+
+
+def test_a_small_file_takes_little_memory(read):
+    tracemalloc.start()
+    read(WIDE)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2**24
+
+
+def test_a_subclass_plays_its_own_samples():
+    class WithoutNoise(Empirical):
+        def sample(self, means, noise):
+            return means + 0.0
+
+    scenario = Scenario(arms=WithoutNoise({"a": [0, 4], "b": [0, 2]}), horizon=9)
+    assert set(record("greedy", scenario, 2)["rewards"].ravel()) == {1, 2}
+
+
+def test_a_total_of_zero_is_told_in_spite_of_rounding():
+    with pytest.warns(UserWarning, match="the last row is the sum"):
+        Empirical({"a": [0.1, 0.2, -0.3, 0.0], "b": [1.0, 5.0, 2.0, 8.0]})
+
+
+@pytest.mark.parametrize(
+    ("text", "columns"),
+    [
+        ("oats,rye\ng,g\n1,5\n3,8\n", ()),
+        ("oats;rye\n(kg/ha);[t]\n1;5\n3;8\n", ()),
+        ("feed,gain\n,(g)\noats,1\nrye,5\noats,3\nrye,8\n", ("feed", "gain")),
+    ],
+)
+def test_a_line_of_units_is_neither_names_nor_rewards(text, columns, tmp_path):
+    (tmp_path / "table.csv").write_text(text)
+    samples = Empirical.from_file(tmp_path / "table.csv", *columns).samples
+    assert {name: each.tolist() for name, each in samples.items()} == {
+        "oats": [1, 3],
+        "rye": [5, 8],
+    }

@@ -6,39 +6,13 @@ import pytest
 
 from coopmab_env import Scenario
 from coopmab_env.basics import files
-
-# A kite with a tail: it has no symmetry that could hide a swap of labels.
-EDGES = [(1, 2), (1, 3), (2, 3), (3, 4), (4, 10), (2, 11), (11, 12)]
-KITE = nx.Graph(EDGES)
-NODES = sorted(KITE)
-MATRIX = nx.to_numpy_array(KITE, NODES, dtype=int)
-NAMES = dict(zip(NODES, ["Åre", "Bay 2", "Bay 10", "Cañón sur", "d'Or", "Øst", "€"], strict=True))
-NAMES |= {11: "Zoë", 12: "Œuf"}
-
-
-def lines(template, labels=None):
-    labels = labels or {node: node for node in NODES}
-    return "".join(template.format(labels[a], labels[b]) + "\n" for a, b in EDGES)
+from tests.game.graphs.kite import KITE, MATRIX, NAMES, NODES, assert_kite, lines
 
 
 def grid(separator=",", top=None, left=None, cell=str):
     rows = [[cell(entry) for entry in row] for row in MATRIX]
     rows = [[label, *row] for label, row in zip(left, rows, strict=True)] if left else rows
     return "".join(separator.join(map(str, row)) + "\n" for row in ([top] if top else []) + rows)
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(contents, prefix=""):
-        path = tmp_path / "GRAPH.TXT"
-        path.write_bytes(contents.encode() if isinstance(contents, str) else contents)
-        return Scenario(f"{prefix}{path}")
-
-    return read
-
-
-def assert_kite(scenario):
-    np.testing.assert_array_equal(scenario.topology.adjacency().toarray(), MATRIX)
 
 
 EDGE_LISTS = [

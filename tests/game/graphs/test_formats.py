@@ -13,9 +13,8 @@ from scipy import sparse
 
 from coopmab_env import Gaussian, Scenario
 from coopmab_env.basics import limits
-from tests.game.graphs.test_files import EDGES, KITE, MATRIX, NAMES, NODES, assert_kite, lines, read
+from tests.game.graphs.kite import EDGES, KITE, MATRIX, NAMES, NODES, assert_kite, lines
 
-__all__ = ["read"]
 NAMED = nx.relabel_nodes(KITE, NAMES)
 FRAME = nx.to_pandas_edgelist(KITE)
 WRITERS = {
@@ -182,3 +181,23 @@ def test_means_may_be_a_series():
 @pytest.mark.filterwarnings("ignore:the graph's edge weights")
 def test_a_square_table_with_a_column_of_ids_is_no_matrix(read):
     assert read("id,a,b,weight\n0,2,5,1\n1,3,5,5\n2,4,3,1\n3,1,5,2\n").nodes == [1, 2, 3, 4, 5]
+
+
+@pytest.mark.usefixtures("in_numpy")
+def test_labels_are_followed_and_an_edge_index_is_a_graph():
+    graph = nx.path_graph(["a", "b", "c"])
+    assert Scenario(graph, activity=pd.Series({"c": 0.3, "a": 0.1, "b": 0.2})).activity == (
+        0.1,
+        0.2,
+        0.3,
+    )
+    edges = Scenario("house").edge_index
+    assert (Scenario(edges).edge_index == edges).all()
+
+
+@pytest.mark.usefixtures("in_numpy")
+def test_a_disconnected_file_offers_its_largest_part(tmp_path):
+    (path := tmp_path / "g.csv").write_text("source,target\n1,2\n3,4\n4,5\n")
+    with pytest.raises(ValueError, match="largest:"):
+        Scenario(str(path))
+    assert Scenario(f"largest:{path}").nodes == [3, 4, 5]

@@ -13,10 +13,13 @@ from coopmab_env import (
     Scenario,
     Uniform,
     batched_env,
+    compare,
     evaluate,
     load_scenario,
+    network,
     parallel_env,
 )
+from tests.playing import LATE_OR_CHANGING, small
 
 LINE_WEIGHTS = [[0.7, 0.3, 0], [0.3, 0.2, 0.5], [0, 0.5, 0.5]]
 
@@ -210,3 +213,35 @@ def test_a_ring_of_ten_thousand_steps_without_a_square_array(options):
         assert tracemalloc.get_traced_memory()[1] < 10_000**2  # even one of bytes would be more
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.parametrize(
+    ("changes", "reason"),
+    [
+        ({"delay": 1, "talk": "chosen"}, "delay needs an exchange in every round"),
+        ({"delay": 1, "mix_every": 2}, "delay needs an exchange in every round"),
+        ({"switch_rate": 0.1, "arms": Gaussian([1, 2])}, "shuffle=True"),
+        ({"activity": 0.5, "reward_model": "split"}, "activity is for unconstrained"),
+        ({"activity": [0.5, 1]}, "one for each of the 5 agents"),
+        ({"activity": 1.5}, "activity must be"),
+        ({"delay": 10_001}, "delay must be"),
+    ],
+)
+def test_a_combination_without_a_sound_meaning_is_refused(changes, reason):
+    with pytest.raises(ValueError, match=reason):
+        small(**changes)
+
+
+@pytest.mark.parametrize("field", LATE_OR_CHANGING)
+def test_files_rules_and_captions_hold_the_field_and_the_bounds_decline_it(field, tmp_path):
+    ((name, value),), scenario = (
+        field.items(),
+        Scenario(arms=Gaussian([1, 2], shuffle=True), horizon=5, **field),
+    )
+    scenario.save(tmp_path / "s.toml")
+    assert "format = 3" in (tmp_path / "s.toml").read_text()
+    assert load_scenario(tmp_path / "s.toml") == scenario and getattr(scenario.rules, name) == value
+    assert f"{name} {value}" in str(compare(["greedy"], scenario, 2))
+    for bound in network.regret_upper_bound, network.regret_lower_bound:
+        with pytest.raises(ValueError, match=f"do not cover {name}"):
+            bound(scenario)

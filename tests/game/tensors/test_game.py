@@ -10,8 +10,9 @@ from numpy.testing import assert_allclose
 
 from coopmab_env import ArmFamily, Empirical, Gaussian, Scenario, evaluate, learning
 from coopmab_env.basics.chance import Stream, normal_quantile
+from coopmab_env.environments.features import in_form
 from coopmab_env.game.dynamics.draws import deal_means, draw_episodes, uniform
-from coopmab_env.game.dynamics.game import Game
+from coopmab_env.game.dynamics.game import NumpyBatch
 from coopmab_env.game.dynamics.signals import SIGNALS
 from coopmab_env.game.problem.fields import changed_fields
 from coopmab_env.game.tensors.backends import Backend, Sampler
@@ -50,6 +51,10 @@ def jitted(backend, function):
     return __import__("jax").jit(function) if backend == "jax" else function
 
 
+def as_in_state(scenario, values):
+    return values.reshape(-1, *scenario.rules.means_shape) if values.size else values
+
+
 def references_noise(scenario, draws, step):
     keys = draws.keys
     switched = uniform(keys, Stream.NEW_MEANS, step, scenario.groups * scenario.n_arms)
@@ -68,8 +73,8 @@ def references_noise(scenario, draws, step):
         normal(Stream.TOTALS_NOISE, n_arms),
         normal(Stream.MESSAGE_NOISE, size),
         uniform(keys, Stream.SWITCHES, step, 1)[:, 0],
-        fresh["means"],
-        fresh["sources"],
+        as_in_state(scenario, fresh["means"]),
+        as_in_state(scenario, fresh["sources"]),
         0 * samples,
     )
 
@@ -98,13 +103,16 @@ def test_fed_the_references_draws_it_plays_the_same_rounds(backend, seed):
     scenario, signal = random_scenario(seed), list(SIGNALS)[seed % 5]
     library = NumpyBackend("numpy", None) if backend == "numpy" else Backend.of(backend, None)
     game = TensorGame(scenario, library, signal)
-    reference = Game(scenario, draws := draw_episodes(scenario, seed, 0, 3))
+    reference = NumpyBatch(scenario, draws := draw_episodes(scenario, seed, 0, 3))
     tensor, rng = library.constant, np.random.default_rng(seed)
-    state = game.reset(key_of(backend, 0), 3)._replace(means=tensor(draws.means))
+    state = game.reset(key_of(backend, 0), 3)._replace(
+        means=tensor(as_in_state(scenario, draws.means))
+    )
     state = state._replace(bias=tensor(draws.bias)) if scenario.agent_bias else state
-    state = state._replace(groups=tensor(draws.groups), sources=tensor(draws.sources))
+    state = state._replace(sources=tensor(as_in_state(scenario, draws.sources)))
+    state = state._replace(groups=tensor(draws.groups))
     play, observe, scale = (jitted(backend, f) for f in (game.round, game.observe, game.features))
-    shape = 3, scenario.n_agents
+    shape, by_arm = (3, scenario.n_agents), jitted(backend, game.by_arm)
     for step in range(scenario.horizon):
         moves = random_moves(scenario, 3, rng)
         moves = moves if isinstance(moves, dict) else {"arm": moves}
@@ -120,10 +128,11 @@ def test_fed_the_references_draws_it_plays_the_same_rounds(backend, seed):
             (seen, reference.observe()),
             (rewards, reference.signal(signal)),
             (state.regret, reference.state.regret),
-            (state.means, reference.means),
+            (state.means, as_in_state(scenario, draws.means)),
             (state.messages_sent, reference.state.messages_sent),
             (state.numbers_sent, reference.state.numbers_sent),
             (scale(state), features(seen, scenario.rules)),
+            (by_arm(state), in_form("by-arm", seen, scenario.rules)),
         ]:
             assert_allclose(ours, theirs, 2e-4, 2e-4)
 
@@ -325,3 +334,11 @@ def test_pytorch_compiles_a_step_as_one_graph():
     moves = game.reset(None, 2), torch.ones(2, 2, dtype=torch.long), torch.rand(2, 2, 1, 3)
     compiled = torch.compile(game.step, fullgraph=True, backend="eager")
     assert_allclose(compiled(None, *moves)[1], game.step(None, *moves)[1])
+
+
+def test_a_batch_past_the_limit_of_memory_is_refused():
+    library = NumpyBackend("numpy", None)
+    with pytest.raises(ValueError, match="the limit is 8 GiB"):
+        TensorGame(small(), library, "sample").reset(0, 10**8)
+    with pytest.raises(ValueError, match="huge hub"):
+        TensorGame(small(graph="star:20000"), library, "sample")

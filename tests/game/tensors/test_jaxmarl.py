@@ -1,5 +1,7 @@
 """`jaxmarl_env` under the real JaxMARL's wrapper, `JaxPolicy`, and the JAX examples."""
 
+import importlib.util
+
 import numpy as np
 import pytest
 
@@ -71,12 +73,6 @@ def test_a_jax_policy_sees_the_features_and_keeps_its_state():
     assert_identical(*(evaluate(policy, small(), 5) for policy in policies))
 
 
-def test_the_messages_example_learns_to_use_its_messages(tmp_path):
-    table = run_example("learn_messages_jax.py", tmp_path, "--updates=700", "--runs=200")
-    assert regret_in(table, "learned") < 0.7 * regret_in(table, "messages cut")
-    assert regret_in(table, "learned") < 0.7 * regret_in(table, "untrained")
-
-
 def test_the_ppo_example_learns(tmp_path):
     table = run_example("train_jaxmarl.py", tmp_path, "--steps=2000000", "--runs=64")
     assert regret_in(table, "recurrent PPO") < 0.5 * regret_in(table, "untrained")
@@ -93,3 +89,13 @@ def test_one_integer_holds_an_arm_and_a_word_and_nan_scores_give_nan():
     env = learning.jaxmarl_env(message_size=2)
     actions = dict.fromkeys(env.agents, np.r_[np.nan, np.zeros(11)])
     assert np.isnan(env.step_env(key, env.reset(key)[1], actions)[2]["agent_0"])
+
+
+@pytest.mark.parametrize("name", ["paper/example1", "alarm"])
+def test_a_space_samples_with_a_key_also_without_jaxmarl(name, monkeypatch):
+    import jax
+
+    find = importlib.util.find_spec
+    monkeypatch.setattr(importlib.util, "find_spec", lambda x: x != "jaxmarl" and find(x))
+    space = learning.jaxmarl_env(name).action_space()
+    assert np.asarray(jax.jit(space.sample)(jax.random.key(0))) in space and space.sample() in space

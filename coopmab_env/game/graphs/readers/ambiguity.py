@@ -7,8 +7,8 @@ import re
 
 import networkx as nx
 
+from coopmab_env.basics.cells import Row, all_numbers, integer, number, strength
 from coopmab_env.basics.checks import warn
-from coopmab_env.game.graphs.readers.cells import Row, all_numbers, integer, number, strength
 from coopmab_env.game.graphs.readers.column_names import Ends
 
 _STRENGTH = re.compile("weight|link|edge|value|connect|quality|adjacen|strength|^w$", re.IGNORECASE)
@@ -39,6 +39,17 @@ def has_row_names(rows: list[Row], columns: list[str] | None) -> bool:
     if columns is None or not all(map(str.isdecimal, columns)):
         raise ValueError(_WHICH_COLUMNS)
     return False
+
+
+def doubt_all(rows: list[Row], names: list[str], named_ends: Ends | None, spaced: bool) -> None:
+    """Raise the first doubt that the header leaves open."""
+    doubt_extra_cells(rows, names if named_ends else [], spaced)
+    if not named_ends:
+        doubt_first_column(rows, names)
+        doubt_unrelated_columns(rows, names)
+    if not names:
+        doubt_first_line(rows)
+    doubt_zeros(rows, names, named_ends or (0, 1))
 
 
 def doubt_extra_cells(rows: list[Row], names: list[str], spaced: bool) -> None:

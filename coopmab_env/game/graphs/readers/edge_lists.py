@@ -1,17 +1,12 @@
 """Edge lists and lists of neighbours, in text tables."""
 
+from coopmab_env.basics.cells import Row, file_labels, integer, is_missing, strength
 from coopmab_env.basics.checks import choice, listing, warn, whole
 from coopmab_env.game.graphs.readers import ambiguity
-from coopmab_env.game.graphs.readers.cells import (
-    Row,
-    Table,
-    file_labels,
-    integer,
-    is_missing,
-    strength,
-)
+from coopmab_env.game.graphs.readers.column_names import Ends
 from coopmab_env.game.graphs.readers.headers import Header
-from coopmab_env.game.graphs.topology import Label, Topology, from_pairs
+from coopmab_env.game.graphs.readers.tables import Table
+from coopmab_env.game.graphs.topology import Topology, from_pairs
 
 
 def read_edges(table: Table, header: Header, columns: list[str] | None) -> tuple[Topology, str]:
@@ -19,22 +14,57 @@ def read_edges(table: Table, header: Header, columns: list[str] | None) -> tuple
 
     `columns` are the user's: the two ends, perhaps one in which 0 means no link, and perhaps a
     number that a link must exceed there. If they are given, even as an empty list, we ask nothing.
+    Otherwise the nodes are where the first of these layouts has them. Each shows two lines.
+
+        R's row names | named ends    | an id first | the first two columns
+        from,to       | w,source,dest | id,x,y      | a,b
+        1,a,b         | 5,a,b         | 0,a,b       | b,c
     """
-    names, ends, rows = header
-    if not rows:
+    if not header.rows:
         raise ValueError("the file has a title or a header, but no edges")
-    ids = ambiguity.has_ids(rows)
-    if (
-        ids
-        and {len(row.cells) for row in rows} == {len(names) + 1}
-        and ambiguity.has_row_names(rows, columns)
-    ):
-        names, ends = ["", *names], ends and (ends[0] + 1, ends[1] + 1)  # R heads no row names
-    if ends is None and ids and len(names) > 2 and names[0].casefold() in ("", "id", "index"):
-        ends = 1, 2
+    names, named_ends = _named_ends(header, columns)
     given = [_column(column, names) for column in (columns or [])[:3]]
-    named, ends = bool(ends), (given[0], given[1]) if given else ends or (0, 1)
-    rows = [row for row in rows if any(any(row.cells[i : i + 1]) for i in ends) or not named]
+    ends = (given[0], given[1]) if given else named_ends or (0, 1)
+    rows = _rows_of_edges(header.rows, ends, skip_blank=bool(named_ends))
+    if columns is None:
+        ambiguity.doubt_all(rows, names, named_ends, table.spaced)
+    elif ends == (0, 1) and not named_ends:
+        ambiguity.warn_of_first_column(rows)
+    links = [row for row in rows if len(given) < 3 or _strength(row, given[2]) != 0]
+    weighted = table.weighted or _has_weights(links, names, ends)
+    if columns and len(columns) == 4:
+        links, weighted = _strong(rows, ends, given[2], columns[3]), False
+    elif len(given) == 3:
+        _warn_of_one_way_links(rows, links, ends, given[2])
+    nodes, pairs = ([[row.cells[i] for i in ends] for row in some] for some in (rows, links))
+    try:
+        topology = _topology(nodes, pairs, weighted)
+    except ValueError as error:
+        later = {cell for pair in pairs[1:] for cell in pair}
+        if not names and later and later.isdisjoint(pairs[0]):
+            cure = "is a header or a title, start it with #, or name the columns source and target"
+            error.args = (f"{error}. If line {rows[0].line} {cure}",)
+        raise
+    shown = (f"{i + 1} ({names[i]})" if i < len(names) else str(i + 1) for i in ends)
+    return topology, f"an edge list, in columns {' and '.join(shown)}"
+
+
+def _named_ends(header: Header, columns: list[str] | None) -> tuple[list[str], Ends | None]:
+    """Return a name for each column, and the two in which the header shows the nodes to be."""
+    names, ends, rows = header
+    if not ambiguity.has_ids(rows):
+        return names, ends
+    is_one_short = {len(row.cells) for row in rows} == {len(names) + 1}
+    if is_one_short and ambiguity.has_row_names(rows, columns):
+        names, ends = ["", *names], ends and (ends[0] + 1, ends[1] + 1)
+    if ends is None and len(names) > 2 and names[0].casefold() in ("", "id", "index"):
+        return names, (1, 2)
+    return names, ends
+
+
+def _rows_of_edges(rows: list[Row], ends: Ends, skip_blank: bool) -> list[Row]:
+    """Refuse a row that lacks a node. With `skip_blank`, one that lacks both is passed over."""
+    rows = [row for row in rows if not skip_blank or any(any(row.cells[i : i + 1]) for i in ends)]
     for line, cells in rows:
         if len(cells) <= max(ends) or any(not cells[i] or is_missing(cells[i]) for i in ends):
             raise ValueError(
@@ -42,34 +72,7 @@ def read_edges(table: Table, header: Header, columns: list[str] | None) -> tuple
                 "edge a line, with the same separator on every line, and start any other line "
                 "with #. For lists of neighbours, write neighbours: before the file's name"
             )
-    if columns is None:
-        ambiguity.doubt_extra_cells(rows, names if named else [], table.spaced)
-        if not named:
-            ambiguity.doubt_first_column(rows, names)
-            ambiguity.doubt_unrelated_columns(rows, names)
-        if not names:
-            ambiguity.doubt_first_line(rows)
-        ambiguity.doubt_zeros(rows, names, ends)
-    elif ends == (0, 1) and not named:
-        ambiguity.warn_of_first_column(rows)
-    links = [row for row in rows if len(given) < 3 or _strength(row, given[2]) != 0]
-    weighted = table.weighted or _has_weights(links, names, ends)
-    if columns and len(columns) == 4:
-        links, weighted = _strong(rows, ends, given[2], columns[3]), False
-    nodes, pairs = ([[row.cells[i] for i in ends] for row in some] for some in (rows, links))
-    try:
-        topology = _topology(nodes, pairs, weighted)
-    except ValueError as error:
-        if (
-            not names
-            and len(pairs) > 1
-            and not {*pairs[0]} & {c for pair in pairs[1:] for c in pair}
-        ):
-            cure = "is a header or a title, start it with #, or name the columns source and target"
-            error.args = (f"{error}. If line {rows[0].line} {cure}",)
-        raise
-    shown = (f"{i + 1} ({names[i]})" if i < len(names) else str(i + 1) for i in ends)
-    return topology, f"an edge list, in columns {' and '.join(shown)}"
+    return rows
 
 
 def read_neighbours(table: Table) -> Topology:
@@ -96,7 +99,18 @@ def _column(text: str, names: list[str]) -> int:
     return names.index(choice("column", text, names))
 
 
-def _strong(rows: list[Row], ends: tuple[int, int], column: int, text: str) -> list[Row]:
+def _warn_of_one_way_links(rows: list[Row], links: list[Row], ends: Ends, column: int) -> None:
+    mutual = {row.line for row in _strong(rows, ends, column, "0")}
+    if lines := [
+        row.line for row in links if row.line not in mutual and _strength(row, column) > 0
+    ]:
+        warn(
+            f"the pairs on line {listing(lines, 3)} have a 0 in one direction, but were linked "
+            f"both ways. To drop them, write edges={ends[0] + 1},{ends[1] + 1},{column + 1},0:"
+        )
+
+
+def _strong(rows: list[Row], ends: Ends, column: int, text: str) -> list[Row]:
     """Links run both ways, so a pair that is listed twice must be strong both times."""
     if (least := strength(text)) is None:
         raise ValueError(f"the strength that a link must exceed is a number, got {text!r}")
@@ -112,13 +126,13 @@ def _strength(row: Row, column: int) -> float:
     return value
 
 
-def _has_weights(rows: list[Row], names: list[str], ends: tuple[int, int]) -> bool:
+def _has_weights(rows: list[Row], names: list[str], ends: Ends) -> bool:
     folded = [name.casefold() for name in names]
     column = folded.index("weight") if "weight" in folded else max(len(names), max(ends) + 1)
     return any(strength(cells[column]) not in (1, None) for _, cells in rows if len(cells) > column)
 
 
-def _warn_of_odd_labels(label_of: dict[str, Label]) -> None:
+def _warn_of_odd_labels(label_of: dict[str, int | str]) -> None:
     merged = [f"{c!r} as {v!r}" for c, v in label_of.items() if isinstance(v, str) and c != v]
     if merged:
         warn(

@@ -13,11 +13,12 @@ from xml.etree.ElementTree import ParseError
 import networkx as nx
 
 from coopmab_env.basics import files
+from coopmab_env.basics.cells import integer
 from coopmab_env.game.graphs.readers import binary, markup
-from coopmab_env.game.graphs.readers.cells import integer, split_table
 from coopmab_env.game.graphs.readers.edge_lists import read_edges, read_neighbours
 from coopmab_env.game.graphs.readers.headers import find_header
 from coopmab_env.game.graphs.readers.matrices import read_matrix
+from coopmab_env.game.graphs.readers.tables import split_table
 from coopmab_env.game.graphs.topology import Disconnected, Topology, from_matrix, from_networkx
 from coopmab_env.game.graphs.values import from_rows
 

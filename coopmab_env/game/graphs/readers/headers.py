@@ -5,8 +5,8 @@ import itertools
 import re
 from typing import NamedTuple
 
+from coopmab_env.basics.cells import Row, all_numbers, number
 from coopmab_env.basics.checks import warn
-from coopmab_env.game.graphs.readers.cells import Row, all_numbers, number
 from coopmab_env.game.graphs.readers.column_names import Ends, is_word_for_node, node_columns
 
 _MOST_TITLE_ROWS = 20

@@ -7,9 +7,9 @@ from xml.etree import ElementTree
 
 import networkx as nx
 
+from coopmab_env.basics.cells import number
 from coopmab_env.basics.checks import warn
 from coopmab_env.basics.limits import check_graph_size
-from coopmab_env.game.graphs.readers.cells import number
 
 _ENDS = "source", "target"
 

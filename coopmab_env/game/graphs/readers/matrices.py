@@ -3,51 +3,68 @@
 import numpy as np
 
 from coopmab_env.basics.arrays import Floats
-from coopmab_env.game.graphs.readers.cells import Row, file_labels, number, strength
+from coopmab_env.basics.cells import Row, file_labels, number, strength
 from coopmab_env.game.graphs.topology import Topology, from_matrix
 
 _USUAL = {"": 0.0, "0": 0.0, "1": 1.0}
 
 
 def read_matrix(rows: list[Row], *, forced: bool) -> Topology | None:
-    """Read the square of numbers that ends a table. None means that it is an edge list."""
-    start = len(rows)
+    """Read the square of numbers that ends a table. None means that it is an edge list.
+
+    Titles may stand above it. The first of these layouts that fits is taken, and the last four only
+    if the user `forced` a matrix or the numbers are no edge list. Each shows its first two lines.
+
+        labels both ways | words above | no labels | numbers above | labels at the left
+        ,a,b             | a,b         | 0,1       | 7,8           | a,0,1
+        a,0,1            | 0,1         | 1,0       | 0,1           | b,1,0
+    """
+    start = len(rows)  # of the rows that hold only numbers, after their first cell
     while start and _numeric(rows[start - 1].cells[1:]):
         start -= 1
-    for top in range(min(20, len(rows) - 1)):
-        numeric = top + 1 >= start
-        if (numeric or not rows[top].cells[0]) and _labelled_both_ways(
-            rows[top].cells, rows[top + 1 :]
-        ):
-            return _with_both_labels(rows[top].cells, rows[top + 1 :])
-    for index, (line, cells) in enumerate(rows[:-1][:20]):
-        if not cells[0] and {row.cells[0] for row in rows[index + 1 :]} <= set(cells[1:]):
+    topology = _labels_both_ways(rows, start) or _labels_one_way_at_most(rows, start, forced)
+    width = max(len(row.cells) for row in rows)
+    is_binary = len(rows) > 2 and width > 2 and all(_binary(row.cells[1:]) for row in rows[1:])
+    if topology is None and (forced or is_binary):
+        raise ValueError(
+            f"an adjacency matrix must be square and hold numbers, but this has {len(rows)} rows "
+            f"of up to {width} cells. If it is an edge list, write edges: before the file's name"
+        )
+    return topology
+
+
+def _labels_both_ways(rows: list[Row], start: int) -> Topology | None:
+    for index, (_, top) in enumerate(rows[:-1][:20]):
+        body = rows[index + 1 :]
+        if (index + 1 >= start or not top[0]) and _has_same_labels(top, body):
+            return _with_both_labels(top, body)
+    for index, (line, top) in enumerate(rows[:-1][:20]):
+        if not top[0] and {row.cells[0] for row in rows[index + 1 :]} <= set(top[1:]):
             raise ValueError(
                 f"line {line} labels the columns of a matrix, but the rows do not have the same "
                 "labels. Give each node one row and one column"
             )
+    return None
+
+
+def _labels_one_way_at_most(rows: list[Row], start: int, forced: bool) -> Topology | None:
     while start < len(rows) - 1 and _is_title(rows[start].cells, len(rows) - start - 1):
         start += 1
     block, above = rows[start:], rows[start - 1].cells if start else []
-    if any(_entry(row.cells[0]) is not None for row in rows[:start] if len(row.cells) > 1):
-        block = []  # a row of the table stands above, and holds a word
-    for body, names, skip in [
-        (block, above if len(above) == len(block) > 1 else None, 0),
-        (block[1:], block and block[0].cells, 0),
-        (block, [row.cells[0] for row in block], 1),
-    ]:
+    if not block or any(_entry(cells[0]) is not None for _, cells in rows[:start] if cells[1:]):
+        return None  # a row of the table itself holds a word
+    layouts = {  # the rows of numbers, the labels, and the cells to skip in each row
+        "words above, or no labels": (block, above if len(above) == len(block) > 1 else None, 0),
+        "numbers above": (block[1:], block[0].cells, 0),
+        "labels at the left": (block, [row.cells[0] for row in block], 1),
+    }
+    for body, names, skip in layouts.values():
         square = body and len(body) == max(len(row.cells) for row in block) - skip
         if square and (not names or len(set(names)) == len(body)):
             numeric = all(_numeric(row.cells[skip:]) for row in body)
             if numeric and (forced or _is_no_edge_list(body, skip)):
                 labels = file_labels(names).values() if names else None
                 return from_matrix(_values(body, skip), labels)
-    width = max(len(row.cells) for row in rows)
-    if forced or (len(rows) > 2 and width > 2 and all(_binary(row.cells[1:]) for row in rows[1:])):
-        raise ValueError(
-            f"an adjacency matrix must be square and hold numbers, but this has {len(rows)} rows "
-            f"of up to {width} cells. If it is an edge list, write edges: before the file's name"
-        )
     return None
 
 
@@ -56,7 +73,7 @@ def _is_title(cells: list[str], below: int) -> bool:
     return len(cells) == 1 and _entry(cells[0]) in (None, below if below > 1 else None)
 
 
-def _labelled_both_ways(top: list[str], body: list[Row]) -> bool:
+def _has_same_labels(top: list[str], body: list[Row]) -> bool:
     size = len(body)
     if size < 2 or len(top) - size not in (0, 1):
         return False

@@ -1,0 +1,1 @@
+"""Showing a game in play, as text or as a picture."""

@@ -1,0 +1,162 @@
+"""A learning curve for any training loop. It owns the meaning of a ratio in training."""
+
+import functools
+import hashlib
+import time
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from coopmab_env.basics.arrays import Floats
+from coopmab_env.basics.checks import warn, whole
+from coopmab_env.basics.files import PathLike, as_path, check_free, write_atomically
+from coopmab_env.basics.tables import to_csv, to_json
+from coopmab_env.evaluation.evaluate import Evaluation
+from coopmab_env.evaluation.reports.report_text import scenario_line
+from coopmab_env.evaluation.results.curve_files import CurveData, read_curves
+from coopmab_env.evaluation.results.statistics import (
+    Estimate,
+    Point,
+    geometric_mean,
+    ratio_estimate,
+)
+from coopmab_env.evaluation.sampling import NOTE
+from coopmab_env.evaluation.tuning import TUNING_SEEDS, hand_made_by_merit
+from coopmab_env.evaluation.work import Work
+from coopmab_env.game.problem.scenario import Scenario
+from coopmab_env.game.problem.scenario_files import ScenarioLike, load_scenario
+from coopmab_env.policies.rivals import paper_agent, reference_agent, tuned_agent
+from coopmab_env.policies.team import Policy, Team
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+TABLE_FILE, PICTURE_FILE = "learning.csv", "learning.png"
+
+
+class Curve:
+    """Follows a policy through training, by its regret over that of `compare`'s reference.
+
+    Every point plays the same tuning episodes, which no ordinary seed meets. Measuring leaves your
+    random streams and your model's mode as they were.
+
+    Args:
+        scenario: As for `evaluate`, or a list. The ratio is then the geometric mean over those.
+        runs: The episodes of each scenario that a point plays.
+
+    Attributes:
+        points: A `(steps, seconds, ratio)` for each call of `add`.
+    """
+
+    def __init__(
+        self, scenario: ScenarioLike | Sequence[ScenarioLike] = None, runs: int = 256
+    ) -> None:
+        listed: Any = scenario if isinstance(scenario, list | tuple) else [scenario]
+        if not listed:
+            raise ValueError("the list of scenarios is empty")
+        self.scenarios, self.runs = [*map(load_scenario, listed)], whole("runs", runs, 2)
+        self.points: list[Point] = []
+        self.workers: int | None = None
+        self.probes = True  # for unfair play, at the first point
+        self._saved: set[Path] = set()
+        self._has_warned = False
+        self._started = time.monotonic()
+
+    def add(self, steps: int, policy: Policy) -> Estimate:
+        """Measure a policy after so many agent-steps. Return its ratio, with a 95% interval."""
+        steps = whole("steps", steps, 0)
+        ratio = self.ratio_of(policy)
+        self.points.append(Point(steps, time.monotonic() - self._started, ratio))
+        return ratio
+
+    def ratio_of(self, policy: Policy) -> Estimate:
+        """Return a policy's ratio, and add no point. Internal."""
+        return self._ratio(lambda scenario: policy)
+
+    def plot(self, axes: Any = None) -> "Figure":
+        """Draw the curve, with lines for the reference, its tuned form and our best team."""
+        return self.plot_together({"in training": self}, axes)
+
+    def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
+        """Write learning.csv and learning.png. A curve may always replace its own earlier files."""
+        self.write(as_path(folder), overwrite, self.plot)
+
+    def write(self, folder: Path, overwrite: bool, draw: Callable[[], "Figure"]) -> None:
+        """As `save`, with another picture. Internal."""
+        from coopmab_env.basics.drawing import write_picture
+
+        records, overwrite = self._data().records(), overwrite or folder.resolve() in self._saved
+        for name in TABLE_FILE, PICTURE_FILE:
+            check_free(folder / name, overwrite)
+        write_atomically(folder / TABLE_FILE, to_csv(records), overwrite=overwrite)
+        self._saved.add(folder.resolve())
+        write_picture(folder / PICTURE_FILE, draw, overwrite)
+
+    @staticmethod
+    def plot_together(methods: Mapping[str, Any], axes: Any = None) -> "Figure":
+        """Draw several methods, each with the mean of its training seeds and a band over them.
+
+        Args:
+            methods: By label, a curve, a path to its learning.csv, or a list of those. A `*` in a
+                path stands for the seeds. All must be of the same scenario.
+            axes: Where to draw; by default in a new figure.
+        """
+        from coopmab_env.evaluation.reports.plots import learning_curves
+
+        curves = {
+            str(label): [
+                data
+                for each in (given if isinstance(given, list | tuple) else [given])
+                for data in ([each._data()] if isinstance(each, Curve) else read_curves(each))
+            ]
+            for label, given in methods.items()
+        }
+        if not curves or not all(curves.values()):
+            raise ValueError("give each method at least one curve, as in {'mine': curve}")
+        games = {each.game: label for label, some in curves.items() for each in some if each.game}
+        if len(games) > 1:
+            who = " and ".join(map(repr, dict.fromkeys(games.values())))
+            raise ValueError(f"the curves of {who} are of different scenarios; draw them apart")
+        return learning_curves(curves, axes)
+
+    @functools.cached_property
+    def tuned_ratio(self) -> float:
+        """That of the reference's tuned form. Internal."""
+        return self._ratio(lambda scenario: tuned_agent(scenario.rules)).value
+
+    @functools.cached_property
+    def _hand_made_ratio(self) -> float:
+        return self._ratio(lambda scenario: hand_made_by_merit(scenario, self.workers)[0]).value
+
+    @functools.cached_property
+    def _references(self) -> list[Floats]:
+        return [self._regrets(reference_agent(each.rules), each) for each in self.scenarios]
+
+    def _ratio(self, policy_for: Callable[[Scenario], Policy]) -> Estimate:
+        regrets = [self._regrets(policy_for(each), each) for each in self.scenarios]
+        ratios = [*map(ratio_estimate, regrets, self._references)]
+        return geometric_mean(ratios, independent=False) if len(ratios) > 1 else ratios[0]
+
+    def _regrets(self, policy: Policy, scenario: Scenario) -> Floats:
+        team = Team(policy, range(scenario.n_agents))
+        evaluation = Evaluation(team, scenario, self.runs, TUNING_SEEDS, "auto", per_agent=False)
+        evaluation.probes = self.probes and not self.points and not isinstance(policy, str)
+        result = evaluation.run(Work(self.workers))
+        if NOTE in result.notes and not self._has_warned:
+            self._has_warned = True
+            warn(f"policy {team.label!r} {NOTE}")
+        return result.final_regret
+
+    def _data(self) -> CurveData:
+        if not self.points:
+            raise ValueError("the curve has no points yet; call add first")
+        settings = to_json([each.settings() for each in self.scenarios])
+        first, n_more = self.scenarios[0], len(self.scenarios) - 1
+        return CurveData(
+            points=self.points,
+            reference=paper_agent(first.rules),
+            tuned=self.tuned_ratio,
+            hand_made=self._hand_made_ratio,
+            title=scenario_line(first) + (f", and {n_more} more" if n_more else ""),
+            game="game-" + hashlib.sha256(settings.encode()).hexdigest()[:8],
+        )

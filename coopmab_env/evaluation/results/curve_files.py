@@ -1,0 +1,71 @@
+"""A learning curve as plain data, and its CSV file."""
+
+import csv
+import glob
+import io
+import math
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from coopmab_env.basics import files
+from coopmab_env.basics.cells import number, separator_of
+from coopmab_env.evaluation.results.statistics import Estimate, Point
+
+
+class CurveData(NamedTuple):
+    """A curve's points, and what its picture shows beside them. Older files have only points."""
+
+    points: list[Point]
+    reference: str = ""
+    tuned: float = math.nan  # the ratio of the reference's tuned form
+    hand_made: float = math.nan  # that of the best hand-made team
+    title: str = ""
+    game: str = ""  # a digest of the scenarios
+
+    def records(self) -> list[dict[str, Any]]:
+        """Return a record for each point."""
+        shared = {name: value for name, value in self._asdict().items() if name != "points"}
+        return [
+            {"steps": steps, "seconds": seconds, "ratio": r.value, "low": r.low, "high": r.high}
+            | shared
+            for steps, seconds, r in self.points
+        ]
+
+
+def read_curves(pattern: files.PathLike) -> list[CurveData]:
+    """Read the curve in a file or a folder, or in each one that a pattern with `*` finds."""
+    path = files.as_path(pattern)
+    found = [path] if path.exists() else sorted(map(Path, glob.glob(str(path))))  # noqa: PTH207
+    if not found:
+        raise FileNotFoundError(f"there is no file {path}")
+    return [_read(each / "learning.csv" if each.is_dir() else each) for each in found]
+
+
+def _read(path: Path) -> CurveData:
+    try:
+        text = files.decode(files.read_bytes(path)).strip()
+        table = csv.DictReader(
+            io.StringIO(text), delimiter=separator_of(text.split("\n")[:1]) or ","
+        )
+        rows = [row for row in table if any(row.values())]
+        if not rows or any(None in row or None in row.values() for row in rows):
+            raise ValueError("it has no points, or a line is not as long as the header")
+        points = [_point(row) for row in rows]
+        about: dict[str, Any] = {k: rows[0].get(k, "") for k in ("reference", "title", "game")}
+        about |= {name: _number(rows[0].get(name, "")) for name in ("tuned", "hand_made")}
+    except KeyError as error:
+        raise ValueError(f"{path} is not a learning curve: it has no column {error}") from None
+    except (ValueError, csv.Error) as error:
+        raise ValueError(f"{path} is not a learning curve: {error}") from None
+    return CurveData(points, **about)
+
+
+def _point(row: dict[str, str]) -> Point:
+    steps, seconds, ratio, high = (_number(row[k]) for k in ("steps", "seconds", "ratio", "high"))
+    return Point(int(steps), seconds, Estimate(ratio, high - ratio))
+
+
+def _number(cell: str) -> float:
+    if (value := number(cell.strip() or "nan")) is None:
+        raise ValueError(f"{cell!r} is not a number")
+    return value

@@ -1,0 +1,1 @@
+"""What a team does with its messages, and how it plays with others."""

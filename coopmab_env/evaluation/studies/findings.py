@@ -1,0 +1,86 @@
+"""A study's numbers as sentences. Each claims a change only where its interval shows one."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from coopmab_env.basics.arrays import Floats
+from coopmab_env.evaluation.results.result import Result
+from coopmab_env.evaluation.results.statistics import difference_estimate, ratio_by_seed
+from coopmab_env.evaluation.studies.words import Meaning
+
+_OPENINGS = {
+    "cut": "With the links cut",
+    "shuffled": "When the messages say nothing",
+    "babbler": "When only agent_0's messages say nothing",
+    "cross-play": "With different training seeds in alternate seats",
+}
+_SUBJECTS = {"pull": "the arm that its speaker pulls", "best arm": "the true best arm"}
+
+
+def of_rows(
+    rows: Mapping[str, Sequence[Result]], references: Mapping[str, Sequence[Result]]
+) -> list[str]:
+    """Say how each change bears on the team's regret."""
+    sentences = []
+    for label, opening in _OPENINGS.items():
+        if label in rows:
+            verdict = _beside(_regrets(rows[label]), _regrets(references[label]), "usual")
+            sentences.append(f"{opening}, the team's regret {verdict}.")
+    return sentences
+
+
+def of_visit(
+    hosts: str, visits: Sequence[Result], alone: Result, by_agent: Sequence[Result]
+) -> list[str]:
+    """Say what the visitor does to its hosts' team, and how it fares there itself."""
+    together = _regrets(visits)
+    theirs = _beside(together, np.broadcast_to(alone.final_regret, together.shape), "without it")
+    sentences = [f"With the policy as agent_0 of a {hosts} team, that team's regret {theirs}."]
+    # Under collisions an agent's own regret shows only which of the good arms it holds.
+    if (
+        not alone.scenario.rules.collisions
+        and visits[0].parts
+        and visits[0].parts[0]["seats"] == [0]
+    ):
+        away, home = (np.array([r.part_regret[:, 0] for r in some]) for some in (visits, by_agent))
+        sentences.append(f"Its own regret there {_beside(away, home, 'in its own team')}.")
+    return sentences
+
+
+def of_words(words: Sequence[Meaning]) -> list[str]:
+    """Say what each word of a message tells."""
+    sentences, has_several = [], any(each.position for each in words)
+    for position, subject, bits, entropy, _ in words:
+        word = f"Word {position + 1} of a message" if has_several else "A word"
+        about = _SUBJECTS[subject]
+        if not entropy:
+            sentences.append(f"{word} can say nothing about {about}, which is always the same.")
+        elif bits.low > 0:
+            sentences.append(f"{word} carries {bits} bits about {about}, out of {entropy:.2f}.")
+        else:
+            sentences.append(f"{word} is not shown to say anything about {about} ({bits} bits).")
+    return sentences
+
+
+def _beside(regrets: Floats, others: Floats, when: str) -> str:
+    """Return the end of a sentence that sets regrets `[training seeds, runs]` against others."""
+    regrets, others = np.unique(np.stack([regrets, others], axis=1), axis=0).swapaxes(0, 1)
+    difference, ratio = difference_estimate(regrets, others), ratio_by_seed(regrets, others)
+    if np.allclose(regrets, others, rtol=1e-9, atol=0):
+        return f"is the same as {when}, in every episode"
+    if not math.isfinite(difference.margin):
+        return "cannot be judged from one episode"
+    if not math.isfinite(ratio.value):  # the others have no regret
+        is_shown = difference.low > 0 or difference.high < 0
+        return f"is {'' if is_shown else 'not clearly '}different than {when}, by {difference}"
+    if difference.low > 0 and ratio.low > 1:
+        return f"is higher than {when}, by a factor of {ratio}"
+    if difference.high < 0 and ratio.high < 1:
+        return f"is lower than {when}, by a factor of {ratio}"
+    return f"is not clearly higher or lower than {when}: the ratio is {ratio}"
+
+
+def _regrets(results: Sequence[Result]) -> Floats:
+    return np.array([result.final_regret for result in results])

@@ -1,0 +1,81 @@
+"""A study as a table, a picture and files."""
+
+import dataclasses
+import json
+from typing import TYPE_CHECKING, Any
+
+from coopmab_env.basics import tables
+from coopmab_env.basics.files import PathLike, as_path, check_free
+from coopmab_env.evaluation.reports import report_text
+from coopmab_env.evaluation.reports.report import Report
+from coopmab_env.evaluation.studies.words import Meaning
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+PICTURE_FILE = "study.png"
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Study(Report):
+    """What `study` found. Print it for the table; `report[label]` is a row, as in a comparison.
+
+    Attributes:
+        policy: The name of the policy that was studied.
+        left_out: A sentence for each reason why something was not played.
+        findings: A sentence for each finding.
+        words: With words, the information in each word of a message about each subject.
+    """
+
+    policy: str
+    left_out: list[str]
+    findings: list[str]
+    words: list[Meaning]
+
+    def __repr__(self) -> str:
+        blocks = [
+            tables.wrapped(self._caption()),
+            tables.fitted(report_text.outcome_table(self.rows, self.reference)),
+            tables.wrapped(self._notes()),
+            tables.wrapped(self.findings),
+        ]
+        return "\n\n".join(filter(None, blocks))
+
+    def _repr_html_(self) -> str:
+        table = tables.html(report_text.outcome_table(self.rows, self.reference))
+        return tables.html_page(self._caption(), [table], self._notes() + self.findings)
+
+    def to_latex(self) -> str:
+        """Return the table as a tabular, for the booktabs package."""
+        table = report_text.outcome_table(self.rows, self.reference)
+        return tables.latex([table], self._caption(), self._notes())
+
+    def to_json(self) -> str:
+        """Return a comparison's JSON, with the findings and the words too."""
+        words = [
+            each._asdict() | {"bits": each.bits.value, "margin": each.bits.margin}
+            for each in self.words
+        ]
+        more = {"left_out": self.left_out, "findings": self.findings, "words": words}
+        return tables.to_json(json.loads(super().to_json()) | more)
+
+    def plot(self, axes: Any = None) -> "Figure":
+        """Draw each row's regret on these axes. In a new figure, draw the words beside it."""
+        from coopmab_env.evaluation.studies.picture import picture
+
+        return picture(self.rows, self.words, self.policy, axes)
+
+    def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
+        """Write a comparison's files, and the study's picture."""
+        from coopmab_env.basics.drawing import write_picture
+
+        check_free(as_path(folder, PICTURE_FILE), overwrite)
+        super().save(folder, overwrite=overwrite)
+        write_picture(as_path(folder, PICTURE_FILE), self.plot, overwrite)
+
+    def _caption(self) -> list[str]:
+        about, runs = report_text.caption(self.rows, self.reference)
+        return [f"{self.policy}: {about}", runs]
+
+    def _notes(self) -> list[str]:
+        return report_text.notes(self.rows) + self.left_out

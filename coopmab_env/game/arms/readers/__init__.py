@@ -1,0 +1,1 @@
+"""Reading each arm's recorded rewards from a user's table."""

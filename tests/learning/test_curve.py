@@ -1,0 +1,92 @@
+"""A learning curve gives the ratio that a comparison does, and its files can be drawn together."""
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from scipy import stats
+
+from coopmab_agents import CoopUCB2
+from coopmab_env import compare, evaluate
+from coopmab_env.learning import Curve, train
+from tests.playing import small
+
+pytestmark = pytest.mark.usefixtures("in_numpy")
+TUNING = 2**64
+TINY = small(graph="line:2", horizon=8)
+WORDS = TINY.replace(channel="none", message_size=1, vocabulary=6, inbox=True)
+
+
+def compared(policy, scenarios, runs):
+    rows = [compare({"it": policy}, each, runs, TUNING)["it"] for each in scenarios]
+    return stats.gmean([row.ratio.value for row in rows])
+
+
+def curve_of(gammas, scenario=TINY):
+    curve = Curve(scenario, runs=4)
+    for step, gamma in enumerate(gammas):
+        curve.add(step * 10**6, CoopUCB2(gamma))
+    return curve
+
+
+def test_a_point_is_a_comparison_on_tuning_episodes():
+    ratio = Curve(WORDS, runs=9).add(0, "silent-ucb")
+    assert ratio == compare(["silent-ucb"], WORDS, 9, TUNING)["silent-ucb"].ratio
+    both = Curve([TINY, WORDS], runs=9).add(0, "silent-ucb")
+    assert both.value == pytest.approx(compared("silent-ucb", [TINY, WORDS], 9))
+
+
+def test_it_leaves_the_callers_random_stream_alone():
+    rng = np.random.default_rng(0)
+    Curve(TINY, runs=2).add(0, lambda seen: rng.integers(6, size=seen.shape[:-1]))
+    assert rng.random() == np.random.default_rng(0).random()
+
+
+@pytest.mark.parametrize(
+    "method",
+    [
+        "evolution",
+        pytest.param("gradients", marks=pytest.mark.jax),
+        pytest.param("ppo", marks=pytest.mark.trainers),
+    ],
+)
+def test_training_gives_the_ratio_of_a_comparison(method):
+    scenarios = [WORDS, WORDS.replace(horizon=5, link_failure=0.5)]
+    run = train(scenarios, method=method, steps=2000, workers=1)
+    assert run.ratio.value == pytest.approx(compared(run.policy, scenarios, run._measured.runs))
+
+
+def test_files_are_drawn_with_their_lines_and_a_band_over_the_seeds(tmp_path):
+    seeds = [curve_of([9, 5, 0]), curve_of([9, 0])]
+    for seed, curve in enumerate(seeds):
+        curve.save(tmp_path / f"run-{seed}")
+    axes = Figure().subplots()
+    Curve.plot_together({"$a$": tmp_path / "run-*/learning.csv", "b": seeds[0]}, axes)
+    mean, own, paper, tuned, best = (line.get_ydata() for line in axes.lines)
+    ratios = np.array([[point.ratio.value for point in each.points[:2]] for each in seeds])
+    np.testing.assert_allclose(mean, ratios.mean(axis=0))
+    band = axes.collections[0].get_paths()[0].vertices
+    assert set(band[band[:, 0] == 1, 1]) == set(ratios[:, 1]) and len(own) == 3
+    expected = [evaluate(x, TINY, 4, TUNING).regret.value for x in ("coop-ucb2-tuned", "coop-ucb2")]
+    assert paper[0] == 1 and tuned[0] == pytest.approx(expected[0] / expected[1]) and best[0] < 1
+    with pytest.raises(ValueError, match="different scenarios"):
+        Curve.plot_together({"a": seeds[0], "b": curve_of([1], TINY.replace(horizon=9))})
+
+
+def test_a_curve_replaces_its_own_files_and_no_others(tmp_path):
+    curve = curve_of([1])
+    curve.save(tmp_path)
+    curve.add(5, "greedy")
+    curve.save(tmp_path)
+    assert len((tmp_path / "learning.csv").read_text().splitlines()) == 3
+    with pytest.raises(FileExistsError, match="overwrite=True"):
+        curve_of([2]).save(tmp_path)
+
+
+def test_an_older_file_that_a_spreadsheet_saved_again_is_drawn(tmp_path):
+    text = "steps;seconds;ratio;low;high\r\n0;0,1;2,5;2;3\r\n2000000;9;0,5;0,4;0,6\r\n"
+    (tmp_path / "learning.csv").write_bytes(text.encode("utf-8-sig"))
+    line = Curve.plot_together({"old": tmp_path}).axes[0].lines[0]
+    assert line.get_xydata().tolist() == [[0, 2.5], [2, 0.5]]
+    (tmp_path / "learning.csv").write_text("steps,seconds,ratio,low,high\n0,1,2")
+    with pytest.raises(ValueError, match="not as long as the header"):
+        Curve.plot_together({"cut": tmp_path})
