@@ -150,11 +150,13 @@ class Evaluation:
     def probed(self) -> Iterator[list[str]]:
         """Yield the team's marks, and keep the play that follows from disturbing its generators."""
         marks = [CENTRALISED] if self.team.centralised else []
-        if self.engine == "compiled" or not self.probes:  # a compiled seat has its own row
+        if self.engine == "compiled":  # a compiled seat has its own row
             yield marks
             return
         with Isolated(self.team).undisturbed():
-            yield marks + probe(self.team, self.played, stepwise=self.engine == "step")
+            if self.probes:
+                marks += probe(self.team, self.played, stepwise=self.engine == "step")
+            yield marks
 
     def rounds(self, game: NumpyBatch, episodes: Episodes) -> Iterator[Moves]:
         """Play a block on a fresh game as `run` would, and yield each round's moves."""

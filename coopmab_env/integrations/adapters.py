@@ -192,7 +192,7 @@ class TorchPolicy(_ScoringAdapter):
             games = steps.reshape(-1, self._rules.n_agents)
         inputs = self._tensor(rows).reshape(*games.shape, *rows.shape[1:])
         call = functools.partial(called, self.module, inputs, sample=bool(self.sample))
-        with self._in_eval_mode(), _torch_seeded(self._rng):
+        with _in_eval_mode(self.module), _torch_seeded(self._rng):
             given, memory["state"] = carried(call, memory.get("state") or None, games[:, 0] == 0)
         return as_action(given, steps.shape, self._rules, self)
 
@@ -201,7 +201,7 @@ class TorchPolicy(_ScoringAdapter):
 
         rows = self._tensor(inputs[0])
         graph = [torch.as_tensor(edges, device=rows.device) for edges in inputs[1:]]
-        with self._in_eval_mode():
+        with _in_eval_mode(self.module):
             return self.module(rows, *graph, *state)
 
     def _tensor(self, values: Any) -> Any:
@@ -210,20 +210,23 @@ class TorchPolicy(_ScoringAdapter):
         tensor = torch.as_tensor(values)
         return tensor.to(next(self.module.parameters(), tensor))
 
-    @contextlib.contextmanager
-    def _in_eval_mode(self) -> Iterator[None]:
-        import torch
 
-        in_training = [part for part in self.module.modules() if getattr(part, "training", False)]
-        try:
-            if in_training:
-                with contextlib.suppress(NotImplementedError):  # an exported module has one mode
-                    self.module.eval()
-            with torch.no_grad():
-                yield
-        finally:
-            for part in in_training:
-                part.training = True
+@contextlib.contextmanager
+def _in_eval_mode(module: Any) -> Iterator[None]:
+    """Play a module as for a test, and then put each of its parts back in the mode that it had."""
+    import torch
+
+    parts = module.modules() if hasattr(module, "modules") else []
+    in_training = [part for part in parts if getattr(part, "training", False)]
+    try:
+        if in_training:
+            with contextlib.suppress(NotImplementedError):  # an exported module has one mode
+                module.eval()
+        with torch.no_grad():
+            yield
+    finally:
+        for part in in_training:
+            part.training = True
 
 
 @contextlib.contextmanager
@@ -291,7 +294,8 @@ class SB3Policy(_Adapter):
         first = self._model.scaled if self._model.scales_frames else None
         rows, steps, memory = self._rows(observations, self._features, first)
         rows = as_array(rows) if first else self._model.scaled(as_array(rows))
-        with _torch_seeded(self._rng), self._model.own_noise(memory, len(rows), self.sample):
+        own_noise = self._model.own_noise(memory, len(rows), self.sample)
+        with _torch_seeded(self._rng), _in_eval_mode(self._model.actor), own_noise:
             actions, memory["state"] = self._model.predict(
                 rows, memory.get("state"), steps.ravel() == 0, self._rng if self.sample else None
             )

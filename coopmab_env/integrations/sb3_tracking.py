@@ -16,8 +16,7 @@ from coopmab_env.integrations.sb3_policy import SB3ArmPolicy
 class RatioCallback(BaseCallback):  # type: ignore[misc]
     """Evaluates the model as it trains, and logs "coopmab/ratio" to the paper's agent.
 
-    It measures as `Curve` does, on tuning episodes,
-    which neither training nor `compare` meets.
+    It measures as `Curve` does, on tuning episodes, which neither training nor `compare` meets.
 
     Args:
         scenario: One or a list. By default those of the model's environment, if `sb3_env` made it.

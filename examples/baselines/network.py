@@ -9,12 +9,14 @@ the seats last, XLA on a CPU is about twice as fast.
 """
 
 import functools
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import experiment
 import jax
 import jax.numpy as jnp
+import numpy as np
 import optax
 from experiment import Interface, Weights
 from jax import Array
@@ -25,6 +27,7 @@ MEMORY, HIDDEN = 12, 32  # units for each arm
 FLAT_MEMORY = 64  # units of the plain GRU, for all arms together
 BOUND = 4.0  # on the memory and on written numbers, without which long runs end in NaN
 LEARNING_RATE, WEIGHT_DECAY = 0.005, 0.03
+SEATS_IN_A_PIECE = 256  # when a trained agent plays
 
 
 class Outputs(NamedTuple):
@@ -197,25 +200,32 @@ def lambda_returns(
 def as_policy(
     interface: Interface, weights: Weights, arm_scores: ArmScores, **options: Any
 ) -> JaxPolicy:
-    """Return an agent that scores arms by `arm_scores(interface, inputs, outputs)`."""
+    """Return an agent that scores arms by `arm_scores(interface, inputs, outputs)`.
 
-    def act(inputs: Array, memory: Array | None) -> tuple[Array, Array]:
-        if memory is None:
-            memory = blank_memory(weights, inputs.shape[1], len(inputs)).T
-        return flat_action(interface, arm_scores, weights, inputs, memory)
+    It plays the seats in pieces of one size, which fit the CPU's cache and are compiled only once.
+    """
 
-    features = is_flat(weights) or "by-arm"
+    def act(inputs: Array, memories: list[Array] | None) -> tuple[np.ndarray, list[Array]]:
+        n_pieces = math.ceil(len(inputs) / SEATS_IN_A_PIECE)
+        pieces = np.resize(np.asarray(inputs), (n_pieces, SEATS_IN_A_PIECE, *inputs.shape[1:]))
+        if memories is None:
+            memories = [blank_memory(weights, inputs.shape[1], SEATS_IN_A_PIECE)] * n_pieces
+        played = map(functools.partial(play, interface, arm_scores, weights), pieces, memories)
+        actions, memories = zip(*played, strict=True)
+        return np.concatenate(actions)[: len(inputs)], list(memories)
+
+    weights, features = jax.device_put(weights), is_flat(weights) or "by-arm"
     return JaxPolicy(act, features=features, recurrent=True, needs=interface.needs, **options)
 
 
 @functools.partial(jax.jit, static_argnums=(0, 1))
-def flat_action(
+def play(
     interface: Interface, arm_scores: ArmScores, weights: Weights, inputs: Array, memory: Array
 ) -> tuple[Array, Array]:
-    """Play a round for `JaxPolicy`, whose arrays have the seats first."""
-    memory, outputs = forward(interface, weights, memory.T, inputs.T)
+    """Return the flat actions and the new memory. Inputs and actions have the seats first."""
+    memory, outputs = forward(interface, weights, memory, inputs.T)
     action = jnp.concatenate([arm_scores(interface, inputs.T, outputs)[None], outputs.message])
-    return action.reshape(-1, len(inputs)).T, memory.T
+    return action.reshape(-1, len(inputs)).T, memory
 
 
 def random_layers(key: Array, layers: dict[str, tuple[float, int, int]]) -> dict[str, Array]:

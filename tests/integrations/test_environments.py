@@ -23,7 +23,7 @@ def test_sb3s_env_hands_over_last_observations_and_whole_episodes_regret():
         assert dones.tolist() == [step == 2] * 5 + [step == 4] * 5
         assert_allclose(rewards[5:], expected[1], atol=1e-6)
         if step == 2:
-            assert "episode" not in infos[0] and infos[0]["last_episode_regret"] == 0
+            assert "episode" not in infos[0] and np.isnan(infos[0]["last_episode_regret"])
             assert infos[0]["TimeLimit.truncated"] and not seen[0, :6].any()
     assert_allclose(infos[7]["terminal_observation"], features(last[1, 2], batch.rules), atol=1e-6)
     assert (infos[7]["last_episode_regret"], infos[7]["TimeLimit.truncated"]) == (

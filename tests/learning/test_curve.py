@@ -1,5 +1,7 @@
 """A learning curve gives the ratio that a comparison does, and its files can be drawn together."""
 
+import random
+
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
@@ -35,10 +37,12 @@ def test_a_point_is_a_comparison_on_tuning_episodes():
     assert both.value == pytest.approx(compared("silent-ucb", [TINY, WORDS], 9))
 
 
-def test_it_leaves_the_callers_random_stream_alone():
-    rng = np.random.default_rng(0)
-    Curve(TINY, runs=2).add(0, lambda seen: rng.integers(6, size=seen.shape[:-1]))
+def test_every_point_leaves_the_callers_random_streams_alone():
+    rng, curve, before = np.random.default_rng(0), Curve(TINY, runs=2), random.getstate()
+    for steps in range(3):  # only the first is probed
+        curve.add(steps, lambda seen: rng.integers(6, size=seen.shape[:-1]))
     assert rng.random() == np.random.default_rng(0).random()
+    assert random.getstate() == before
 
 
 @pytest.mark.parametrize(

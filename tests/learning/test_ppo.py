@@ -74,6 +74,7 @@ def test_the_callback_follows_a_users_own_run_without_changing_it():
     assert [point.steps for point in callback.curve] == [64, 128, 192]
     assert callback.curve[-1].ratio == callback.ratio_of(learning.SB3Policy(alone))
     np.testing.assert_array_equal(watched.rollout_buffer.actions, alone.rollout_buffer.actions)
+    assert watched.policy.training and alone.policy.training
 
 
 def test_training_never_meets_the_episodes_of_its_own_seed(monkeypatch):
