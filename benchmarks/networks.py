@@ -60,7 +60,7 @@ if __name__ == "__main__":
             f"{game}: vector_env by arm makes {flat / by_arm:.2f} times the steps of features=True"
         )
         for form in (True, "by-arm") if game in RUNS else ():
-            ratio = over_the_networks_time(game, form, RUNS[game] // (1 if form is True else 4))
+            ratio = over_the_networks_time(game, form, RUNS[game])
             print(
                 f"{game}: evaluate with features={form} takes {ratio:.2f} times the network's time"
             )

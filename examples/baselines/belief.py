@@ -7,8 +7,8 @@ What is learned, from random weights, is the estimate and the messages.
 The loss is the likelihood of the true means, which only training sees. This is amortised Bayesian
 inference (Ortega et al., 2019), and no reward is used. A message lowers the loss only through the
 agents that hear it, and its gradient comes back through the channel, as in DIAL (Foerster et al.,
-2016). We add a term for naming the best arm, because likelihood alone spends the network on arms
-that no one will pull.
+2016). Plain likelihood spends the network and its messages on arms that no one will pull. So we
+weight it towards the arms that may be best, and add a term for naming the best arm.
 
 Agents that agree on the best arm all pull it, so this method does not apply where rewards collide.
 """
@@ -30,7 +30,8 @@ from coopmab_env import Scenario
 from coopmab_env.learning import JaxPolicy, tensor_game
 
 SEATS, ROUNDS = 192, 25  # in one update. Gradients flow back through all these rounds
-BONUS = 2.1  # standard deviations in the first round. It falls to 0 by the last
+BONUS = 2.2  # standard deviations in the first round. It falls to 0 by the last
+FOCUS = 4.0  # how sharply the likelihood is weighted towards the arms that may be best
 BEST_ARM = 0.3  # the weight of the term for naming the best arm
 CALM = 0.003  # a penalty that keeps the memory and the messages away from their bounds
 
@@ -53,7 +54,9 @@ def belief_loss(outputs: network.Outputs, truth: Array) -> Array:
     mean, sd = estimates(outputs)
     surprise = jnp.log(sd) + ((truth - mean) / sd) ** 2 / 2
     log_chances = jax.nn.log_softmax(mean / sd.mean(axis=0), axis=0)
-    return surprise.mean(axis=0) - BEST_ARM * network.at_arms(log_chances, truth.argmax(axis=0))
+    attention = jax.nn.softmax(FOCUS * jax.lax.stop_gradient(mean + sd), axis=0)
+    of_best = network.at_arms(log_chances, truth.argmax(axis=0))
+    return (attention * surprise).sum(axis=0) - BEST_ARM * of_best
 
 
 def train(scenario: Scenario, args: Namespace) -> Iterator[tuple[int, Weights]]:
@@ -101,10 +104,8 @@ def train(scenario: Scenario, args: Namespace) -> Iterator[tuple[int, Weights]]:
 
     key, weights_key, game_key = jax.random.split(jax.random.key(args.seed), 3)
     weights = network.initial_weights(weights_key, interface)
-    moments, games = (
-        optimiser.init(weights),
-        network.staggered(game, game_key, weights, n_games, ROUNDS),
-    )
+    moments = optimiser.init(weights)
+    games = network.staggered(game, game_key, weights, n_games, ROUNDS)
     yield 0, weights
     for number in range(1, n_updates + 1):
         weights, moments, games, key = update(weights, moments, games, key)

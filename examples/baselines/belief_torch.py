@@ -7,8 +7,8 @@ What is learned, from random weights, is the estimate and the messages.
 The loss is the likelihood of the true means, which only training sees. This is amortised Bayesian
 inference (Ortega et al., 2019), and no reward is used. A message lowers the loss only through the
 agents that hear it, and its gradient comes back through the channel, as in DIAL (Foerster et al.,
-2016). We add a term for naming the best arm, because likelihood alone spends the network on arms
-that no one will pull.
+2016). Plain likelihood spends the network and its messages on arms that no one will pull. So we
+weight it towards the arms that may be best, and add a term for naming the best arm.
 
 Agents that agree on the best arm all pull it, so this method does not apply where rewards collide.
 """
@@ -28,7 +28,8 @@ from coopmab_env import Scenario
 from coopmab_env.learning import TorchPolicy, tensor_game
 
 SEATS, ROUNDS = 192, 25  # in one update. Gradients flow back through all these rounds
-BONUS = 2.1  # standard deviations in the first round. It falls to 0 by the last
+BONUS = 2.2  # standard deviations in the first round. It falls to 0 by the last
+FOCUS = 4.0  # how sharply the likelihood is weighted towards the arms that may be best
 BEST_ARM = 0.3  # the weight of the term for naming the best arm
 CALM = 0.003  # a penalty that keeps the memory and the messages away from their bounds
 
@@ -52,7 +53,8 @@ def belief_loss(outputs: Outputs, truth: Tensor) -> Tensor:
     surprise = sd.log() + ((truth - mean) / sd) ** 2 / 2
     log_chances = torch.log_softmax(mean / sd.mean(1, keepdim=True), 1)
     of_best = log_chances.gather(1, truth.argmax(1, keepdim=True))[:, 0]
-    return surprise.mean(1) - BEST_ARM * of_best
+    attention = torch.softmax(FOCUS * (mean + sd).detach(), 1)
+    return (attention * surprise).sum(1) - BEST_ARM * of_best
 
 
 def train(scenario: Scenario, args: Namespace) -> Iterator[tuple[int, Weights]]:

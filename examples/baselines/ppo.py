@@ -31,14 +31,25 @@ from coopmab_env import Scenario
 from coopmab_env.learning import JaxPolicy, tensor_game
 
 ROUNDS = 25  # in a rollout. Gradients flow back through all of them
-SEATS, SEATS_IF_COLLIDING = 192, 80  # in a minibatch. Collisions need more updates
 MINIBATCHES, EPOCHS, CLIP = 2, 1, 0.2
-DISCOUNT, TRACE = 0.9, 0.9  # gamma and lambda
-ENTROPY = 0.02
-EXPLORATION, EXPLORATION_IF_COLLIDING = 2.5, 2.0  # the weight of the bonus
+TRACE = 0.9  # lambda
+WORD_ENTROPY = 0.008  # without it agents all repeat one word, and the team locks on to that arm
 SHARPNESS = 6.0  # scales the first head into logits, so that a policy can soon be decisive
 MESSAGE_SD = 0.2  # of the numbers that are sent in training
-TEMPERATURE = 0.25  # at which the trained agent draws
+TEMPERATURE = 0.25  # at which the trained agent draws its arm
+
+
+class Settings(NamedTuple):
+    """What differs between the games with collisions and those without."""
+
+    seats: int  # in a minibatch
+    discount: float
+    entropy: float  # the weight of the arms' entropy
+    exploration: float  # the weight of the bonus
+
+
+# Under collisions, a policy with little entropy soon learns never to leave its first arm.
+PLAIN, COLLIDING = Settings(192, 0.9, 0.02, 2.5), Settings(80, 0.8, 0.06, 3.0)
 
 
 class Round(NamedTuple):
@@ -55,7 +66,7 @@ class Round(NamedTuple):
 
 
 def arm_scores(interface: Interface, inputs: Array, outputs: network.Outputs) -> Array:
-    return SHARPNESS * outputs.first
+    return SHARPNESS / TEMPERATURE * outputs.first
 
 
 def log_policy(outputs: network.Outputs) -> Array:
@@ -85,6 +96,12 @@ def log_chances_of(
     return jnp.stack([network.at_arms(log_policy(outputs), arms), of_parts.sum(axis=(0, 1))])
 
 
+def entropy_of(logits: Array) -> Array:
+    """Return the entropy of each seat's softmax over `logits[..., N, S]`."""
+    log_chances = jax.nn.log_softmax(logits, axis=-2)
+    return -(jnp.exp(log_chances) * log_chances).sum(axis=-2)
+
+
 def value_of(weights: Weights, outputs: network.Outputs, hindsight: Array) -> Array:
     """Return each seat's value. The central critic adds a small network's term for each arm."""
     value = outputs.second.mean(axis=0)
@@ -97,14 +114,16 @@ def value_of(weights: Weights, outputs: network.Outputs, hindsight: Array) -> Ar
     return value + (chances * if_pulled).sum(axis=0) + anyway.mean(axis=0)
 
 
-def advantages_of(rollout: Round, last_values: Array, listeners: Array) -> tuple[Array, Array]:
+def advantages_of(
+    rollout: Round, last_values: Array, listeners: Array, discount: float
+) -> tuple[Array, Array]:
     """Return the critic's targets `[T, S]`, and the arms' and the messages' advantages `[T, 2, S]`.
 
     A message is judged by its listeners' returns from the next round on. Their baseline is their
     value before they heard it, since a later one would already hold the message's effect.
     """
     returns = network.lambda_returns(
-        rollout.rewards, rollout.values, last_values, rollout.is_playing, DISCOUNT, TRACE
+        rollout.rewards, rollout.values, last_values, rollout.is_playing, discount, TRACE
     )
     later = jnp.concatenate([returns[1:], last_values[None]]) - rollout.values
     heard = (later.reshape(ROUNDS, -1, len(listeners)) @ listeners).reshape(later.shape)
@@ -113,7 +132,9 @@ def advantages_of(rollout: Round, last_values: Array, listeners: Array) -> tuple
     return returns, (advantages - advantages.mean(axis=(0, 2), keepdims=True)) / spread
 
 
-def loss_of(weights: Weights, interface: Interface, memory: Array, batch: Any) -> Array:
+def loss_of(
+    weights: Weights, interface: Interface, settings: Settings, memory: Array, batch: Any
+) -> Array:
     """Replay a minibatch from its first memory, and return PPO's loss."""
 
     def replay_round(memory: Array, batch: Any) -> tuple[Array, Array]:
@@ -122,10 +143,11 @@ def loss_of(weights: Weights, interface: Interface, memory: Array, batch: Any) -
         log_chances = log_chances_of(interface, outputs, played.arms, played.message)
         ratios = jnp.exp(log_chances - played.log_chances)
         gains = jnp.minimum(ratios * advantages, ratios.clip(1 - CLIP, 1 + CLIP) * advantages)
-        of_arms = log_policy(outputs)
-        entropy = -(jnp.exp(of_arms) * of_arms).sum(axis=0)
+        entropy = settings.entropy * entropy_of(SHARPNESS * outputs.first)
+        if interface.has_words:
+            entropy += WORD_ENTROPY * entropy_of(outputs.message).sum(axis=0)
         error = value_of(weights, outputs, played.hindsight) - returns
-        losses = error**2 - gains.sum(axis=0) - ENTROPY * entropy
+        losses = error**2 - gains.sum(axis=0) - entropy
         return memory, (losses * played.is_playing).mean()
 
     return jax.lax.scan(replay_round, memory, batch)[1].mean()
@@ -138,10 +160,9 @@ def train(scenario: Scenario, args: Namespace) -> Iterator[tuple[int, Weights]]:
     centre, unit = experiment.scale_of_means(rules)
     listeners = jnp.asarray(experiment.listeners(rules))
     observe = game.features if args.network == "flat" else game.by_arm
-    exploration = EXPLORATION_IF_COLLIDING if rules.collisions else EXPLORATION
-    exploration = exploration if args.exploration is None else args.exploration
-    seats = SEATS_IF_COLLIDING if rules.collisions else SEATS
-    n_games = MINIBATCHES * math.ceil(seats / n_agents)
+    settings = COLLIDING if rules.collisions else PLAIN
+    exploration = settings.exploration if args.exploration is None else args.exploration
+    n_games = MINIBATCHES * math.ceil(settings.seats / n_agents)
     steps_per_rollout = n_games * n_agents * ROUNDS
     n_rollouts = math.ceil(args.steps / steps_per_rollout)
     optimiser = network.optimiser(n_rollouts * EPOCHS * MINIBATCHES)
@@ -172,7 +193,7 @@ def train(scenario: Scenario, args: Namespace) -> Iterator[tuple[int, Weights]]:
 
     def learn(learner: Any, minibatch: Any) -> tuple[Any, None]:
         weights, moments = learner
-        gradient = jax.grad(loss_of)(weights, interface, *minibatch)
+        gradient = jax.grad(loss_of)(weights, interface, settings, *minibatch)
         change, moments = optimiser.update(gradient, moments, weights)
         return (optax.apply_updates(weights, change), moments), None
 
@@ -182,7 +203,8 @@ def train(scenario: Scenario, args: Namespace) -> Iterator[tuple[int, Weights]]:
         keys, first_memory = jax.random.split(play_key, ROUNDS + 1), games[1]
         games, rollout = jax.lax.scan(lambda g, k: play_round(weights, g, k), games, keys[:-1])
         _, ahead = play_round(weights, games, keys[-1])  # only to value the rollout's last state
-        batch = rollout, *advantages_of(rollout, ahead.values * ahead.is_playing, listeners)
+        last_values = ahead.values * ahead.is_playing
+        batch = rollout, *advantages_of(rollout, last_values, listeners, settings.discount)
         minibatches = jax.tree.map(dealt_into_minibatches, (first_memory, batch))
         for _ in range(EPOCHS):
             (weights, moments), _ = jax.lax.scan(learn, (weights, moments), minibatches)
@@ -197,10 +219,8 @@ def train(scenario: Scenario, args: Namespace) -> Iterator[tuple[int, Weights]]:
     if args.critic == "central":
         layers = {"critic_hidden": (1.0, 16, 5), "critic_outputs": (0.1, 2, 16 + 5)}
         weights |= network.random_layers(critic_key, layers)
-    moments, games = (
-        optimiser.init(weights),
-        network.staggered(game, game_key, weights, n_games, ROUNDS),
-    )
+    moments = optimiser.init(weights)
+    games = network.staggered(game, game_key, weights, n_games, ROUNDS)
     yield 0, weights
     for number in range(1, n_rollouts + 1):
         weights, moments, games, key = update(weights, moments, games, key)
@@ -213,7 +233,7 @@ def dealt_into_minibatches(values: Array) -> Array:
 
 
 def as_agent(interface: Interface, weights: Weights) -> JaxPolicy:
-    return network.as_policy(interface, weights, arm_scores, sample=True, temperature=TEMPERATURE)
+    return network.as_policy(interface, weights, arm_scores, sample=True)
 
 
 def load(path: str) -> JaxPolicy:

@@ -29,15 +29,26 @@ from coopmab_env import Scenario
 from coopmab_env.learning import TorchPolicy, vector_env
 
 ROUNDS = 25  # in a rollout. Gradients flow back through all of them
-SEATS, SEATS_IF_COLLIDING = 192, 80  # in a minibatch. Collisions need more updates
 MINIBATCHES, EPOCHS, CLIP = 2, 1, 0.2
-DISCOUNT, TRACE = 0.9, 0.9  # gamma and lambda
-ENTROPY = 0.02
-EXPLORATION, EXPLORATION_IF_COLLIDING = 2.5, 2.0  # the weight of the bonus
+TRACE = 0.9  # lambda
+WORD_ENTROPY = 0.008  # without it agents all repeat one word, and the team locks on to that arm
 SHARPNESS = 6.0  # scales the first head into logits, so that a policy can soon be decisive
 MESSAGE_SD = 0.2  # of the numbers that are sent in training
-TEMPERATURE = 0.25  # at which the trained agent draws
+TEMPERATURE = 0.25  # at which the trained agent draws its arm
 FIRST_SEED = 1_000_000  # of the training episodes, which keeps them apart from those of any score
+
+
+class Settings(NamedTuple):
+    """What differs between the games with collisions and those without."""
+
+    seats: int  # in a minibatch
+    discount: float
+    entropy: float  # the weight of the arms' entropy
+    exploration: float  # the weight of the bonus
+
+
+# Under collisions, a policy with little entropy soon learns never to leave its first arm.
+PLAIN, COLLIDING = Settings(192, 0.9, 0.02, 2.5), Settings(80, 0.8, 0.06, 3.0)
 
 
 class Rollout(NamedTuple):
@@ -53,7 +64,7 @@ class Rollout(NamedTuple):
 
 
 def arm_scores(interface: Interface, rows: Tensor, outputs: Outputs) -> Tensor:
-    return SHARPNESS * outputs.first
+    return SHARPNESS / TEMPERATURE * outputs.first
 
 
 def log_policy(outputs: Outputs) -> Tensor:
@@ -89,17 +100,25 @@ def log_chances_of(interface: Interface, outputs: Outputs, arms: Tensor, message
     return torch.stack([of_arms[..., 0], of_parts.sum((-2, -1))], -1)
 
 
-def advantages_of(rollout: Rollout, last_values: Tensor, listeners: Tensor) -> tuple[Tensor, ...]:
+def entropy_of(logits: Tensor) -> Tensor:
+    """Return the entropy of a softmax over the last axis."""
+    log_chances = logits.log_softmax(-1)
+    return -(log_chances.exp() * log_chances).sum(-1)
+
+
+def advantages_of(
+    rollout: Rollout, last_values: Tensor, listeners: Tensor, discount: float
+) -> tuple[Tensor, ...]:
     """Return the critic's targets `[T, S]`, and the arms' and the messages' advantages `[T, S, 2]`.
 
-    The targets are lambda-returns, times 1 - DISCOUNT, so that they have a reward's size. A message
+    The targets are lambda-returns, times 1 - discount, so that they have a reward's size. A message
     is judged by its listeners' returns from the next round on. Their baseline is their value before
     they heard it, since a later one would already hold the message's effect.
     """
     returns, ahead = torch.empty_like(rollout.rewards), last_values
     for t in reversed(range(ROUNDS)):
         is_playing = rollout.is_playing[t]
-        returns[t] = ((1 - DISCOUNT) * rollout.rewards[t] + DISCOUNT * ahead) * is_playing
+        returns[t] = ((1 - discount) * rollout.rewards[t] + discount * ahead) * is_playing
         ahead = (TRACE * returns[t] + (1 - TRACE) * rollout.values[t]) * is_playing
     later = torch.cat([returns[1:], last_values[None]]) - rollout.values
     heard = (later.reshape(ROUNDS, -1, len(listeners)) @ listeners).reshape(later.shape)
@@ -108,7 +127,12 @@ def advantages_of(rollout: Rollout, last_values: Tensor, listeners: Tensor) -> t
 
 
 def loss_of(
-    network: Network, memory: Tensor, batch: Rollout, returns: Tensor, advantages: Tensor
+    network: Network,
+    settings: Settings,
+    memory: Tensor,
+    batch: Rollout,
+    returns: Tensor,
+    advantages: Tensor,
 ) -> Tensor:
     """Replay a minibatch from its first memory, and return PPO's loss."""
     rounds = []
@@ -121,18 +145,18 @@ def loss_of(
     log_chances = log_chances_of(network.interface, outputs, batch.arms, batch.message)
     ratios = torch.exp(log_chances - batch.log_chances)
     gains = torch.minimum(ratios * advantages, ratios.clip(1 - CLIP, 1 + CLIP) * advantages)
-    of_arms = log_policy(outputs)
-    entropy = -(of_arms.exp() * of_arms).sum(-1)
+    entropy = settings.entropy * entropy_of(SHARPNESS * outputs.first)
+    if network.interface.has_words:
+        entropy = entropy + WORD_ENTROPY * entropy_of(outputs.message).sum(-1)
     error = outputs.second.mean(-1) - returns
-    return ((error**2 - gains.sum(-1) - ENTROPY * entropy) * batch.is_playing).mean()
+    return ((error**2 - gains.sum(-1) - entropy) * batch.is_playing).mean()
 
 
 def train(scenario: Scenario, args: Namespace) -> Iterator[tuple[int, Weights]]:
     """Yield the agent-steps played and the weights, at the start and after each rollout."""
     rules, interface = scenario.rules, Interface.of(scenario.rules)
-    exploration = EXPLORATION_IF_COLLIDING if rules.collisions else EXPLORATION
-    n_seats = SEATS_IF_COLLIDING if rules.collisions else SEATS
-    n_games = MINIBATCHES * math.ceil(n_seats / rules.n_agents)
+    settings = COLLIDING if rules.collisions else PLAIN
+    n_games = MINIBATCHES * math.ceil(settings.seats / rules.n_agents)
     env = vector_env(scenario, n_games, features="by-arm", signal="contribution", stagger=True)
     _, unit = experiment.scale_of_means(rules)
     listeners = torch.as_tensor(experiment.listeners(rules))
@@ -156,8 +180,9 @@ def train(scenario: Scenario, args: Namespace) -> Iterator[tuple[int, Weights]]:
 
                 pulled = rows[torch.arange(len(arms)), arms]
                 column = dict(zip(interface.columns, pulled.T, strict=True))
-                bonus = exploration * experiment.novelty(rules, column["sd"], column["time"])
-                rewards = torch.as_tensor(rewards).float() * (rules.sigma or 1) / unit + bonus
+                novelty = experiment.novelty(rules, column["sd"], column["time"])
+                rewards = torch.as_tensor(rewards).float() * (rules.sigma or 1) / unit
+                rewards += settings.exploration * novelty
                 log_chances = log_chances_of(interface, outputs, arms, message)
                 values = outputs.second.mean(-1)
                 rounds.append((rows, arms, message, log_chances, values, rewards, is_playing))
@@ -168,18 +193,17 @@ def train(scenario: Scenario, args: Namespace) -> Iterator[tuple[int, Weights]]:
             last_values = network(rows, memory)[0].second.mean(-1) * is_playing
 
         rollout = Rollout(*map(torch.stack, zip(*rounds, strict=True)))
-        returns, advantages = advantages_of(rollout, last_values, listeners)
+        returns, advantages = advantages_of(rollout, last_values, listeners, settings.discount)
         for _ in range(EPOCHS):
             for seats in torch.randperm(env.num_envs, generator=generator).chunk(MINIBATCHES):
                 batch = Rollout(*(each[:, seats] for each in rollout))
                 targets = returns[:, seats], advantages[:, seats]
-                optimiser.descend(loss_of(network, first_memory[seats], batch, *targets))
+                optimiser.descend(loss_of(network, settings, first_memory[seats], batch, *targets))
         yield number * env.num_envs * ROUNDS, weights_of(network)
 
 
 def as_agent(interface: Interface, weights: Weights) -> TorchPolicy:
-    options = {"sample": True, "temperature": TEMPERATURE}
-    return network_torch.as_policy(interface, weights, arm_scores, **options)
+    return network_torch.as_policy(interface, weights, arm_scores, sample=True)
 
 
 def load(path: str) -> TorchPolicy:

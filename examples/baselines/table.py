@@ -29,6 +29,9 @@ HERE = Path(__file__).parent
 SEEDS = 0, 1, 2
 WRITTEN, COLLIDING = ["words", "groups", "alarm"], ["channel", "rare", "hidden"]
 SCENARIOS = ["example1", *WRITTEN, *COLLIDING]
+# Fewer episodes than the suite's, since the spread between seeds makes most of an interval.
+RUNS = dict.fromkeys(SCENARIOS, 1000) | {"example1": 2000, "words": 2000, "hidden": 200}
+HAND_MADE = "posterior-ucb:bonus=2.6"  # the best that we know for example1, which is in no suite
 
 
 class Method(NamedTuple):
@@ -73,17 +76,17 @@ def fill(cell: Path, args: argparse.Namespace) -> None:
             subprocess.run([*command, f"--out={folder}", "--overwrite"], check=True)
     if not (cell / "score.json").exists():
         with SCORING:
-            text = json.dumps(score(cell, args.runs), indent=1)
+            text = json.dumps(score(cell, args.runs or RUNS[scenario]), indent=1)
         (cell / "score.json").write_text(text + "\n", "utf-8")
 
 
-def score(cell: Path, runs: int | None) -> dict[str, object]:
+def score(cell: Path, runs: int) -> dict[str, object]:
     """Enter the seeds as a user would, and set them against the best hand-made team."""
     scenario = cell.parent.name
     entry = {"entry": f"{HERE / METHODS[cell.name].file}:load:path={cell}/seed-*/weights.npz"}
     if scenario == "example1":
-        rows = entry | {"hand-made": "posterior-ucb"}
-        report = compare(rows, full_name(scenario), runs or 2000, reference="hand-made")
+        rows = entry | {"hand-made": HAND_MADE}
+        report = compare(rows, full_name(scenario), runs, reference="hand-made")
         ratio = report["entry"].ratio
     else:
         board = benchmark(entry, "v3", runs, scenarios=[scenario])
@@ -141,7 +144,9 @@ if __name__ == "__main__":
     parser.add_argument("--out", type=Path, default=HERE / "results")
     parser.add_argument("--jobs", type=int, default=2, help="runs at a time")
     parser.add_argument("--steps", type=float, default=20e6)
-    parser.add_argument("--runs", type=int, help="episodes in a score; by default the suite's")
+    parser.add_argument(
+        "--runs", type=int, help="episodes in a score; by default those of our table"
+    )
     parser.add_argument("--png", type=Path, help="draw the learning curves into this file")
     args = parser.parse_args()
     names = [f"{s}/{m}" for s in SCENARIOS for m in METHODS if s in METHODS[m].scenarios]

@@ -130,7 +130,12 @@ def differ_in_law(choices: Ints) -> bool:
         return np.asarray(gammaln(count + 1) - gammaln(chosen + 1) - gammaln(count - chosen + 1))
 
     repeats, everyone = choices.shape[-1], choices.shape[-1] * len(choices)
-    cell = np.arange(choices[0, ..., 0].size).reshape(*choices.shape[1:-1], 1)
+    choices = choices.reshape(len(choices), -1, repeats)
+    is_constant = (choices == choices[:1, :, :1]).all(axis=(0, 2))  # such a cell passes its test
+    if is_constant.all():
+        return False
+    choices = choices[:, ~is_constant]
+    cell = np.arange(choices.shape[1])[:, None]
     codes, inverse = np.unique(cell * (choices.max() + 1) + choices, return_inverse=True)
     counts = np.stack(
         [np.bincount(each.ravel(), minlength=len(codes)) for each in inverse.reshape(choices.shape)]
@@ -138,4 +143,4 @@ def differ_in_law(choices: Ints) -> bool:
     totals = counts.sum(axis=0)
     chance = log_ways(totals, counts) + log_ways(everyone - totals, repeats - counts)
     least = chance.min() - log_ways(everyone, repeats)
-    return bool(least < np.log(1e-6 / (counts.size * repeats)))
+    return bool(least < np.log(1e-6 / ((len(codes) + is_constant.sum()) * everyone)))
