@@ -48,7 +48,6 @@ nav:
       - Speed and many cores: speed.md
       - API: api.md
   - Background:
-      - Cheap, late and missing messages: communication.md
       - The paper's theory: analysis.md
       - The paper's results: paper/report.md
       - Architecture: architecture.md

@@ -9,6 +9,10 @@ The network gives the correction and the preference, updates one memory cell for
 weighs the unsent pulls when the agent decides whether to talk. The estimates come from the
 consensus, or from two numbers for each arm that the agents write in its place.
 
+Much is given before training. The first N rounds try each arm once, and the bonus grows with the
+pulls still to come. Under collisions an agent likes its rank's arm and the arm that it holds, and
+with a consensus the last rank scouts. It talks once its news passes a threshold set by the price.
+
 An input that a game does not have, such as collisions, is left out of the sums. The order of every
 sum is fixed, so that no engine or processor changes a choice.
 """
