@@ -77,5 +77,6 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     folder = parser.parse_args().folder
+    folder.mkdir(parents=True, exist_ok=True)
     words_figure().savefig(folder / "learned-words.png", dpi=110)
     trust_figure().savefig(folder / "learned-trust.png", dpi=110)

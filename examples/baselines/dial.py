@@ -28,12 +28,11 @@ from jax import Array
 from coopmab_env import Scenario
 from coopmab_env.learning import JaxPolicy, tensor_game
 
-SEATS, ROUNDS = 96, 50  # in one update. Gradients flow back through all these rounds
+SEATS, ROUNDS = 192, 25  # in one update. Gradients flow back through all these rounds
 DISCOUNT, TRACE = 0.9, 0.9  # gamma and lambda
-ENTROPY = 0.05
-EXPLORATION = 2.2  # the weight of the bonus
+ENTROPY = 0.03
+EXPLORATION = 2.5  # the weight of the bonus
 SHARPNESS = 6.0  # scales the first head into logits, so that a policy can soon be decisive
-TEMPERATURE = 0.5  # at which the trained agent draws its arm
 
 
 class Round(NamedTuple):
@@ -47,7 +46,7 @@ class Round(NamedTuple):
 
 
 def arm_scores(interface: Interface, rows: Array, outputs: network.Outputs) -> Array:
-    return SHARPNESS / TEMPERATURE * outputs.first
+    return SHARPNESS * outputs.first
 
 
 def actor_critic_loss(rollout: Round, last_values: Array) -> Array:

@@ -103,10 +103,10 @@ def test_the_quick_gradient_of_a_product_is_the_true_one(shared):
 
 @JAX
 def test_the_stored_weights_still_give_their_scores():
-    cell = FOLDER / "results/words/ippo"
+    cell = FOLDER / "results/example1/mappo"
     stored = json.loads((cell / "score.json").read_text(encoding="utf-8"))["seeds"][0]
     agent = f"{FOLDER / 'ppo.py'}:load:path={cell}/seed-0/weights.npz"
-    regret = compare([agent], "words", 400, reference=agent)[agent].regret
+    regret = compare([agent], "paper/example1", 400, reference=agent)[agent].regret
     assert abs(regret.value - stored) < 1.5 * regret.margin < 0.2 * stored
 
 

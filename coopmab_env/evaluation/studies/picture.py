@@ -1,5 +1,6 @@
 """A study's picture: the regret of each row, and which words go with which arms."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -27,7 +28,7 @@ def picture(
     ratios = [f"{row.ratio.value:.2f}" if row.ratio.value > 0 else "" for row in rows.values()]
     bars.bar_label(drawn, ratios, padding=3)
     bars.set(xlabel="group regret, and its ratio to intact", xmargin=0.2)
-    bars.set_title(plot_text(policy), fontsize=10, wrap=True)
+    bars.set_title("\n".join(map(plot_text, textwrap.wrap(policy, 36))), fontsize=10)
     bars.xaxis.set_major_locator(MaxNLocator(4))
     bars.grid(False, axis="y")
     bars.invert_yaxis()
