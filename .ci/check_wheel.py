@@ -7,7 +7,7 @@ PACKAGES = {"coopmab_env", "coopmab_agents"}
 
 names = zipfile.ZipFile(sys.argv[1]).namelist()
 held = {name for name in names if not name.split("/")[0].endswith(".dist-info")}
-KINDS = "unconstrained", "priced", "messages", "constrained", "split", "hidden"
+KINDS = "unconstrained", "priced", "messages", "constrained", "split", "hidden", "rare"
 GAMES = "words", "groups", "alarm"
 weights = {f"coopmab_agents/weights/{kind}.npz" for kind in KINDS + GAMES}
 markers = {f"{package}/py.typed" for package in PACKAGES}

@@ -78,11 +78,11 @@ class NumpyEngine:
 class Sight:
     """Stands for the observations of games that share a clock, and computes only the form asked."""
 
-    def __init__(self, engine: Engine, step: int) -> None:
+    def __init__(self, engine: Engine) -> None:
         self._engine, self._rules, seats = engine, engine.scenario.rules, engine.regret.shape
         self.shape = *seats, self._rules.layout.size
-        self.ranks = np.broadcast_to(np.arange(seats[1], dtype=np.float32), seats)
-        self.steps = np.broadcast_to(step, seats)
+        self.ranks = np.tile(np.arange(seats[1], dtype=np.float32), (seats[0], 1))
+        self.steps: Array = np.zeros(seats, np.int32)  # whoever plays the rounds counts them here
 
     def shown(self, form: Form) -> Floats:
         """Return `[games, M, ...]`, in a new array."""

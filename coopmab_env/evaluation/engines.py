@@ -84,10 +84,11 @@ class NetworkPlayer(NumpyPlayer):
         engine = CompiledEngine(self.scenario, draw_episodes(self.scenario, *episodes), "sample")
         team: Team = self.team.seeded(episodes.policy_seed)
         team.reset(self.scenario.rules, episodes.policy_seed)
-        is_one_network = len(team.members) == 1 and _takes_sights(team)
+        sight: Any = Sight(engine) if len(team.members) == 1 and _takes_sights(team) else None
         for step in range(self.scenario.horizon):
-            seen: Any = Sight(engine, step) if is_one_network else engine.observe()
-            engine.play(team.act(seen))
+            engine.play(team.act(sight or engine.observe()))
+            if sight:
+                sight.steps += 1
             if step + 1 in rows:
                 tally.regret[rows[step + 1]] = engine.regret.T
             if stop[0]:

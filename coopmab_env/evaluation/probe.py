@@ -151,6 +151,8 @@ class _Trials:
         with self._team.trial() as copy:
             team: Team = copy.seeded(seed)
             before = copy.generator_states()
+            for path in [path for path in before if path.endswith("._adapter_rng")]:
+                del before[path]  # each reset makes it anew, which is no draw
             team.reset(self._scenario.rules, seed)
             before = copy.generator_states() | before
             actions = []

@@ -47,11 +47,11 @@ class _Adapter:
     @property
     def np_random(self) -> np.random.Generator:
         """The adapter's own draws."""
-        return self._rng
+        return self._adapter_rng
 
     def reset(self, rules: Rules, seed: int | None = None) -> None:
         require_needs(self, rules)
-        self._rules, self._rng = rules, np.random.default_rng(seed)
+        self._rules, self._adapter_rng = rules, np.random.default_rng(seed)
         self._memory: dict[bytes, dict[str, Any]] = {}
 
     @property
@@ -136,7 +136,7 @@ class _ScoringAdapter(_Adapter):
         else:
             scores = scores_in(self._call(inputs, []), bool(self.sample))
         scores = scores.reshape(*seats, *scores.shape[2 if self.hops else 1 :])
-        reader = ScoreReader(rules, self.sample or False, self.temperature, self._rng)
+        reader = ScoreReader(rules, self.sample or False, self.temperature, self._adapter_rng)
         return reader.by_arm(scores, len(seats)) if self.features == BY_ARM else reader.flat(scores)
 
     def _call(self, inputs: list[Any], state: list[Any]) -> Any:
@@ -177,13 +177,14 @@ class TorchPolicy(_ScoringAdapter):
         import torch
 
         super().reset(rules, seed)
+        self._is_torchrls = is_tensordict_policy(self.module)
         if any(map(torch.nn.parameter.is_lazy, self.module.parameters())):
             # A lazy layer draws its weights in its first call, which must come before any copy.
             self.act(np.zeros((1, rules.n_agents, rules.layout.size), np.float32))
             super().reset(rules, seed)
 
     def _action(self, rows: Any, steps: Array, memory: dict[str, Any]) -> Any:
-        if self.hops or not is_tensordict_policy(self.module):
+        if self.hops or not self._is_torchrls:
             return super()._action(rows, steps, memory)
         if isinstance(self.sample, str) or self.temperature != 1:
             raise ValueError("a TorchRL policy draws for itself, so it takes only sample=True")
@@ -192,7 +193,7 @@ class TorchPolicy(_ScoringAdapter):
             games = steps.reshape(-1, self._rules.n_agents)
         inputs = self._tensor(rows).reshape(*games.shape, *rows.shape[1:])
         call = functools.partial(called, self.module, inputs, sample=bool(self.sample))
-        with _in_eval_mode(self.module), _torch_seeded(self._rng):
+        with _in_eval_mode(self.module), _torch_seeded(self._adapter_rng):
             given, memory["state"] = carried(call, memory.get("state") or None, games[:, 0] == 0)
         return as_action(given, steps.shape, self._rules, self)
 
@@ -207,7 +208,7 @@ class TorchPolicy(_ScoringAdapter):
     def _tensor(self, values: Any) -> Any:
         import torch
 
-        tensor = torch.as_tensor(values)
+        tensor = torch.from_numpy(values) if type(values) is np.ndarray else torch.as_tensor(values)
         return tensor.to(next(self.module.parameters(), tensor))
 
 
@@ -295,9 +296,12 @@ class SB3Policy(_Adapter):
         rows, steps, memory = self._rows(observations, self._features, first)
         rows = as_array(rows) if first else self._model.scaled(as_array(rows))
         own_noise = self._model.own_noise(memory, len(rows), self.sample)
-        with _torch_seeded(self._rng), _in_eval_mode(self._model.actor), own_noise:
+        with _torch_seeded(self._adapter_rng), _in_eval_mode(self._model.actor), own_noise:
             actions, memory["state"] = self._model.predict(
-                rows, memory.get("state"), steps.ravel() == 0, self._rng if self.sample else None
+                rows,
+                memory.get("state"),
+                steps.ravel() == 0,
+                self._adapter_rng if self.sample else None,
             )
         actions = actions.reshape((*steps.shape, *actions.shape[1:]))
         if hasattr(self._model.actions, "nvec"):

@@ -29,7 +29,7 @@ def scores_in(outputs: Any, sample: bool) -> Floats:
         outputs = outputs() if callable(outputs) else outputs
     if not hasattr(outputs, "shape"):
         raise ValueError(f"the model must return scores, but returned a {type(outputs).__name__}")
-    if "float" in str(outputs.dtype) and "64" not in str(outputs.dtype):  # NumPy has no bfloat16
+    if "float" in (kind := str(outputs.dtype)) and "64" not in kind:  # NumPy has no bfloat16
         return np.array(as_array(outputs.float() if hasattr(outputs, "float") else outputs), "f")
     return np.array(as_array(outputs), np.float64)
 
