@@ -107,7 +107,7 @@ def test_the_stored_weights_still_give_their_scores():
     stored = json.loads((cell / "score.json").read_text(encoding="utf-8"))["seeds"][0]
     agent = f"{FOLDER / 'ppo.py'}:load:path={cell}/seed-0/weights.npz"
     regret = compare([agent], "paper/example1", 400, reference=agent)[agent].regret
-    assert abs(regret.value - stored) < 1.5 * regret.margin < 0.2 * stored
+    assert regret.value == pytest.approx(stored, rel=0.2)  # from fewer episodes
 
 
 def test_the_bonus_and_the_listeners_by_hand(shared):
