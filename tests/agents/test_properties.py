@@ -33,6 +33,7 @@ FIELDS = [
 
 
 @pytest.mark.parametrize("fields", mostly_slow(FIELDS, 2), ids=str)
+@pytest.mark.slow
 def test_no_agent_cares_where_the_zero_of_the_rewards_lies(fields):
     scenarios = [
         small(arms=Gaussian(n_arms=6, prior=(zero, 2), sigma=3), **fields) for zero in (0, 100)

@@ -92,6 +92,7 @@ def test_a_path_may_name_the_scenario_and_its_seeds(brief, coopmab):
     assert "runs/{scenario}/*/policy.npz (2 seeds)" in done.out
 
 
+@pytest.mark.slow
 def test_the_leaderboard(brief, coopmab):
     done = coopmab("benchmark", "--agent=selective-learning", "--runs=4", "--out=o")
     assert done.code == 0, done.err

@@ -252,6 +252,7 @@ def test_the_table_is_printed_even_if_saving_fails(coopmab, monkeypatch):
 
 
 @pytest.mark.parametrize("flag", ["--overwrite", "--resume", "--seed=0"])
+@pytest.mark.slow
 def test_a_folder_that_another_command_is_writing_to_is_left_alone(coopmab, flag):
     folder = RunFolder(Path("o"), [])
     with folder.claimed():

@@ -30,6 +30,7 @@ class Pooling:
 
 @pytest.mark.parametrize("engine", ["batched", "step"])
 @pytest.mark.parametrize("sharing", [(), (0, 1, 2, 3, 4), (1, 3), (0, 4)])
+@pytest.mark.slow
 def test_a_leak_between_any_two_objects_is_marked(engine, sharing):
     team = {f"agent_{k}": Pooling(None if k in sharing else {}) for k in range(5)}
     marks = evaluate(team, small(channel="none", horizon=15), 2, engine=engine).marks

@@ -206,6 +206,7 @@ def test_rows_without_a_meaning_are_left_out_with_a_note():
     assert "cross-play is left out" in str(silent)
 
 
+@pytest.mark.slow
 def test_a_study_is_the_same_however_it_is_worked_and_is_saved_whole(tmp_path):
     report = study("coop-ucb2", small(), 20, 3)
     assert_array_equal(

@@ -91,6 +91,7 @@ def test_the_sweep_command_writes_a_table_and_a_picture_and_leaves_no_old_points
 
 
 @pytest.mark.parametrize("name", ["private-means", "alarm"])
+@pytest.mark.slow
 def test_a_sweep_over_delay_leaves_out_the_rivals_that_refuse_it(coopmab, name):
     flags = "--horizon=9", "--runs=2", "--engine=batched", "--json"
     done = coopmab("sweep", f"--scenario={name}", "--vary=delay=0,3", *flags)

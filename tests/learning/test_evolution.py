@@ -88,6 +88,7 @@ def test_with_no_evenness_or_discount_its_messages_are_the_consensus():
         seen, counts = written.step(action)[0], usual.step(action["arm"])[0][..., :6]
 
 
+@pytest.mark.slow
 def test_the_same_seed_gives_the_same_policy_on_any_number_of_workers():
     one, three, other = (
         flat(train(COLLIDING, steps=300_000, seed=seed, workers=n).policy)
