@@ -205,14 +205,13 @@ def as_policy(
     It plays the seats in pieces of one size, which fit the CPU's cache and are compiled only once.
     """
 
-    def act(inputs: Array, memories: list[Array] | None) -> tuple[np.ndarray, list[Array]]:
-        n_pieces = math.ceil(len(inputs) / SEATS_IN_A_PIECE)
-        pieces = np.resize(np.asarray(inputs), (n_pieces, SEATS_IN_A_PIECE, *inputs.shape[1:]))
-        if memories is None:
-            memories = [blank_memory(weights, inputs.shape[1], SEATS_IN_A_PIECE)] * n_pieces
-        played = map(functools.partial(play, interface, arm_scores, weights), pieces, memories)
-        actions, memories = zip(*played, strict=True)
-        return np.concatenate(actions)[: len(inputs)], list(memories)
+    def act(inputs: Array, memory: np.ndarray | None) -> tuple[np.ndarray, ...]:
+        if memory is None:
+            memory = blank_memory(weights, inputs.shape[1], len(inputs)).T
+        shape = math.ceil(len(inputs) / SEATS_IN_A_PIECE), SEATS_IN_A_PIECE
+        pieces = (np.resize(np.asarray(x), (*shape, *x.shape[1:])) for x in (inputs, memory))
+        played = map(functools.partial(play, interface, arm_scores, weights), *pieces)
+        return tuple(np.concatenate(each)[: len(inputs)] for each in zip(*played, strict=True))
 
     weights, features = jax.device_put(weights), is_flat(weights) or "by-arm"
     return JaxPolicy(act, features=features, recurrent=True, needs=interface.needs, **options)
@@ -222,10 +221,10 @@ def as_policy(
 def play(
     interface: Interface, arm_scores: ArmScores, weights: Weights, inputs: Array, memory: Array
 ) -> tuple[Array, Array]:
-    """Return the flat actions and the new memory. Inputs and actions have the seats first."""
-    memory, outputs = forward(interface, weights, memory, inputs.T)
+    """Return the actions and the new memory. All arrays have the seats first, for `JaxPolicy`."""
+    memory, outputs = forward(interface, weights, memory.T, inputs.T)
     action = jnp.concatenate([arm_scores(interface, inputs.T, outputs)[None], outputs.message])
-    return action.reshape(-1, len(inputs)).T, memory
+    return action.reshape(-1, len(inputs)).T, memory.T
 
 
 def random_layers(key: Array, layers: dict[str, tuple[float, int, int]]) -> dict[str, Array]:

@@ -12,7 +12,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from coopmab_env import Gaussian, Scenario, compare, load_scenario, study
+from coopmab_env import Gaussian, Scenario, compare, evaluate, load_scenario, study
+from coopmab_env.learning import vector_env
 from tests.commands import ROOT, run_example, wait_until
 from tests.public_names import PUBLIC
 
@@ -108,6 +109,19 @@ def test_the_stored_weights_still_give_their_scores():
     agent = f"{FOLDER / 'ppo.py'}:load:path={cell}/seed-0/weights.npz"
     regret = compare([agent], "paper/example1", 400, reference=agent)[agent].regret
     assert regret.value == pytest.approx(stored, rel=0.2)  # from fewer episodes
+
+
+@JAX
+def test_an_agents_memory_has_a_row_for_each_seat_so_that_games_can_restart_apart(shared):
+    agent = shared("belief").load(FOLDER / "results/example1/belief/seed-0/weights.npz")
+    scenario = load_scenario("paper/example1", horizon=20)
+    env = vector_env(scenario, 4, stagger=True)
+    seen, _ = env.reset(seed=5)
+    agent.reset(env.rules)
+    for _ in range(41):  # until each game has finished its second episode
+        seen, *_, info = env.step(agent.act(seen))
+    scored = evaluate(agent, scenario, 8, seed=5).final_regret[4:]
+    assert_allclose(info["last_episode_regret"].reshape(4, -1).sum(axis=1), scored)
 
 
 def test_the_bonus_and_the_listeners_by_hand(shared):
