@@ -136,7 +136,7 @@ class _ScoringAdapter(_Adapter):
         else:
             scores = scores_in(self._call(inputs, []), bool(self.sample))
         scores = scores.reshape(*seats, *scores.shape[2 if self.hops else 1 :])
-        reader = ScoreReader(rules, self.sample or False, self.temperature, self._adapter_rng)
+        reader = ScoreReader(rules, self.sample or False, self.temperature, self.np_random)
         return reader.by_arm(scores, len(seats)) if self.features == BY_ARM else reader.flat(scores)
 
     def _call(self, inputs: list[Any], state: list[Any]) -> Any:
@@ -193,7 +193,7 @@ class TorchPolicy(_ScoringAdapter):
             games = steps.reshape(-1, self._rules.n_agents)
         inputs = self._tensor(rows).reshape(*games.shape, *rows.shape[1:])
         call = functools.partial(called, self.module, inputs, sample=bool(self.sample))
-        with _in_eval_mode(self.module), _torch_seeded(self._adapter_rng):
+        with _in_eval_mode(self.module), _torch_seeded(self.np_random):
             given, memory["state"] = carried(call, memory.get("state") or None, games[:, 0] == 0)
         return as_action(given, steps.shape, self._rules, self)
 
@@ -296,12 +296,12 @@ class SB3Policy(_Adapter):
         rows, steps, memory = self._rows(observations, self._features, first)
         rows = as_array(rows) if first else self._model.scaled(as_array(rows))
         own_noise = self._model.own_noise(memory, len(rows), self.sample)
-        with _torch_seeded(self._adapter_rng), _in_eval_mode(self._model.actor), own_noise:
+        with _torch_seeded(self.np_random), _in_eval_mode(self._model.actor), own_noise:
             actions, memory["state"] = self._model.predict(
                 rows,
                 memory.get("state"),
                 steps.ravel() == 0,
-                self._adapter_rng if self.sample else None,
+                self.np_random if self.sample else None,
             )
         actions = actions.reshape((*steps.shape, *actions.shape[1:]))
         if hasattr(self._model.actions, "nvec"):

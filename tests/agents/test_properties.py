@@ -15,7 +15,7 @@ from coopmab_env import (
 )
 from coopmab_env.policies.registry import load_policy, registered_agents
 from coopmab_env.policies.team import PolicyError
-from tests.playing import LATE_OR_CHANGING, mostly_slow, small
+from tests.playing import LATE_OR_CHANGING, small
 
 pytestmark = [pytest.mark.usefixtures("in_numpy"), pytest.mark.filterwarnings("ignore")]
 FIELDS = [
@@ -32,7 +32,7 @@ FIELDS = [
 ]
 
 
-@pytest.mark.parametrize("fields", mostly_slow(FIELDS, 2), ids=str)
+@pytest.mark.parametrize("fields", FIELDS, ids=str)
 @pytest.mark.slow
 def test_no_agent_cares_where_the_zero_of_the_rewards_lies(fields):
     scenarios = [
