@@ -55,7 +55,7 @@ class GameSeries:
         over: The games whose episode has ended, which must `restart` before they count again.
         finished: Those of them that played it to the horizon, and were not cut short by `stagger`.
         last_episode_regret: In each game's last whole episode.
-        unplayed: Which agents have had none yet, `[n_envs * M]`, or None once all have.
+        has_finished: Whether there has been such an episode yet, in the same shape.
     """
 
     def __init__(
@@ -75,7 +75,7 @@ class GameSeries:
         check_batch([scenario], self.n_envs)
         self.seeds, self.rounds = Seeds(), 0
         self.last_episode_regret = np.zeros((self.n_envs, scenario.n_agents))
-        self.unplayed: Bools | None = np.ones(self.last_episode_regret.size, bool)
+        self.has_finished: Bools = np.zeros(self.last_episode_regret.shape, bool)
         self._names = agent_names(scenario.n_agents)
         self._engine: Engine | None = None
         self._dealt: dict[int, Draws] = {}
@@ -171,9 +171,7 @@ class GameSeries:
             self.over = (self._ends == self.rounds).nonzero()[0]
             self.finished = self.over[self._whole[self.over]]
             self.last_episode_regret[self.finished] = engine.regret[self.finished]
-            if self.unplayed is not None:
-                self.unplayed.reshape(self.n_envs, -1)[self.finished] = False
-                self.unplayed = self.unplayed if self.unplayed.any() else None
+            self.has_finished[self.finished] = True
         return engine.rewards
 
     def play_or_restart(self, moves: Moves | None) -> Floats:

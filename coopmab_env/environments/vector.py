@@ -15,14 +15,12 @@ from coopmab_env.basics.checks import whole
 from coopmab_env.environments import spaces
 from coopmab_env.environments.engines import live_links
 from coopmab_env.environments.rendering.viewer import RENDERING, Viewer
-from coopmab_env.environments.series import INFO, GameSeries
+from coopmab_env.environments.series import GameSeries
 from coopmab_env.game.dynamics.actions import Moves
 from coopmab_env.game.dynamics.encodings import from_scores
 from coopmab_env.game.dynamics.forms import BY_ARM, checked_form
 from coopmab_env.game.dynamics.game import check_batch
 from coopmab_env.game.problem.scenario_files import ScenarioLike, load_scenarios
-
-_INFO_KEYS = [(name, f"_{name}") for name in INFO]
 
 
 class BanditVectorEnv(VectorEnv[Floats, Any, Array]):
@@ -77,8 +75,11 @@ class BanditVectorEnv(VectorEnv[Floats, Any, Array]):
         return self.observe(), self._infos()
 
     def step(self, actions: Any) -> tuple[Floats, Floats, Bools, Bools, dict[str, Any]]:
-        only_restarts = all(part.have_all_ended for part in self.parts)
-        moves = [None] * len(self.parts) if only_restarts else self.read(actions)
+        moves: Sequence[Moves | None] = [None] * len(self.parts)
+        for part in self.parts:
+            if not part.have_all_ended:  # or else the step only restarts, whatever the actions are
+                moves = self.read(actions)
+                break
         rewards, truncated = np.empty(self.num_envs), np.zeros(self.num_envs, bool)
         for part, rows, own in zip(self.parts, self.rows, moves, strict=True):
             rewards[rows] = part.play_or_restart(own).ravel()
@@ -130,10 +131,10 @@ class BanditVectorEnv(VectorEnv[Floats, Any, Array]):
         return observations
 
     def _observations(self) -> Floats:
-        space = self.observation_space
-        observations = np.empty(space.shape or (), space.dtype)
+        shape = self.observation_space.shape or ()
+        observations = np.empty(shape, self.observation_space.dtype)
         for part, rows in zip(self.parts, self.rows, strict=True):
-            part.observe(out=observations[rows].reshape(part.n_envs, -1, *observations.shape[1:]))
+            part.observe(out=observations[rows].reshape(part.n_envs, -1, *shape[1:]))
         return observations
 
     def _by_game(self, actions: Any, part: GameSeries, rows: slice, key: str = "arm") -> Any:
@@ -154,15 +155,20 @@ class BanditVectorEnv(VectorEnv[Floats, Any, Array]):
 
     def _infos(self) -> dict[str, Array]:
         """Return each key's values, with Gymnasium's mask."""
-        infos = {}
-        for name, mask in _INFO_KEYS:
-            values = [getattr(part, name).flatten() for part in self.parts]
-            infos[name] = values[0] if len(values) == 1 else np.concatenate(values)
-            infos[mask] = self._everyone.copy()
-        for part, rows in zip(self.parts, self.rows, strict=True):
-            if part.unplayed is not None:
-                infos["_last_episode_regret"][rows] = ~part.unplayed
-        return infos
+        parts = self.parts
+        return {
+            "regret": _joined([part.regret for part in parts]),
+            "_regret": self._everyone.copy(),
+            "messages_sent": _joined([part.messages_sent for part in parts]),
+            "_messages_sent": self._everyone.copy(),
+            "last_episode_regret": _joined([part.last_episode_regret for part in parts]),
+            "_last_episode_regret": _joined([part.has_finished for part in parts]),
+        }
+
+
+def _joined(arrays: list[Array]) -> Array:
+    """Return a new array with an entry for each row, from each scenario's `[n_envs, M]`."""
+    return arrays[0].flatten() if len(arrays) == 1 else np.concatenate(arrays, axis=None)
 
 
 def _stacked(arrays: list[Array]) -> Array:

@@ -73,6 +73,11 @@ class Curve:
         """Return a policy's ratio, and add no point. Internal."""
         return self._ratio(lambda scenario: policy)
 
+    def ratio_from(self, regrets: Sequence[Floats]) -> Estimate:
+        """Return the ratio of these regrets in each scenario's tuning episodes. Internal."""
+        ratios = [*map(ratio_estimate, regrets, self._references)]
+        return geometric_mean(ratios, independent=False) if len(ratios) > 1 else ratios[0]
+
     def plot(self, axes: Any = None) -> "Figure":
         """Draw the curve, with lines for the reference, its tuned form and our best team."""
         return self.plot_together({"in training": self}, axes)
@@ -133,9 +138,7 @@ class Curve:
         return [self._regrets(reference_agent(each.rules), each) for each in self.scenarios]
 
     def _ratio(self, policy_for: Callable[[Scenario], Policy]) -> Estimate:
-        regrets = [self._regrets(policy_for(each), each) for each in self.scenarios]
-        ratios = [*map(ratio_estimate, regrets, self._references)]
-        return geometric_mean(ratios, independent=False) if len(ratios) > 1 else ratios[0]
+        return self.ratio_from([self._regrets(policy_for(each), each) for each in self.scenarios])
 
     def _regrets(self, policy: Policy, scenario: Scenario) -> Floats:
         team = Team(policy, range(scenario.n_agents))

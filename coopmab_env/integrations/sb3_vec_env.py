@@ -141,7 +141,7 @@ class BanditVecEnv(VecEnv):  # type: ignore[misc]
                     "last_episode_regret": float(games.last_episode_regret[game, agent]),
                     "group_regret": float(games.regret[game].sum()),
                 }
-                if games.unplayed is not None and games.unplayed[row - first_row]:
+                if not games.has_finished[game, agent]:
                     info["last_episode_regret"] = np.nan
                 yield row, info if whole else _CutShort(info)
 

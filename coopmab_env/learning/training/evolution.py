@@ -170,6 +170,9 @@ class Evolution:
     def updated(self, search: Search, players: Players) -> Search:
         return search.updated(self.populations, self._plan, self._unit, self._seed, players)
 
+    def flat(self, search: Search) -> Floats:
+        return search.average
+
     def weights(self, search: Search, about: dict[str, Any]) -> IndexWeights:
         return IndexWeights(*as_parameters(search.average), self._writes, 0.0, about)
 

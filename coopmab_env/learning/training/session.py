@@ -9,16 +9,17 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from coopmab_env.basics.arrays import Floats
 from coopmab_env.basics.progress import shown_progress
 from coopmab_env.basics.version import __version__
 from coopmab_env.compiler import WIDTH
 from coopmab_env.evaluation.curve import Curve
-from coopmab_env.evaluation.results.statistics import (
-    Point,
-)
+from coopmab_env.evaluation.results.statistics import Point
+from coopmab_env.evaluation.tuning import TUNING_SEEDS
+from coopmab_env.game.dynamics.block import Episodes
 from coopmab_env.game.problem.scenario import Scenario
 from coopmab_env.learning.training.checkpoints import Checkpoint, fingerprint, finished_run
-from coopmab_env.learning.training.population import Players, Population
+from coopmab_env.learning.training.population import Job, Players, Population
 from coopmab_env.learning.training.run import Request, Training
 from coopmab_env.policies.trained.network_policy import NetworkPolicy
 
@@ -38,6 +39,9 @@ class Method(Protocol):
 
     def updated(self, state: Any, players: Players) -> Any:
         """Return the state after one more update."""
+
+    def flat(self, state: Any) -> Floats:
+        """Return the policy's weights as a population takes them."""
 
     def weights(self, state: Any, about: dict[str, Any]) -> Any:
         """Return the policy's weights as a policy file holds them."""
@@ -65,7 +69,7 @@ class Session:
         pulls = sum(scenario.n_agents * scenario.horizon for scenario in scenarios)
         runs = int(np.clip(_CURVE_SHARE * method.steps / pulls / WIDTH, 2, 256)) * WIDTH
         self._measured, self._curve_pulls = Curve(scenarios, runs), runs * pulls
-        self._measured.workers, self._measured.probes = request.work.workers, False
+        self._measured.workers = request.work.workers
 
     def run(self) -> Training:
         """Train until the steps are spent, or Ctrl-C is pressed."""
@@ -166,7 +170,11 @@ class Session:
         return NetworkPolicy(self._method.weights(state, self._about | about))
 
     def _point(self, state: Any) -> Point:
-        ratio = self._measured.ratio_of(NetworkPolicy(self._method.weights(state, {})))
+        """Measure through the populations, which take new weights without being traced again."""
+        episodes = Episodes(TUNING_SEEDS, 0, self._measured.runs)
+        weights = np.tile(self._method.flat(state), (episodes.size, 1, 1))
+        regrets = self._players([Job(each, weights, episodes) for each in self._method.populations])
+        ratio = self._measured.ratio_from([regret[:, 0] for regret in regrets])
         return Point(state.done * self._method.pulls, time.monotonic() - self._origin, ratio)
 
 
