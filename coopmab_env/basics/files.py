@@ -15,6 +15,7 @@ from coopmab_env.basics.limits import MAX_FILE_BYTES
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
+_FENCED = re.compile(r"(\s*```[\w ]*\n)(.*\n)```\s*", re.DOTALL)
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -45,7 +46,10 @@ def read_bytes(path: Path, limit: int | None = None) -> bytes:
 
 
 def decode(contents: bytes) -> str:
-    """Return text with Unix line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    """Return text with Unix line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252.
+
+    A Markdown fence around all of it is dropped, and the other lines keep their numbers.
+    """
     if contents.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
         raise ValueError("this is a workbook or an archive, not text; unpack it or save it as CSV")
     encoding = next((name for mark, name in _MARKS if contents.startswith(mark)), None)
@@ -60,7 +64,9 @@ def decode(contents: bytes) -> str:
     if "\0" in text:
         raise ValueError("this is not a text file; save it as UTF-8 text")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return unicodedata.normalize("NFC", text.replace("\ufeff", "").rstrip("\x1a"))
+    text = unicodedata.normalize("NFC", text.replace("\ufeff", "").rstrip("\x1a"))
+    fenced = _FENCED.fullmatch(text)
+    return text if fenced is None else "\n" * fenced[1].count("\n") + fenced[2]
 
 
 def _from_code_page(contents: bytes, first_bad: int) -> str:

@@ -69,6 +69,15 @@ def arms_to_settings(arms: ArmFamily) -> dict[str, Any]:
     return {"family": type(arms).__name__.lower(), **given}
 
 
+def has_built_in_family(settings: object) -> bool:
+    """Whether these are the settings of one of our own families."""
+    if not isinstance(settings, Mapping):
+        return False
+    name = {key.casefold(): value for key, value in settings.items()}.get("family", "gaussian")
+    is_ours = str(name).strip().casefold() in ("gaussian", "bernoulli", "uniform")
+    return is_ours or (str(name).strip().casefold() == "empirical" and "samples" in settings)
+
+
 def arms_from_settings(settings: Mapping[str, Any]) -> ArmFamily:
     """Build a family from its name and arguments. Only families already imported are found."""
     arguments = dict(settings)

@@ -1,6 +1,7 @@
 """Finding a scenario: by name, or in a TOML file."""
 
 import itertools
+import json
 import os
 import re
 import tomllib
@@ -11,6 +12,7 @@ from typing import Any, TypeAlias
 from coopmab_env.basics import files
 from coopmab_env.basics.checks import by_name, choice, whole
 from coopmab_env.basics.files import as_path
+from coopmab_env.game.arms.settings import has_built_in_family
 from coopmab_env.game.graphs.names import graph_name
 from coopmab_env.game.graphs.sources import as_topology
 from coopmab_env.game.problem.catalog import SCENARIOS
@@ -18,6 +20,7 @@ from coopmab_env.game.problem.fields import declarations
 from coopmab_env.game.problem.scenario import SCENARIO_FORMAT, Scenario
 
 ScenarioLike: TypeAlias = Scenario | files.PathLike | None
+_LITERAL = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?|true|false", re.ASCII)
 
 
 def load_scenario(source: ScenarioLike = None, **changes: Any) -> Scenario:
@@ -110,7 +113,18 @@ def _read(path: Path) -> Scenario:
     graph = settings.get("graph")
     if isinstance(graph, str) and not graph_name(graph):
         settings["graph"] = as_topology(graph.strip(), path.parent)
-    return Scenario().replace(**settings)
+    return Scenario().replace(**{key: _unquoted(key, value) for key, value in settings.items()})
+
+
+def _unquoted(key: str, value: Any) -> Any:
+    """Read "12.5" or "true" as that value, except in a graph's labels or a user's own family."""
+    if key == "graph" or (key == "arms" and not has_built_in_family(value)):
+        return value
+    if isinstance(value, dict):
+        return {name: _unquoted("", each) for name, each in value.items()}
+    if isinstance(value, list):
+        return [_unquoted("", each) for each in value]
+    return json.loads(value) if isinstance(value, str) and _LITERAL.fullmatch(value) else value
 
 
 def _folded(table: dict[str, Any]) -> dict[str, Any]:

@@ -137,6 +137,30 @@ def test_labels_that_differ_only_in_case_are_one_node_with_a_warning(read):
         assert read("Hub,a\nHUB,b\n").nodes == ["a", "b", "Hub"]
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("above", "below"),
+    [
+        ("```csv\nfrom,to,km\n", "```\n"),
+        ("from,to,km\n-,-,km\n", ""),
+        ("from,to,km\n(id),(id),(km)\n", ""),
+        ("from,to,km\n", "Total,,12\n"),
+    ],
+)
+def test_a_fence_units_or_a_total_are_no_edges(read, above, below):
+    assert read(above + lines("{},{},1") + below) == Scenario(KITE)
+
+
+def test_nodes_may_look_like_units_or_a_total(read):
+    assert read("from,to\n(a),(b)\n(b),c\nTotal,c\n").nodes == ["(a)", "(b)", "c", "Total"]
+
+
+@pytest.mark.parametrize("twin", ["hub.", "\uff48\uff55\uff42"])
+def test_labels_that_look_alike_warn(read, twin):
+    with pytest.warns(UserWarning, match="read as two nodes"):
+        assert read(f"from,to\nhub,a\n{twin},a\n").n_agents == 3
+
+
 def test_a_word_among_numbered_nodes_warns(read):
     with pytest.warns(UserWarning, match="numbered, except 'about 1'"):
         read(lines("{},{}") + "about 1,2\n")

@@ -100,7 +100,8 @@ def test_a_typed_file_finds_its_graph_beside_it(tmp_path, encoding):
         ("graph = 'hous'", "Did you mean 'house'"),
         ("graph = house", "not valid TOML.*graph = house"),
         ("horizon = 5\nHorizon = 6", "given twice"),
-        ("horizon = '5'", "got the text '5'"),
+        ("horizon = '1,500'", "got the text '1,500'"),
+        ("\n```toml\nhorizon = 5\ngraph = house\n```", "line 4"),
         ("format = 5", "newer"),
         ("", "empty"),
     ],
@@ -109,6 +110,27 @@ def test_mistakes_name_the_file_and_the_cause(tmp_path, text, message):
     (tmp_path / "mine.toml").write_text(text)
     with pytest.raises(ValueError, match=f"mine.toml: .*{message}"):
         load_scenario(tmp_path / "mine.toml")
+
+
+def test_quoted_numbers_are_numbers_except_as_labels(tmp_path):
+    (tmp_path / "mine.toml").write_text(
+        "```toml\nhorizon = '5'\nsensing = 'false'\nactivity = ['0.5', '1']\n"
+        "graph = {nodes = ['1', '2'], edges = [['1', '2']]}\n"
+        "[arms]\nmeans = ['-1.5', '2e1']\nsigma = '12.5'\n```\n"
+    )
+    scenario = load_scenario(tmp_path / "mine.toml")
+    assert (scenario.horizon, scenario.sensing, scenario.activity) == (5, False, (0.5, 1))
+    assert scenario.arms == Gaussian([-1.5, 20], sigma=12.5)
+    assert scenario.nodes == ["1", "2"]
+
+
+def test_a_family_of_the_users_keeps_its_text(tmp_path):
+    class Coded(Gaussian):
+        def __init__(self, code):
+            super().__init__([0, len(code)])
+
+    (tmp_path / "mine.toml").write_text("[arms]\nfamily = 'coded'\ncode = '123'")
+    assert list(load_scenario(tmp_path / "mine.toml").arms.means) == [0, 3]
 
 
 def test_an_unknown_name_suggests_the_nearest():

@@ -1,5 +1,7 @@
 """Edge lists and lists of neighbours, in text tables."""
 
+import unicodedata
+
 from coopmab_env.basics.cells import Row, file_labels, integer, is_missing, strength
 from coopmab_env.basics.checks import choice, listing, warn, whole
 from coopmab_env.game.graphs.readers import ambiguity
@@ -139,6 +141,12 @@ def _warn_of_odd_labels(label_of: dict[str, int | str]) -> None:
             f"labels that differ only in letter case are one node: read {listing(merged, 3)}. "
             "If they are different nodes, rename them"
         )
+    first: dict[str, int | str] = {}
+    for label in label_of.values():
+        bare = unicodedata.normalize("NFKC", str(label)).casefold().rstrip(".")
+        if first.setdefault(bare, label) != label:
+            warn(f"{first[bare]!r} and {label!r} were read as two nodes; check that this is meant")
+            break
     words = [repr(cell) for cell in label_of if integer(cell) is None]
     if 0 < 4 * len(words) < len(label_of):
         warn(f"the nodes are numbered, except {listing(words, 3)}; check that this is meant")

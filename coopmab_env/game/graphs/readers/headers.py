@@ -10,6 +10,8 @@ from coopmab_env.basics.checks import warn
 from coopmab_env.game.graphs.readers.column_names import Ends, is_word_for_node, node_columns
 
 _MOST_TITLE_ROWS = 20
+_UNIT = re.compile(r"-+|\(\D*\)|\[\D*\]")
+_TOTAL = re.compile("(grand )?total:?|sum:?", re.IGNORECASE)
 
 
 class Header(NamedTuple):
@@ -28,7 +30,7 @@ def find_header(rows: list[Row], wanted: list[str]) -> Header:
             return Header(row.cells, None, body)
         ends = node_columns(row.cells)
         if ends and _is_header(row, ends, rows[:index], body):
-            return Header(row.cells, ends, body)
+            return Header(row.cells, ends, _without_units_or_total(body, ends))
     return _words_above_numbers(rows)
 
 
@@ -54,6 +56,15 @@ def _is_header(row: Row, ends: Ends, above: list[Row], body: list[Row]) -> bool:
     if not is_word_for_node(stem) and not is_numbered:
         warn(f"line {row.line} ({', '.join(row.cells)}) was read as a header, not as an edge")
     return True
+
+
+def _without_units_or_total(body: list[Row], ends: Ends) -> list[Row]:
+    """Drop a first line such as `-,-,km` and a last one such as `Total,,5`, which name no nodes."""
+    pairs = [["".join(row.cells[i : i + 1]) for i in ends] for row in body]
+    nodes = {cell for pair in pairs[1:] for cell in pair}
+    if len(body) > 1 and all(_UNIT.fullmatch(cell) and cell not in nodes for cell in pairs[0]):
+        body = body[1:]
+    return body[:-1] if body and _TOTAL.fullmatch(pairs[-1][0]) and not pairs[-1][1] else body
 
 
 def _has_stem(label: str, stem: str) -> bool:
