@@ -59,6 +59,7 @@ def test_under_collisions_the_rows_show_which_arms_are_worth_holding():
     shown = [columns[name].tolist() for name in ("collided", "is_top", "is_target")]
     assert shown == [[1, 0, 0], [1, 0, 1], [0, 0, 1]] and columns["gap"][2] == 0
     assert not columns["sample"].any() and not columns["turn"].any()
+    assert_allclose(columns["busy"], (2 / 4) ** 0.5)  # a count of 1 is two pulls, in 3 rounds
 
 
 def test_the_columns_depend_on_neither_the_graph_nor_the_number_of_arms():

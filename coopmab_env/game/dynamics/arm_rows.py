@@ -27,6 +27,8 @@ def arm_columns(rules: Rules) -> list[str]:
       collisions it is 0 after N rounds, or a team could learn to take turns on all arms for good.
     - `collided`, `is_top`, `is_target`: Under collisions, 1 for the last arm if the pull collided,
       for the M highest means, and for the (rank + 1)-th highest.
+    - `busy`: Under collisions, the square root of the arm's known pulls over 1 + t. It stays near 1
+      while a teammate holds the arm, and falls when the arm is vacant.
     - `unsent`: Where talk is chosen, the arm's unsent pulls over its count, squashed.
     - `message_0`, ...: A message of C N entries gives column c the entries from c N on, and so a
       word from a vocabulary of N gives one column. Any other message is repeated in every row.
@@ -73,6 +75,7 @@ def named_columns(seat: Seat, xp: Any = np) -> dict[str, Value]:
         target = seat.nth(mean, xp.where(seat.rank < worst, seat.rank, worst))
         columns["collided"] = last * single(seat.collided)
         columns["is_top"], columns["is_target"] = single(mean >= cut), single(mean == target)
+        columns["busy"] = xp.sqrt(single(seat.counts) * rules.n_pooled) * columns["early"]
     if rules.talk == "chosen":
         columns["unsent"] = unsent_feature(seat, xp)
     return columns | {name: single(x) for name, x in _message_columns(seat, xp).items()}
