@@ -7,8 +7,8 @@ What is learned, from random weights, is the estimate and the messages.
 The loss is the likelihood of the true means, which only training sees. This is amortised Bayesian
 inference (Ortega et al., 2019), and no reward is used. A message lowers the loss only through the
 agents that hear it, and its gradient comes back through the channel, as in DIAL (Foerster et al.,
-2016). Plain likelihood spends the network and its messages on arms that no one will pull. So we
-weight it towards the arms that may be best, and add a term for naming the best arm.
+2016). We add a term for naming the best arm. Plain likelihood would spend a team's words on arms
+that no one will pull, so where messages are words it is weighted towards the arms that may be best.
 
 Agents that agree on the best arm all pull it, so this method does not apply where rewards collide.
 """
@@ -30,8 +30,8 @@ from coopmab_env import Scenario
 from coopmab_env.learning import JaxPolicy, tensor_game
 
 SEATS, ROUNDS = 192, 25  # in one update. Gradients flow back through all these rounds
-BONUS = 2.2  # standard deviations in the first round. It falls to 0 by the last
-FOCUS = 4.0  # how sharply the likelihood is weighted towards the arms that may be best
+BONUS = 2.3  # standard deviations in the first round. It falls to 0 by the last
+FOCUS = 4.0  # how sharply the likelihood is weighted, with words
 BEST_ARM = 0.3  # the weight of the term for naming the best arm
 CALM = 0.003  # a penalty that keeps the memory and the messages away from their bounds
 
@@ -49,12 +49,13 @@ def arm_scores(interface: Interface, rows: Array, outputs: network.Outputs) -> A
     return mean + BONUS * time_left**0.25 * sd + 1e-3 * column["turn"]
 
 
-def belief_loss(outputs: network.Outputs, truth: Array) -> Array:
+def belief_loss(interface: Interface, outputs: network.Outputs, truth: Array) -> Array:
     """Return each seat's loss, for the true means `[N, S]`."""
     mean, sd = estimates(outputs)
     surprise = jnp.log(sd) + ((truth - mean) / sd) ** 2 / 2
     log_chances = jax.nn.log_softmax(mean / sd.mean(axis=0), axis=0)
-    attention = jax.nn.softmax(FOCUS * jax.lax.stop_gradient(mean + sd), axis=0)
+    focus = FOCUS if interface.has_words else 0.0
+    attention = jax.nn.softmax(focus * jax.lax.stop_gradient(mean + sd), axis=0)
     of_best = network.at_arms(log_chances, truth.argmax(axis=0))
     return (attention * surprise).sum(axis=0) - BEST_ARM * of_best
 
@@ -71,7 +72,9 @@ def train(scenario: Scenario, args: Namespace) -> Iterator[tuple[int, Weights]]:
     n_updates = math.ceil(args.steps / steps_per_update)
     optimiser = network.optimiser(n_updates)
 
-    def loss_of(weights: Weights, games: network.Games, key: Array) -> tuple[Array, Any]:
+    def loss_of(
+        weights: Weights, games: network.Games, key: Array, progress: Array
+    ) -> tuple[Array, Any]:
         def play_round(games: network.Games, key: Array) -> tuple[Any, Array]:
             state, memory = games
             word_key, game_key = jax.random.split(key)
@@ -80,7 +83,8 @@ def train(scenario: Scenario, args: Namespace) -> Iterator[tuple[int, Weights]]:
 
             truth = (network.true_means(state) - centre) / unit
             strain = (memory**2).mean(axis=(0, 1)) + (outputs.message**2).sum(0).mean(0) / 16
-            losses = belief_loss(outputs, truth) + CALM * strain
+            losses = belief_loss(interface, outputs, truth) + CALM * strain
+            losses += network.word_penalty(interface, outputs, progress)
             is_playing = jnp.repeat(state.step < rules.horizon, n_agents)
 
             arms = arm_scores(interface, rows, outputs).argmax(axis=0).reshape(-1, n_agents)
@@ -95,9 +99,11 @@ def train(scenario: Scenario, args: Namespace) -> Iterator[tuple[int, Weights]]:
         return losses.mean(), games
 
     @jax.jit
-    def update(weights: Weights, moments: Any, games: network.Games, key: Array) -> tuple[Any, ...]:
+    def update(
+        weights: Weights, moments: Any, games: network.Games, key: Array, progress: Array
+    ) -> tuple[Any, ...]:
         key, play_key, restart_key = jax.random.split(key, 3)
-        gradient, games = jax.grad(loss_of, has_aux=True)(weights, games, play_key)
+        gradient, games = jax.grad(loss_of, has_aux=True)(weights, games, play_key, progress)
         change, moments = optimiser.update(gradient, moments, weights)
         games = network.restarted(game, restart_key, *games)
         return optax.apply_updates(weights, change), moments, games, key
@@ -108,7 +114,7 @@ def train(scenario: Scenario, args: Namespace) -> Iterator[tuple[int, Weights]]:
     games = network.staggered(game, game_key, weights, n_games, ROUNDS)
     yield 0, weights
     for number in range(1, n_updates + 1):
-        weights, moments, games, key = update(weights, moments, games, key)
+        weights, moments, games, key = update(weights, moments, games, key, number / n_updates)
         yield number * steps_per_update, jax.block_until_ready(weights)
 
 

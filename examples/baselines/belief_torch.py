@@ -7,8 +7,8 @@ What is learned, from random weights, is the estimate and the messages.
 The loss is the likelihood of the true means, which only training sees. This is amortised Bayesian
 inference (Ortega et al., 2019), and no reward is used. A message lowers the loss only through the
 agents that hear it, and its gradient comes back through the channel, as in DIAL (Foerster et al.,
-2016). Plain likelihood spends the network and its messages on arms that no one will pull. So we
-weight it towards the arms that may be best, and add a term for naming the best arm.
+2016). We add a term for naming the best arm. Plain likelihood would spend a team's words on arms
+that no one will pull, so where messages are words it is weighted towards the arms that may be best.
 
 Agents that agree on the best arm all pull it, so this method does not apply where rewards collide.
 """
@@ -28,8 +28,8 @@ from coopmab_env import Scenario
 from coopmab_env.learning import TorchPolicy, tensor_game
 
 SEATS, ROUNDS = 192, 25  # in one update. Gradients flow back through all these rounds
-BONUS = 2.2  # standard deviations in the first round. It falls to 0 by the last
-FOCUS = 4.0  # how sharply the likelihood is weighted towards the arms that may be best
+BONUS = 2.3  # standard deviations in the first round. It falls to 0 by the last
+FOCUS = 4.0  # how sharply the likelihood is weighted, with words
 BEST_ARM = 0.3  # the weight of the term for naming the best arm
 CALM = 0.003  # a penalty that keeps the memory and the messages away from their bounds
 
@@ -47,13 +47,14 @@ def arm_scores(interface: Interface, rows: Tensor, outputs: Outputs) -> Tensor:
     return mean + BONUS * time_left**0.25 * sd + 1e-3 * column["turn"]
 
 
-def belief_loss(outputs: Outputs, truth: Tensor) -> Tensor:
+def belief_loss(interface: Interface, outputs: Outputs, truth: Tensor) -> Tensor:
     """Return each seat's loss, for the true means `[S, N]`."""
     mean, sd = estimates(outputs)
     surprise = sd.log() + ((truth - mean) / sd) ** 2 / 2
     log_chances = torch.log_softmax(mean / sd.mean(1, keepdim=True), 1)
     of_best = log_chances.gather(1, truth.argmax(1, keepdim=True))[:, 0]
-    attention = torch.softmax(FOCUS * (mean + sd).detach(), 1)
+    focus = FOCUS if interface.has_words else 0.0
+    attention = torch.softmax(focus * (mean + sd).detach(), 1)
     return (attention * surprise).sum(1) - BEST_ARM * of_best
 
 
@@ -85,7 +86,9 @@ def train(scenario: Scenario, args: Namespace) -> Iterator[tuple[int, Weights]]:
             truth = (means.flatten(0, 1) - centre) / unit
             strain = (memory**2).mean((1, 2)) + (outputs.message**2).sum(1).mean(1) / 16
             is_playing = (state.step < rules.horizon).repeat_interleave(n_agents)
-            losses.append(((belief_loss(outputs, truth) + CALM * strain) * is_playing).mean())
+            loss = belief_loss(interface, outputs, truth) + CALM * strain
+            loss = loss + network_torch.word_penalty(interface, outputs, optimiser.progress)
+            losses.append((loss * is_playing).mean())
 
             arms = arm_scores(interface, rows, outputs).argmax(1).reshape(n_games, n_agents)
             messages = outputs.message.unflatten(0, (n_games, n_agents))

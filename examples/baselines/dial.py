@@ -12,6 +12,7 @@ needs no reward of its own. This file departs from that paper in three ways.
   that were seldom pulled. `ppo.py` gives the reasons for both.
 """
 
+import functools
 import math
 from argparse import Namespace
 from collections.abc import Iterator
@@ -28,25 +29,26 @@ from jax import Array
 from coopmab_env import Scenario
 from coopmab_env.learning import JaxPolicy, tensor_game
 
-SEATS, ROUNDS = 192, 25  # in one update. Gradients flow back through all these rounds
+SEATS, ROUNDS = 96, 50  # in one update. Gradients flow back through all these rounds
 DISCOUNT, TRACE = 0.9, 0.9  # gamma and lambda
-ENTROPY = 0.03
-EXPLORATION = 2.5  # the weight of the bonus
+ENTROPY = 0.05
+EXPLORATION = 2.2  # the weight of the bonus
 SHARPNESS = 6.0  # scales the first head into logits, so that a policy can soon be decisive
+TEMPERATURE = 0.5  # at which the trained agent draws its arm
 
 
 class Round(NamedTuple):
     """What happened at each of S seats in a round. A rollout stacks them on a first axis."""
 
     log_chances: Array  # of the arms that were pulled
-    entropy: Array
+    penalties: Array  # for too little entropy, and at first for the words
     values: Array
     rewards: Array
     is_playing: Array  # false once the episode is over, until the rollout ends
 
 
 def arm_scores(interface: Interface, rows: Array, outputs: network.Outputs) -> Array:
-    return SHARPNESS * outputs.first
+    return SHARPNESS / TEMPERATURE * outputs.first
 
 
 def actor_critic_loss(rollout: Round, last_values: Array) -> Array:
@@ -56,7 +58,7 @@ def actor_critic_loss(rollout: Round, last_values: Array) -> Array:
     )
     errors = jax.lax.stop_gradient(returns) - rollout.values
     advantages = jax.lax.stop_gradient((errors - errors.mean()) / (errors.std() + 1e-6))
-    losses = errors**2 - advantages * rollout.log_chances - ENTROPY * rollout.entropy
+    losses = errors**2 - advantages * rollout.log_chances + rollout.penalties
     return (losses * rollout.is_playing).mean()
 
 
@@ -75,12 +77,15 @@ def train(scenario: Scenario, args: Namespace) -> Iterator[tuple[int, Weights]]:
     def think(weights: Weights, state: Any, memory: Array) -> tuple[Array, network.Outputs]:
         return network.forward(interface, weights, memory, network.seats_last(game.by_arm(state)))
 
-    def play_round(weights: Weights, games: network.Games, key: Array) -> tuple[Any, Round]:
+    def play_round(
+        weights: Weights, progress: Array, games: network.Games, key: Array
+    ) -> tuple[Any, Round]:
         state, memory = games
         arm_key, word_key, game_key = jax.random.split(key, 3)
         memory, outputs = think(weights, state, memory)
         log_chances = jax.nn.log_softmax(SHARPNESS * outputs.first, axis=0)
         arms = jax.random.categorical(arm_key, log_chances, axis=0)
+        entropy = -(jnp.exp(log_chances) * log_chances).sum(axis=0)
         message = outputs.message
         if interface.has_words:  # the game sends the highest, with the softmax's gradient
             message += jax.random.gumbel(word_key, message.shape)
@@ -90,23 +95,27 @@ def train(scenario: Scenario, args: Namespace) -> Iterator[tuple[int, Weights]]:
         after, rewards = game.step(game_key, state, arms.reshape(-1, n_agents), messages)
         return (after, memory), Round(
             log_chances=network.at_arms(log_chances, arms),
-            entropy=-(jnp.exp(log_chances) * log_chances).sum(axis=0),
+            penalties=network.word_penalty(interface, outputs, progress) - ENTROPY * entropy,
             values=outputs.second.mean(axis=0),
             rewards=rewards.ravel() * (rules.sigma or 1) / unit + bonus,
             is_playing=jnp.repeat(state.step < rules.horizon, n_agents),
         )
 
-    def loss_of(weights: Weights, games: network.Games, key: Array) -> tuple[Array, Any]:
+    def loss_of(
+        weights: Weights, games: network.Games, key: Array, progress: Array
+    ) -> tuple[Array, Any]:
         keys = jax.random.split(key, ROUNDS)
-        games, rollout = jax.lax.scan(lambda g, k: play_round(weights, g, k), games, keys)
+        games, rollout = jax.lax.scan(functools.partial(play_round, weights, progress), games, keys)
         last_values = think(weights, *games)[1].second.mean(axis=0)
         is_playing = jnp.repeat(games[0].step < rules.horizon, n_agents)
         return actor_critic_loss(rollout, last_values * is_playing), games
 
     @jax.jit
-    def update(weights: Weights, moments: Any, games: network.Games, key: Array) -> tuple[Any, ...]:
+    def update(
+        weights: Weights, moments: Any, games: network.Games, key: Array, progress: Array
+    ) -> tuple[Any, ...]:
         key, play_key, restart_key = jax.random.split(key, 3)
-        gradient, games = jax.grad(loss_of, has_aux=True)(weights, games, play_key)
+        gradient, games = jax.grad(loss_of, has_aux=True)(weights, games, play_key, progress)
         change, moments = optimiser.update(gradient, moments, weights)
         games = network.restarted(game, restart_key, *games)
         return optax.apply_updates(weights, change), moments, games, key
@@ -117,7 +126,7 @@ def train(scenario: Scenario, args: Namespace) -> Iterator[tuple[int, Weights]]:
     games = network.staggered(game, game_key, weights, n_games, ROUNDS)
     yield 0, weights
     for number in range(1, n_updates + 1):
-        weights, moments, games, key = update(weights, moments, games, key)
+        weights, moments, games, key = update(weights, moments, games, key, number / n_updates)
         yield number * steps_per_update, jax.block_until_ready(weights)
 
 

@@ -27,6 +27,7 @@ MEMORY, HIDDEN = 12, 32  # units for each arm
 FLAT_MEMORY = 64  # units of the plain GRU, for all arms together
 BOUND = 4.0  # on the memory and on written numbers, without which long runs end in NaN
 LEARNING_RATE, WEIGHT_DECAY = 0.005, 0.03
+WORD_PENALTY = 0.02  # at the start of training
 SEATS_IN_A_PIECE = 256  # when a trained agent plays
 
 
@@ -145,6 +146,19 @@ def as_messages(interface: Interface, message: Array, n_agents: int) -> Array | 
         return None
     parts = jnp.moveaxis(message, -1, 0).reshape(-1, n_agents, *message.shape[:2])
     return parts if interface.has_words else parts.reshape(*parts.shape[:2], -1)
+
+
+def word_penalty(interface: Interface, outputs: Outputs, progress: Array) -> Array:
+    """Return each seat's penalty for word scores that lie above its lowest, early in training.
+
+    A team can agree to say the word that stands out, or to say any word but that one. The second
+    code carries far less, but once begun it is a local optimum. This L1 penalty makes it the dearer
+    of the two. It does not say what a word should mean, and it is gone after a fifth of the run.
+    """
+    if not interface.has_words:
+        return jnp.zeros(())
+    excess = outputs.message - outputs.message.min(axis=1, keepdims=True)
+    return WORD_PENALTY * jnp.maximum(1 - 5 * progress, 0) * excess.mean(axis=1).sum(axis=0)
 
 
 def at_arms(values: Array, arms: Array) -> Array:

@@ -20,6 +20,7 @@ from coopmab_env.learning import TorchPolicy
 MEMORY, HIDDEN = 12, 32  # units for each arm
 BOUND = 4.0  # on the memory and on written numbers, without which long runs end in NaN
 LEARNING_RATE, WEIGHT_DECAY = 0.005, 0.03
+WORD_PENALTY = 0.02  # at the start of training
 
 
 class Outputs(NamedTuple):
@@ -74,6 +75,19 @@ class Network(nn.Module):
         return Outputs(outputs[:, 0], outputs[:, 1], message), memory
 
 
+def word_penalty(interface: Interface, outputs: Outputs, progress: float) -> Tensor | float:
+    """Return each seat's penalty for word scores that lie above its lowest, early in training.
+
+    A team can agree to say the word that stands out, or to say any word but that one. The second
+    code carries far less, but once begun it is a local optimum. This L1 penalty makes it the dearer
+    of the two. It does not say what a word should mean, and it is gone after a fifth of the run.
+    """
+    if not interface.has_words:
+        return 0.0
+    excess = outputs.message - outputs.message.amin(-1, keepdim=True)
+    return WORD_PENALTY * max(1 - 5 * progress, 0) * excess.mean(-1).sum(-1)
+
+
 def bounded(values: Tensor) -> Tensor:
     """Squash softly into ±BOUND. Behind a hard clip there is no gradient, and a unit gets stuck."""
     return values * torch.rsqrt(1 + (values / BOUND) ** 2)
@@ -93,11 +107,15 @@ class Optimiser:
             torch.optim.Adam([network.gate_bias]),
         ]
 
+    @property
+    def progress(self) -> float:
+        """The share of the updates that have been made."""
+        return self.n_done / self.n_updates
+
     def descend(self, loss: Tensor) -> None:
         """Take one step against the gradient of a loss."""
         self.n_done += 1
-        progress = self.n_done / self.n_updates
-        share = min(30 * progress, (1 + math.cos(math.pi * progress)) / 2)
+        share = min(30 * self.progress, (1 + math.cos(math.pi * self.progress)) / 2)
         self.network.zero_grad()
         loss.backward()
         nn.utils.clip_grad_norm_(self.network.parameters(), 1.0)

@@ -14,6 +14,7 @@ from a Gaussian. This file departs from those papers in four ways.
 - Each batch is used for one epoch, because a step of the game costs less than a gradient.
 """
 
+import functools
 import math
 from argparse import Namespace
 from collections.abc import Iterator
@@ -44,12 +45,13 @@ class Settings(NamedTuple):
 
     seats: int  # in a minibatch
     discount: float
-    entropy: float  # the weight of the arms' entropy
+    entropy: tuple[float, float]  # the weight of the arms' entropy, at the start and at the end
     exploration: float  # the weight of the bonus
 
 
-# Under collisions, a policy with little entropy soon learns never to leave its first arm.
-PLAIN, COLLIDING = Settings(192, 0.9, 0.02, 2.5), Settings(80, 0.8, 0.06, 3.0)
+PLAIN = Settings(192, 0.9, (0.02, 0.02), 2.5)
+# Under collisions, a policy that starts with little entropy learns never to leave its first arm.
+COLLIDING = Settings(80, 0.8, (0.07, 0.01), 1.85)
 
 
 class Round(NamedTuple):
@@ -133,9 +135,10 @@ def advantages_of(
 
 
 def loss_of(
-    weights: Weights, interface: Interface, settings: Settings, memory: Array, batch: Any
+    weights: Weights, interface: Interface, settings: Settings, progress: Array, minibatch: Any
 ) -> Array:
     """Replay a minibatch from its first memory, and return PPO's loss."""
+    first, last = settings.entropy
 
     def replay_round(memory: Array, batch: Any) -> tuple[Array, Array]:
         played, returns, advantages = batch
@@ -143,14 +146,15 @@ def loss_of(
         log_chances = log_chances_of(interface, outputs, played.arms, played.message)
         ratios = jnp.exp(log_chances - played.log_chances)
         gains = jnp.minimum(ratios * advantages, ratios.clip(1 - CLIP, 1 + CLIP) * advantages)
-        entropy = settings.entropy * entropy_of(SHARPNESS * outputs.first)
+        entropy = first * (last / first) ** progress * entropy_of(SHARPNESS * outputs.first)
         if interface.has_words:
             entropy += WORD_ENTROPY * entropy_of(outputs.message).sum(axis=0)
         error = value_of(weights, outputs, played.hindsight) - returns
         losses = error**2 - gains.sum(axis=0) - entropy
+        losses += network.word_penalty(interface, outputs, progress)
         return memory, (losses * played.is_playing).mean()
 
-    return jax.lax.scan(replay_round, memory, batch)[1].mean()
+    return jax.lax.scan(replay_round, *minibatch)[1].mean()
 
 
 def train(scenario: Scenario, args: Namespace) -> Iterator[tuple[int, Weights]]:
@@ -191,14 +195,16 @@ def train(scenario: Scenario, args: Namespace) -> Iterator[tuple[int, Weights]]:
         played = Round(inputs, hindsight, arms, message, log_chances, values, rewards, is_playing)
         return (state, memory), played
 
-    def learn(learner: Any, minibatch: Any) -> tuple[Any, None]:
+    def learn(progress: Array, learner: Any, minibatch: Any) -> tuple[Any, None]:
         weights, moments = learner
-        gradient = jax.grad(loss_of)(weights, interface, settings, *minibatch)
+        gradient = jax.grad(loss_of)(weights, interface, settings, progress, minibatch)
         change, moments = optimiser.update(gradient, moments, weights)
         return (optax.apply_updates(weights, change), moments), None
 
     @jax.jit
-    def update(weights: Weights, moments: Any, games: network.Games, key: Array) -> tuple[Any, ...]:
+    def update(
+        weights: Weights, moments: Any, games: network.Games, key: Array, progress: Array
+    ) -> tuple[Any, ...]:
         key, play_key, restart_key = jax.random.split(key, 3)
         keys, first_memory = jax.random.split(play_key, ROUNDS + 1), games[1]
         games, rollout = jax.lax.scan(lambda g, k: play_round(weights, g, k), games, keys[:-1])
@@ -206,8 +212,9 @@ def train(scenario: Scenario, args: Namespace) -> Iterator[tuple[int, Weights]]:
         last_values = ahead.values * ahead.is_playing
         batch = rollout, *advantages_of(rollout, last_values, listeners, settings.discount)
         minibatches = jax.tree.map(dealt_into_minibatches, (first_memory, batch))
+        step = functools.partial(learn, progress)
         for _ in range(EPOCHS):
-            (weights, moments), _ = jax.lax.scan(learn, (weights, moments), minibatches)
+            (weights, moments), _ = jax.lax.scan(step, (weights, moments), minibatches)
         return weights, moments, network.restarted(game, restart_key, *games), key
 
     key, weights_key, critic_key, game_key = jax.random.split(jax.random.key(args.seed), 4)
@@ -223,7 +230,7 @@ def train(scenario: Scenario, args: Namespace) -> Iterator[tuple[int, Weights]]:
     games = network.staggered(game, game_key, weights, n_games, ROUNDS)
     yield 0, weights
     for number in range(1, n_rollouts + 1):
-        weights, moments, games, key = update(weights, moments, games, key)
+        weights, moments, games, key = update(weights, moments, games, key, number / n_rollouts)
         yield number * steps_per_rollout, jax.block_until_ready(weights)
 
 

@@ -43,12 +43,13 @@ class Settings(NamedTuple):
 
     seats: int  # in a minibatch
     discount: float
-    entropy: float  # the weight of the arms' entropy
+    entropy: tuple[float, float]  # the weight of the arms' entropy, at the start and at the end
     exploration: float  # the weight of the bonus
 
 
-# Under collisions, a policy with little entropy soon learns never to leave its first arm.
-PLAIN, COLLIDING = Settings(192, 0.9, 0.02, 2.5), Settings(80, 0.8, 0.06, 3.0)
+PLAIN = Settings(192, 0.9, (0.02, 0.02), 2.5)
+# Under collisions, a policy that starts with little entropy learns never to leave its first arm.
+COLLIDING = Settings(80, 0.8, (0.07, 0.01), 1.85)
 
 
 class Rollout(NamedTuple):
@@ -129,6 +130,7 @@ def advantages_of(
 def loss_of(
     network: Network,
     settings: Settings,
+    progress: float,
     memory: Tensor,
     batch: Rollout,
     returns: Tensor,
@@ -145,11 +147,13 @@ def loss_of(
     log_chances = log_chances_of(network.interface, outputs, batch.arms, batch.message)
     ratios = torch.exp(log_chances - batch.log_chances)
     gains = torch.minimum(ratios * advantages, ratios.clip(1 - CLIP, 1 + CLIP) * advantages)
-    entropy = settings.entropy * entropy_of(SHARPNESS * outputs.first)
+    first, last = settings.entropy
+    entropy = first * (last / first) ** progress * entropy_of(SHARPNESS * outputs.first)
     if network.interface.has_words:
         entropy = entropy + WORD_ENTROPY * entropy_of(outputs.message).sum(-1)
     error = outputs.second.mean(-1) - returns
-    return ((error**2 - gains.sum(-1) - entropy) * batch.is_playing).mean()
+    penalty = network_torch.word_penalty(network.interface, outputs, progress)
+    return ((error**2 - gains.sum(-1) - entropy + penalty) * batch.is_playing).mean()
 
 
 def train(scenario: Scenario, args: Namespace) -> Iterator[tuple[int, Weights]]:
@@ -197,8 +201,8 @@ def train(scenario: Scenario, args: Namespace) -> Iterator[tuple[int, Weights]]:
         for _ in range(EPOCHS):
             for seats in torch.randperm(env.num_envs, generator=generator).chunk(MINIBATCHES):
                 batch = Rollout(*(each[:, seats] for each in rollout))
-                targets = returns[:, seats], advantages[:, seats]
-                optimiser.descend(loss_of(network, settings, first_memory[seats], batch, *targets))
+                minibatch = first_memory[seats], batch, returns[:, seats], advantages[:, seats]
+                optimiser.descend(loss_of(network, settings, optimiser.progress, *minibatch))
         yield number * env.num_envs * ROUNDS, weights_of(network)
 
 
