@@ -1,6 +1,9 @@
 """Draw how the shipped policies' words follow their estimates, and whom they trust.
 
-Both pictures need a policy's inner values, which `coopmab study` cannot see.
+Both pictures need a policy's inner values, which `coopmab study` cannot see. The first shows how
+often a speaker names an arm, against its estimate of that arm. In the second, an agent's trust in a
+neighbour is the chance that both take the same pool for their own. Its lines are medians, and its
+bands hold the middle half.
 """
 
 import argparse

@@ -16,7 +16,7 @@ from coopmab_env.policies.registry import registered_agents
 from tests.commands import ROOT
 from tests.public_names import PUBLIC
 
-PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("examples/*.md"), *ROOT.glob("docs/**/*.md")])
 SNIPPET = re.compile(r"(?:<!-- needs: (\w+) -->\n+)?```python\n(.*?)```", re.DOTALL)
 
 
@@ -29,7 +29,8 @@ def snippets_by_marker():
             code = [code for needs, code in found if needs in ("", marker)]
             marks = [getattr(pytest.mark, marker)] if marker else []
             marks += [pytest.mark.slow] if page.name == "tutorial.md" else []
-            yield pytest.param(page, code, marks=marks, id=f"{page.name}-{marker}")
+            name = page.relative_to(ROOT).as_posix()
+            yield pytest.param(page, code, marks=marks, id=f"{name}-{marker}")
 
 
 @pytest.mark.parametrize(("page", "snippets"), list(snippets_by_marker()))
