@@ -130,12 +130,15 @@ def _is_at_edge(chosen: Any, values: list[Any]) -> bool:
 
 
 def hand_made_by_merit(scenario: Scenario, workers: int | None = None) -> list[str]:
-    """Return a game's hand-made rivals, led by the one that does best on a few tuning episodes."""
-    regrets = {}
-    for name in hand_made_rivals(scenario.rules):
+    """Return a game's hand-made rivals, led by the one that does best on some tuning episodes."""
+    regrets, names = {}, hand_made_rivals(scenario.rules)
+    names = [name for name in names if "-consensus" not in name]  # which the game does not offer
+    names += ["posterior-ucb:bonus=2.6"] * ("posterior-ucb" in names)  # the best on Example 1
+    runs = min(max(2**21 // (scenario.n_agents * scenario.horizon), 96), 512)
+    for name in names:
         with contextlib.suppress(PolicyError):  # it refuses a field of this scenario
             team = Team(name, range(scenario.n_agents))
-            evaluation = Evaluation(team, scenario, 96, TUNING_SEEDS + 1, "auto", per_agent=False)
+            evaluation = Evaluation(team, scenario, runs, TUNING_SEEDS + 1, "auto", per_agent=False)
             evaluation.probes = False
             regrets[name] = evaluation.run(Work(workers)).regret.value
     return sorted(regrets, key=regrets.__getitem__)

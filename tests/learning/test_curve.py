@@ -9,6 +9,7 @@ from scipy import stats
 
 from coopmab_agents import CoopUCB2
 from coopmab_env import compare, evaluate
+from coopmab_env.evaluation.tuning import hand_made_by_merit
 from coopmab_env.learning import Curve, train
 from tests.playing import small
 
@@ -35,6 +36,10 @@ def test_a_point_is_a_comparison_on_tuning_episodes():
     assert ratio == compare(["silent-ucb"], WORDS, 9, TUNING)["silent-ucb"].ratio
     both = Curve([TINY, WORDS], runs=9).add(0, "silent-ucb")
     assert both.value == pytest.approx(compared("silent-ucb", [TINY, WORDS], 9))
+
+
+def test_the_best_hand_made_team_has_no_channel_that_the_game_lacks():
+    assert set(hand_made_by_merit(WORDS)) == {"word-ucb", "silent-ucb"}
 
 
 def test_every_point_leaves_the_callers_random_streams_alone():
