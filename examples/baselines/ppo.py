@@ -46,12 +46,14 @@ class Settings(NamedTuple):
     seats: int  # in a minibatch
     discount: float
     entropy: tuple[float, float]  # the weight of the arms' entropy, at the start and at the end
+    barrier: float  # the weight of the log barrier, which is gone after a third of the run
     exploration: float  # the weight of the bonus
 
 
-PLAIN = Settings(192, 0.9, (0.02, 0.02), 2.5)
-# Under collisions, a policy that starts with little entropy learns never to leave its first arm.
-COLLIDING = Settings(80, 0.8, (0.07, 0.01), 1.85)
+PLAIN = Settings(192, 0.9, (0.02, 0.02), 0.0, 2.5)
+# Under collisions a policy soon learns never to leave its first arm, and then entropy has no
+# gradient left. That of the log barrier (Agarwal et al., 2021) stays, so other arms are still tried.
+COLLIDING = Settings(80, 0.8, (0.04, 0.01), 0.1, 1.85)
 
 
 class Round(NamedTuple):
@@ -149,8 +151,9 @@ def loss_of(
         entropy = first * (last / first) ** progress * entropy_of(SHARPNESS * outputs.first)
         if interface.has_words:
             entropy += WORD_ENTROPY * entropy_of(outputs.message).sum(axis=0)
+        barrier = settings.barrier * jnp.maximum(1 - 3 * progress, 0) * log_policy(outputs).mean(0)
         error = value_of(weights, outputs, played.hindsight) - returns
-        losses = error**2 - gains.sum(axis=0) - entropy
+        losses = error**2 - gains.sum(axis=0) - entropy - barrier
         losses += network.word_penalty(interface, outputs, progress)
         return memory, (losses * played.is_playing).mean()
 
