@@ -50,7 +50,7 @@ class Settings(NamedTuple):
 
 PLAIN = Settings(192, 0.9, (0.02, 0.02), 0.0, 2.5)
 # Under collisions a policy soon learns never to leave its first arm, and then entropy has no
-# gradient left. That of the log barrier (Agarwal et al., 2021) stays, so other arms are still tried.
+# gradient left. That of a log barrier (Agarwal et al., 2021) stays, so it goes on trying others.
 COLLIDING = Settings(80, 0.8, (0.04, 0.01), 0.1, 1.85)
 
 
