@@ -7,8 +7,8 @@ What is learned, from random weights, is the estimate and the messages.
 The loss is the likelihood of the true means, which only training sees. This is amortised Bayesian
 inference (Ortega et al., 2019), and no reward is used. A message lowers the loss only through the
 agents that hear it, and its gradient comes back through the channel, as in DIAL (Foerster et al.,
-2016). We add a term for naming the best arm. Plain likelihood would spend a team's words on arms
-that no one will pull, so where messages are words it is weighted towards the arms that may be best.
+2016). We add a term for naming the best arm. A word says so little that a team must spend it where
+it matters, so with words the loss differs as `belief_loss` explains.
 
 Agents that agree on the best arm all pull it, so this method does not apply where rewards collide.
 """
@@ -31,8 +31,9 @@ from coopmab_env.learning import JaxPolicy, tensor_game
 
 SEATS, ROUNDS = 192, 25  # in one update. Gradients flow back through all these rounds
 BONUS = 2.3  # standard deviations in the first round. It falls to 0 by the last
-FOCUS = 4.0  # how sharply the likelihood is weighted, with words
 BEST_ARM = 0.3  # the weight of the term for naming the best arm
+FOCUS = 4.0  # with words: how sharply the likelihood is weighted towards the arms that may be best
+USUAL_SD, BETA = 0.35, 1.5  # with words: a seat's likelihood has the weight (sd / USUAL_SD)^BETA
 CALM = 0.003  # a penalty that keeps the memory and the messages away from their bounds
 
 
@@ -50,14 +51,26 @@ def arm_scores(interface: Interface, rows: Array, outputs: network.Outputs) -> A
 
 
 def belief_loss(interface: Interface, outputs: network.Outputs, truth: Array) -> Array:
-    """Return each seat's loss, for the true means `[N, S]`."""
+    """Return each seat's loss, for the true means `[N, S]`.
+
+    Plain likelihood would spend a team's words on arms that no one will pull, and on small errors
+    late in an episode. So with words it is weighted towards the arms that may be best, and towards
+    the seats that are unsure, as in beta-NLL (Seitzer et al., 2022). A last term is the regret of a
+    soft choice among the arms.
+    """
     mean, sd = estimates(outputs)
     surprise = jnp.log(sd) + ((truth - mean) / sd) ** 2 / 2
     log_chances = jax.nn.log_softmax(mean / sd.mean(axis=0), axis=0)
-    focus = FOCUS if interface.has_words else 0.0
-    attention = jax.nn.softmax(focus * jax.lax.stop_gradient(mean + sd), axis=0)
-    of_best = network.at_arms(log_chances, truth.argmax(axis=0))
-    return (attention * surprise).sum(axis=0) - BEST_ARM * of_best
+    naming = -BEST_ARM * network.at_arms(log_chances, truth.argmax(axis=0))
+    if not interface.has_words:
+        return surprise.mean(axis=0) + naming
+
+    fixed_mean, fixed_sd = jax.lax.stop_gradient((mean, sd))
+    attention = jax.nn.softmax(FOCUS * (fixed_mean + fixed_sd), axis=0)
+    weight = ((attention * fixed_sd).sum(axis=0) / USUAL_SD) ** BETA
+    choice = jax.nn.softmax(8 * mean + 4 * fixed_sd, axis=0)
+    regret = truth.max(axis=0) - (choice * truth).sum(axis=0)
+    return weight * ((attention * surprise).sum(axis=0) + naming) + regret
 
 
 def train(scenario: Scenario, args: Namespace) -> Iterator[tuple[int, Weights]]:
@@ -119,7 +132,8 @@ def train(scenario: Scenario, args: Namespace) -> Iterator[tuple[int, Weights]]:
 
 
 def as_agent(interface: Interface, weights: Weights) -> JaxPolicy:
-    return network.as_policy(interface, weights, arm_scores, sample=False)
+    sample = "words" if interface.has_words else False  # as the listeners heard them in training
+    return network.as_policy(interface, weights, arm_scores, sample=sample)
 
 
 def load(path: str) -> JaxPolicy:

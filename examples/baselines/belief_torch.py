@@ -7,8 +7,8 @@ What is learned, from random weights, is the estimate and the messages.
 The loss is the likelihood of the true means, which only training sees. This is amortised Bayesian
 inference (Ortega et al., 2019), and no reward is used. A message lowers the loss only through the
 agents that hear it, and its gradient comes back through the channel, as in DIAL (Foerster et al.,
-2016). We add a term for naming the best arm. Plain likelihood would spend a team's words on arms
-that no one will pull, so where messages are words it is weighted towards the arms that may be best.
+2016). We add a term for naming the best arm. A word says so little that a team must spend it where
+it matters, so with words the loss differs as `belief_loss` explains.
 
 Agents that agree on the best arm all pull it, so this method does not apply where rewards collide.
 """
@@ -29,8 +29,9 @@ from coopmab_env.learning import TorchPolicy, tensor_game
 
 SEATS, ROUNDS = 192, 25  # in one update. Gradients flow back through all these rounds
 BONUS = 2.3  # standard deviations in the first round. It falls to 0 by the last
-FOCUS = 4.0  # how sharply the likelihood is weighted, with words
 BEST_ARM = 0.3  # the weight of the term for naming the best arm
+FOCUS = 4.0  # with words: how sharply the likelihood is weighted towards the arms that may be best
+USUAL_SD, BETA = 0.35, 1.5  # with words: a seat's likelihood has the weight (sd / USUAL_SD)^BETA
 CALM = 0.003  # a penalty that keeps the memory and the messages away from their bounds
 
 
@@ -48,14 +49,25 @@ def arm_scores(interface: Interface, rows: Tensor, outputs: Outputs) -> Tensor:
 
 
 def belief_loss(interface: Interface, outputs: Outputs, truth: Tensor) -> Tensor:
-    """Return each seat's loss, for the true means `[S, N]`."""
+    """Return each seat's loss, for the true means `[S, N]`.
+
+    Plain likelihood would spend a team's words on arms that no one will pull, and on small errors
+    late in an episode. So with words it is weighted towards the arms that may be best, and towards
+    the seats that are unsure, as in beta-NLL (Seitzer et al., 2022). A last term is the regret of a
+    soft choice among the arms.
+    """
     mean, sd = estimates(outputs)
     surprise = sd.log() + ((truth - mean) / sd) ** 2 / 2
     log_chances = torch.log_softmax(mean / sd.mean(1, keepdim=True), 1)
-    of_best = log_chances.gather(1, truth.argmax(1, keepdim=True))[:, 0]
-    focus = FOCUS if interface.has_words else 0.0
-    attention = torch.softmax(focus * (mean + sd).detach(), 1)
-    return (attention * surprise).sum(1) - BEST_ARM * of_best
+    naming = -BEST_ARM * log_chances.gather(1, truth.argmax(1, keepdim=True))[:, 0]
+    if not interface.has_words:
+        return surprise.mean(1) + naming
+
+    attention = torch.softmax(FOCUS * (mean + sd), 1).detach()
+    weight = ((attention * sd).sum(1).detach() / USUAL_SD) ** BETA
+    choice = torch.softmax(8 * mean + 4 * sd.detach(), 1)
+    regret = truth.amax(1) - (choice * truth).sum(1)
+    return weight * ((attention * surprise).sum(1) + naming) + regret
 
 
 def train(scenario: Scenario, args: Namespace) -> Iterator[tuple[int, Weights]]:
@@ -106,7 +118,8 @@ def train(scenario: Scenario, args: Namespace) -> Iterator[tuple[int, Weights]]:
 
 
 def as_agent(interface: Interface, weights: Weights) -> TorchPolicy:
-    return network_torch.as_policy(interface, weights, arm_scores, sample=False)
+    sample = "words" if interface.has_words else False  # as the listeners heard them in training
+    return network_torch.as_policy(interface, weights, arm_scores, sample=sample)
 
 
 def load(path: str) -> TorchPolicy:
