@@ -20,6 +20,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
+from matplotlib.colors import TABLEAU_COLORS
 from matplotlib.figure import Figure
 
 from coopmab_env import benchmark, compare
@@ -50,6 +51,7 @@ METHODS = {
     "ippo-no-bonus": Method("ppo.py", ["--exploration=0"], ["example1", "words"]),
     "ippo-noisy": Method("ppo.py", ["--signal=sample"], ["example1", "words"]),
 }
+COLOURS = [*TABLEAU_COLORS]  # a method keeps its colour in every panel
 SCORING = threading.Lock()  # a score uses every core
 
 
@@ -131,7 +133,9 @@ def picture(cells: list[Path]) -> Figure:
     figure = Figure(figsize=(6.4 * n_columns, 4.8 * n_rows), layout="constrained")
     for number, game in enumerate(games, 1):
         curves = {cell.name: cell / "seed-*" for cell in cells if cell.parent == game}
-        Curve.plot_together(curves, axes := figure.add_subplot(n_rows, n_columns, number))
+        axes = figure.add_subplot(n_rows, n_columns, number)
+        axes.set_prop_cycle(color=[COLOURS[[*METHODS].index(name)] for name in curves])
+        Curve.plot_together(curves, axes)
         axes.set_title(game.name)
     return figure
 
@@ -148,6 +152,7 @@ if __name__ == "__main__":
         "--runs", type=int, help="episodes in a score; by default those of our table"
     )
     parser.add_argument("--png", type=Path, help="draw the learning curves into this file")
+    parser.add_argument("--front", type=Path, help="draw the README's picture into this file")
     args = parser.parse_args()
     names = [f"{s}/{m}" for s in SCENARIOS for m in METHODS if s in METHODS[m].scenarios]
     wanted = [name for name in names if any(fnmatch.fnmatch(name, each) for each in args.only)]
@@ -159,3 +164,6 @@ if __name__ == "__main__":
     print(f"{table(scored)}\n\n{len(scored)} of {len(names)} cells are done.")
     if args.png and scored:
         picture(scored).savefig(args.png, dpi=100)
+    front = [cell for cell in scored if cell.parent.name in SCENARIOS[:2] and "-" not in cell.name]
+    if args.front and front:
+        picture(front).savefig(args.front, dpi=100)
