@@ -104,7 +104,7 @@ def _read(path: Path) -> Scenario:
         ) from None
     if not settings:
         raise ValueError("the file is empty; a scenario needs at least one key, such as graph")
-    version = whole("format", settings.pop("format", 1), 1)
+    version = whole("format", _unquoted("format", settings.pop("format", 1)), 1)
     if version > SCENARIO_FORMAT:
         raise ValueError(
             f"scenario format {version} is newer than this release reads ({SCENARIO_FORMAT}); "

@@ -266,6 +266,7 @@ def test_a_total_of_zero_is_told_in_spite_of_rounding():
     [
         ("oats,rye\ng,g\n1,5\n3,8\n", ()),
         ("oats;rye\n(kg/ha);[t]\n1;5\n3;8\n", ()),
+        ("feed,gain\n,g\noats,1\nrye,5\noats,3\nrye,8\n", ("feed", "gain")),
         ("feed,gain\n,(g)\noats,1\nrye,5\noats,3\nrye,8\n", ("feed", "gain")),
     ],
 )

@@ -114,7 +114,7 @@ def test_mistakes_name_the_file_and_the_cause(tmp_path, text, message):
 
 def test_quoted_numbers_are_numbers_except_as_labels(tmp_path):
     (tmp_path / "mine.toml").write_text(
-        "```toml\nhorizon = '5'\nsensing = 'false'\nactivity = ['0.5', '1']\n"
+        "```toml\nformat = '3'\nhorizon = '5'\nsensing = 'false'\nactivity = ['0.5', '1']\n"
         "graph = {nodes = ['1', '2'], edges = [['1', '2']]}\n"
         "[arms]\nmeans = ['-1.5', '2e1']\nsigma = '12.5'\n```\n"
     )

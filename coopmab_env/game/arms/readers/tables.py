@@ -131,14 +131,15 @@ def _uncommented(cells: list[str]) -> list[str]:
 
 
 def _line_of_units(head: list[Row]) -> int | None:
-    """Find a line such as "g,g,g" or "(kg),(m)" between the names and the first numbers."""
+    """Find a line such as "g,g,g", "(kg),(m)" or ",ms" between the names and the first numbers."""
     words = list(itertools.takewhile(lambda row: not any(map(is_value, row.cells)), head))
     if not 2 <= len(words) < len(head) or len(words[-2].cells) < max(2, len(words[-1].cells)):
         return None
     filled = [cell for cell in words[-1].cells if not is_empty(cell)]
     are_alike = len(filled) > 1 and len(set(filled)) == 1
     are_bracketed = bool(filled) and all(map(_BRACKETED.fullmatch, filled))
-    return words[-1].line if are_alike or are_bracketed else None
+    is_lone = len(filled) == 1 and is_empty(words[-1].cells[0]) and all(words[-2].cells)
+    return words[-1].line if are_alike or are_bracketed or is_lone else None
 
 
 def _named_header(head: list[Row], wanted: list[str]) -> Row:
