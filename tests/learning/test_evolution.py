@@ -124,9 +124,10 @@ def test_a_scenario_that_the_engine_declines_trains_in_numpy_with_a_notice(caplo
 def test_it_trains_on_episodes_of_its_own_that_never_repeat(monkeypatch):
     met, play = [], Population.__call__
     monkeypatch.setattr(Population, "__call__", lambda *given: met.append(given[2]) or play(*given))
-    train([small(), small(graph="ring:3")], steps=200_000, seed=3)
-    assert {episodes.seed for episodes in met} == {2**66 + 3}
-    own = [e.first + i for e in met for i in range(e.size)]
+    run = train([small(), small(graph="ring:3")], steps=200_000, seed=3)
+    assert {episodes.seed for episodes in met} == {2**66 + 3, 2**64}
+    assert sum(e.seed == 2**64 for e in met) == 2 * len(run.curve)  # only the curve plays those
+    own = [e.first + i for e in met if e.seed != 2**64 for i in range(e.size)]
     assert sorted(own) == list(range(len(own)))
 
 
