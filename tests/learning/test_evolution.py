@@ -126,7 +126,7 @@ def test_it_trains_on_episodes_of_its_own_that_never_repeat(monkeypatch):
     monkeypatch.setattr(Population, "__call__", lambda *given: met.append(given[2]) or play(*given))
     run = train([small(), small(graph="ring:3")], steps=200_000, seed=3)
     assert {episodes.seed for episodes in met} == {2**66 + 3, 2**64}
-    assert sum(e.seed == 2**64 for e in met) == 2 * len(run.curve)  # only the curve plays those
+    assert sum((e.seed, e.first) == (2**64, 0) for e in met) == 2 * len(run.curve)  # its points
     own = [e.first + i for e in met if e.seed != 2**64 for i in range(e.size)]
     assert sorted(own) == list(range(len(own)))
 
