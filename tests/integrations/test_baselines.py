@@ -24,6 +24,7 @@ JAX, TORCH = pytest.mark.jax, pytest.mark.trainers
 GAME = Scenario("complete:8", Gaussian(n_arms=4, prior=(500, 40), sigma=120), horizon=40)
 WORDS = GAME.replace(channel="none", message_size=1, vocabulary=4, inbox=True)
 NUMBERS = GAME.replace(channel="none", message_size=8)
+LONGER = "--steps=2e6"  # PPO starts to talk only once the penalty on its words has faded
 
 
 def ratios_in(folder):
@@ -40,12 +41,12 @@ def shared(monkeypatch):
 @pytest.mark.parametrize(
     ("file", "scenario", "flags"),
     [
-        pytest.param("ppo.py", WORDS, [], marks=JAX),
+        pytest.param("ppo.py", WORDS, [LONGER], marks=JAX),
         pytest.param("ppo.py", GAME, ["--critic=central", "--network=flat"], marks=JAX),
         pytest.param("vdn.py", GAME, [], marks=JAX),
         pytest.param("dial.py", NUMBERS, [], marks=JAX),
         pytest.param("belief.py", WORDS, [], marks=JAX),
-        pytest.param("ppo_torch.py", WORDS, [], marks=TORCH),
+        pytest.param("ppo_torch.py", WORDS, [LONGER], marks=TORCH),
         pytest.param("belief_torch.py", NUMBERS, [], marks=TORCH),
     ],
     ids=["ippo", "flat-mappo", "vdn", "dial", "belief", "ippo-torch", "belief-torch"],
