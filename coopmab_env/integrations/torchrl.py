@@ -93,6 +93,7 @@ class BanditTorchEnv(EnvBase):  # type: ignore[misc]
         shared: dict[str, Any] = {name: flag[:, None] for name, flag in flags.items()}
         own = {name: flag[:, None].repeat(shape[1], 1) for name, flag in shared.items()}
         info = {name: getattr(games, name)[..., None].astype(np.float32) for name in INFO}
+        info["last_episode_regret"][~games.has_finished] = np.nan
         if self._with_state:
             shared["state"] = games.state(observations)
         own |= {"observation": observations, "info": _tensors(info, shape), **extra}

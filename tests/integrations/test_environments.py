@@ -72,6 +72,8 @@ def test_torchrls_env_passes_its_checks_and_keeps_last_observations(options):
     assert data["next", "truncated"].nonzero()[:, :2].tolist() == [[0, 1]]
     last, first = data["next", "agent"][1, 3], data["agent"][1, 4]
     assert_array_equal(last["info", "regret"], first["info", "last_episode_regret"])
+    is_known = ~data["next", "agent", "info", "last_episode_regret"][:, :, 0, 0].isnan()
+    assert is_known.sum(1).tolist() == [2, 4]  # from the end of each game's first whole episode
     assert last["observation"][0, 48] == 1 and first["observation"][0, 48] == 0  # the time
 
 
