@@ -12,10 +12,7 @@ from coopmab_env.basics.arrays import Array, Floats, as_array
 from coopmab_env.basics.checks import choice, real, required, warn, whole
 from coopmab_env.environments.engines import Sight
 from coopmab_env.environments.features import in_form
-from coopmab_env.game.dynamics.encodings import (
-    from_columns,
-    from_scores,
-)
+from coopmab_env.game.dynamics.encodings import from_columns, from_scores
 from coopmab_env.game.dynamics.forms import BY_ARM, Form, checked_form
 from coopmab_env.game.problem.rules import Rules
 from coopmab_env.integrations.memory import carried

@@ -6,13 +6,7 @@ import numpy as np
 import pytest
 
 from coopmab_agents import DiscountedUCB, Learned, NoChannel, TalkOnNews, TrustUCB, WithConsensus
-from coopmab_env import (
-    Bernoulli,
-    Empirical,
-    Gaussian,
-    evaluate,
-    load_scenario,
-)
+from coopmab_env import Bernoulli, Empirical, Gaussian, evaluate, load_scenario
 from coopmab_env.policies.registry import load_policy, registered_agents
 from coopmab_env.policies.team import PolicyError
 from tests.playing import LATE_OR_CHANGING, small

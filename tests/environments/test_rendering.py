@@ -3,10 +3,7 @@ import numpy as np
 from matplotlib import colormaps
 from numpy.testing import assert_allclose
 
-from coopmab_env import (
-    Gaussian,
-    parallel_env,
-)
+from coopmab_env import Gaussian, parallel_env
 from coopmab_env.environments.rendering.still import still
 from tests.playing import small
 

@@ -5,11 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from coopmab_agents import CoopUCB2, WithConsensus
-from coopmab_env import (
-    compare,
-    evaluate,
-    load_result,
-)
+from coopmab_env import compare, evaluate, load_result
 from tests.playing import small
 
 

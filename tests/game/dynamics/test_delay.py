@@ -4,9 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from coopmab_env import (
-    batched_env,
-)
+from coopmab_env import batched_env
 from tests.playing import random_rounds, small
 
 

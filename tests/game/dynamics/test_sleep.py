@@ -3,10 +3,7 @@
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from coopmab_env import (
-    batched_env,
-    evaluate,
-)
+from coopmab_env import batched_env, evaluate
 from tests.playing import random_rounds, small
 
 

@@ -4,10 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from coopmab_env import (
-    Gaussian,
-    batched_env,
-)
+from coopmab_env import Gaussian, batched_env
 from tests.playing import small
 
 

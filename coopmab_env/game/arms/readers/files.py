@@ -12,11 +12,7 @@ from coopmab_env.basics.arrays import Floats
 from coopmab_env.basics.cells import file_labels, tidied
 from coopmab_env.basics.checks import listing, warn
 from coopmab_env.basics.limits import MAX_ARMS, MAX_LOG_BYTES, MAX_REWARDS
-from coopmab_env.game.arms.readers.cells import (
-    NOT_AVAILABLE,
-    SUMMARY,
-    as_rewards,
-)
+from coopmab_env.game.arms.readers.cells import NOT_AVAILABLE, SUMMARY, as_rewards
 from coopmab_env.game.arms.readers.columns import warn_of_totals, wide_arms
 from coopmab_env.game.arms.readers.tables import RewardTable
 from coopmab_env.game.graphs.topology import natural_key
