@@ -129,4 +129,6 @@ def load(path: str) -> TorchPolicy:
 
 if __name__ == "__main__":
     torch.set_num_threads(1)  # the tensors are too small to gain from more
-    experiment.run(train, as_agent, experiment.command_line(__doc__).parse_args())
+    parser = experiment.command_line(__doc__)
+    parser.set_defaults(steps=10e6)  # half of belief.py's, since nothing here is compiled
+    experiment.run(train, as_agent, parser.parse_args())
