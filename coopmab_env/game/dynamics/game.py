@@ -19,7 +19,11 @@ from coopmab_env.game.problem.scenario import Scenario
 
 
 def episode_bytes(scenario: Scenario) -> int:
-    """Return an estimate of the working memory for one episode of a batch."""
+    """Return an estimate of the working memory for one episode of a batch.
+
+    It is about 80 bytes for each agent and arm, with 16 more for each round of delay, and 64 for
+    each edge and arm where the links are followed one by one.
+    """
     width = 2 * scenario.n_arms + scenario.rules.layout.message_width
     by_link = imperfect(scenario) or scenario.talk == "chosen" or scenario.inbox
     on_links = 4 * len(scenario.topology.edges) * width if by_link else 0
