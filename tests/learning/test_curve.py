@@ -81,6 +81,18 @@ def test_files_are_drawn_with_their_lines_and_a_band_over_the_seeds(tmp_path):
         Curve.plot_together({"a": seeds[0], "b": curve_of([1], TINY.replace(horizon=9))})
 
 
+@pytest.mark.parametrize(("n_seeds", "title"), [(2, "mean and range of 2 seeds"), (1, "")])
+def test_a_legend_explains_each_band_and_stays_inside_the_figure(n_seeds, title):
+    curve = curve_of([9, 0])
+    methods = {"ippo without its bonus": [curve] * 2, "ippo with a noisy reward": [curve] * 2}
+    figure = Curve.plot_together(methods | {"a third method of ours": [curve] * n_seeds})
+    figure.draw_without_rendering()
+    legend = figure.axes[0].get_legend()
+    assert legend.get_title().get_text() == title
+    assert ("2 seeds" in legend.get_texts()[0].get_text()) == (not title)
+    assert legend.get_window_extent().width < figure.bbox.width
+
+
 def test_a_curve_replaces_its_own_files_and_no_others(tmp_path):
     curve = curve_of([1])
     curve.save(tmp_path)

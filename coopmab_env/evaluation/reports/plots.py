@@ -28,8 +28,10 @@ def draw_rows(axes: Axes, rows: Mapping[str, Row]) -> None:
 def learning_curves(methods: Mapping[str, Sequence[CurveData]], axes: Axes | None) -> Figure:
     """Draw each method's ratio in training, with a line for each hand-made team."""
     figure, axes = own_or_given(axes)
-    for label, seeds in methods.items():
-        _draw_seeds(axes, label, seeds)
+    bands = [_band_of(len(seeds)) for seeds in methods.values()]
+    shared = bands[0] if len(bands) > 1 and len({*bands}) == 1 else None  # the legend's title
+    for (label, seeds), band_is in zip(methods.items(), bands, strict=True):
+        _draw_seeds(axes, label, seeds, label if shared else f"{label}, {band_is}")
     about = max((each for seeds in methods.values() for each in seeds), key=lambda x: x.game)
     reference = plot_text(about.reference or "the paper's agent")
     lines = [(1, "--", reference), (about.tuned, ":", f"{reference}, tuned")]
@@ -40,15 +42,21 @@ def learning_curves(methods: Mapping[str, Sequence[CurveData]], axes: Axes | Non
     axes.set_title(plot_text(about.title), fontsize=10, wrap=True)
     low, high = axes.get_ylim()
     plain_log_ticks(axes.yaxis, (1, 2, 3, 5, 7) if high < 50 * low else (1, 3))
-    axes.legend(frameon=False, ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.16))
+    fits_twice = max(map(len, axes.get_legend_handles_labels()[1])) <= 36  # in a figure's width
+    below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.16)}
+    axes.legend(title=shared, frameon=False, ncols=2 if fits_twice else 1, **below)
     return figure
 
 
-def _draw_seeds(axes: Axes, label: str, seeds: Sequence[CurveData]) -> None:
+def _band_of(n_seeds: int) -> str:
+    return f"mean and range of {n_seeds} seeds" if n_seeds > 1 else "with a 95% band"
+
+
+def _draw_seeds(axes: Axes, label: str, seeds: Sequence[CurveData], entry: str) -> None:
     """One seed has its 95% band. Several have their mean and range, as far as all have come."""
     tables = [np.array(sorted((x, *ratio) for x, _, ratio in each.points)).T for each in seeds]
     steps, mean, margin = tables[0]
-    low, high, band_is = np.maximum(mean - margin, mean / 3), mean + margin, "with a 95% band"
+    low, high = np.maximum(mean - margin, mean / 3), mean + margin
     if len(seeds) > 1:
         steps = np.unique(np.concatenate([table[0] for table in tables]))
         steps = steps[np.all([(steps >= x[0]) & (steps <= x[-1]) for x, _, _ in tables], axis=0)]
@@ -56,8 +64,7 @@ def _draw_seeds(axes: Axes, label: str, seeds: Sequence[CurveData]) -> None:
             raise ValueError(f"the curves of {label!r} have no steps in common")
         ratios = np.array([np.interp(steps, x, ratio) for x, ratio, _ in tables])
         mean, low, high = ratios.mean(axis=0), ratios.min(axis=0), ratios.max(axis=0)
-        band_is = f"mean and range of {len(seeds)} seeds"
-    (line,) = axes.plot(steps / 1e6, mean, marker=".", label=plot_text(f"{label}, {band_is}"))
+    (line,) = axes.plot(steps / 1e6, mean, marker=".", label=plot_text(entry))
     axes.fill_between(steps / 1e6, low, high, color=line.get_color(), alpha=0.2, lw=0)
 
 
