@@ -42,9 +42,14 @@ def learning_curves(methods: Mapping[str, Sequence[CurveData]], axes: Axes | Non
     axes.set_title(plot_text(about.title), fontsize=10, wrap=True)
     low, high = axes.get_ylim()
     plain_log_ticks(axes.yaxis, (1, 2, 3, 5, 7) if high < 50 * low else (1, 3))
-    fits_twice = max(map(len, axes.get_legend_handles_labels()[1])) <= 36  # in a figure's width
-    below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.16)}
-    axes.legend(title=shared, frameon=False, ncols=2 if fits_twice else 1, **below)
+    longest = max(map(len, axes.get_legend_handles_labels()[1]))
+    axes.legend(
+        title=shared,
+        frameon=False,
+        ncols=2 if longest <= 36 else 1,  # a wider legend would leave the figure
+        loc="upper center",
+        bbox_to_anchor=(0.5, -0.16),
+    )
     return figure
 
 
