@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from coopmab_agents.averager import Averager
-from coopmab_agents.checks import check_settings
 from coopmab_agents.posterior import best_arm, latest_sample, posterior_mean
 from coopmab_env.authoring import Seat
 
@@ -35,8 +34,7 @@ class AlarmUCB(Averager):
     limit: float = 1.2
     left: float = 0.13
 
-    def __post_init__(self) -> None:
-        check_settings(self, shares=("left",))
+    _shares = ("left",)
 
     def choose(self, seat: Seat) -> Any:
         rules, n_arms = self.rules, self.rules.n_arms

@@ -1,10 +1,11 @@
 """What several agents ask of the rules and of their settings."""
 
 import dataclasses
-from typing import Any
+from collections.abc import Callable
+from typing import Any, ClassVar
 
 from coopmab_env import Rules
-from coopmab_env.authoring import checked_number
+from coopmab_env.authoring import FormulaAgent, checked_number
 
 
 def need_an_arm_each(agent: object, rules: Rules) -> None:
@@ -25,6 +26,15 @@ def need_no_delay(agent: object, rules: Rules) -> None:
         )
 
 
+def need_visible_rewards(agent: object, rules: Rules) -> None:
+    """Refuse rules under which an agent cannot tell what it was paid."""
+    if rules.collisions and rules.sensing and not rules.collision_flag:
+        raise ValueError(
+            "Selfish learns from its rewards, which an observation does not show with sensing "
+            "but no collision flag; set sensing to false, or collision_flag to true"
+        )
+
+
 def checked_eta(eta: float) -> float:
     """Return the paper's eta, which lies in [0, 4)."""
     if checked_number("eta", eta, 0, 4) == 4:
@@ -32,11 +42,28 @@ def checked_eta(eta: float) -> float:
     return float(eta)
 
 
-def check_settings(agent: Any, shares: tuple[str, ...] = ()) -> None:
-    """Check that each of a dataclass's settings is at least 0, and the `shares` at most 1."""
-    for field in dataclasses.fields(agent):
-        name, value = field.name, getattr(agent, field.name)
-        if field.type is not bool:
-            setattr(agent, name, checked_number(name, value, 0, 1 if name in shares else 1e6))
-        elif value not in (False, True):
-            raise ValueError(f"{name} must be true or false, got {value!r}")
+class CheckedAgent(FormulaAgent):
+    """An agent that refuses the rules which any of its `_checks` refuses."""
+
+    _checks: ClassVar[tuple[Callable[[Any, Rules], None], ...]] = ()
+
+    def reset(self, rules: Rules, seed: int | None = None) -> None:
+        for check in self._checks:
+            check(self, rules)
+        super().reset(rules, seed)
+
+
+@dataclasses.dataclass
+class TunedAgent(CheckedAgent):
+    """One whose settings are flags, or numbers of at least 0. Its `_shares` are at most 1."""
+
+    _shares: ClassVar[tuple[str, ...]] = ()
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            name, value = field.name, getattr(self, field.name)
+            most = 1 if name in self._shares else 1e6
+            if field.type is not bool:
+                setattr(self, name, checked_number(name, value, 0, most))
+            elif value not in (False, True):
+                raise ValueError(f"{name} must be true or false, got {value!r}")

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from coopmab_agents.checks import checked_eta
-from coopmab_env.authoring import FormulaAgent, Seat, checked_number
+from coopmab_agents.checks import CheckedAgent, checked_eta
+from coopmab_env.authoring import Seat, checked_number
 
 
 def sqrt_log(t: float) -> float:
@@ -17,7 +17,7 @@ def sqrt_log(t: float) -> float:
 
 
 @dataclasses.dataclass
-class ConfidenceAgent(FormulaAgent):
+class ConfidenceAgent(CheckedAgent):
     """The settings and the width C of coop-UCB2 and of selective learning.
 
     With t rounds done, count n (n-hat), M agents and G(eta) = 1 - eta^2 / 16,
@@ -49,9 +49,8 @@ class ConfidenceAgent(FormulaAgent):
     def _scale(self, rounds_done: int) -> float:
         sigma = self.rules.sigma if self.sigma is None else self.sigma
         log_t = math.log(max(1, rounds_done))
-        return sigma * math.sqrt(
-            2 * self.gamma / (1 - self.eta**2 / 16) * log_t / self.rules.n_pooled
-        )
+        shrink = 1 - self.eta**2 / 16  # G(eta)
+        return sigma * math.sqrt(2 * self.gamma / shrink * log_t / self.rules.n_pooled)
 
     def _f(self, rounds_done: int) -> float:
         t = max(1, rounds_done)

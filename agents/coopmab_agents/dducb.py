@@ -46,13 +46,10 @@ class DDUCB(Averager):
         if seat.step.min() < t:
             raise ValueError("DDUCB needs all the episodes of a batch to share one clock")
         new = sampled(seat)
-        new = np.concatenate(
-            [new, new * (seat.last_sample - origin(rules))], axis=-1
-        )  # counts, then totals
+        new = np.concatenate([new, new * (seat.last_sample - origin(rules))], -1)  # counts, totals
         fresh = running_sum(seat, "fresh", new)
-        settled, mixing, before = (
-            seat.recall(name, 0.0) for name in ("settled", "mixing", "before")
-        )
+        settled, mixing = seat.recall("settled", 0.0), seat.recall("mixing", 0.0)
+        before = seat.recall("before", 0.0)
         if t <= n_arms:
             seat.keep("fresh", fresh * (t < n_arms))
             seat.keep("settled", 0.0)
@@ -78,9 +75,8 @@ class DDUCB(Averager):
     def _stage_length(self, lam: float) -> int:
         if lam <= 0:
             return 1
-        return math.ceil(
-            math.log(2 * self.rules.n_agents / self.eps) / math.sqrt(-2 * math.log(lam))
-        )
+        rate = math.sqrt(-2 * math.log(lam))
+        return math.ceil(math.log(2 * self.rules.n_agents / self.eps) / rate)
 
 
 def _chebyshev_weight(lam: float, step: int) -> float:

@@ -54,8 +54,6 @@ class DiscountedUCB(FormulaAgent):
             team.append(rules.n_agents * heard + amount)
         counts, totals = np.maximum(team[0], 0), team[1]
         spread = 2 * self.gamma * np.log(np.maximum(seat.total(counts), 1))
-        upper = np.where(
-            counts > 1e-9, totals / counts + rules.sigma * np.sqrt(spread / counts), np.inf
-        )
-        arm = seat.after_opening(seat.highest(upper))
+        upper = totals / counts + rules.sigma * np.sqrt(spread / counts)
+        arm = seat.after_opening(seat.highest(np.where(counts > 1e-9, upper, np.inf)))
         return {"arm": arm, "message": np.concatenate(message, axis=-1)}

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from coopmab_agents.checks import CheckedAgent
 from coopmab_agents.upper_bounds import check_index, upper_bound
 from coopmab_env import Rules
-from coopmab_env.authoring import FormulaAgent, Seat
+from coopmab_env.authoring import Seat
 
 
 @dataclasses.dataclass
-class DPE2(FormulaAgent):
+class DPE2(CheckedAgent):
     """One leader explores on its own samples, and the others play the arm that it announces.
 
     When the leader's list is empty it finds its best arm by mean, and lists the other arms whose
@@ -27,13 +28,10 @@ class DPE2(FormulaAgent):
     """
 
     index: str = "ucb"
+    _checks = (check_index,)
 
     def needs(self, rules: Rules) -> dict[str, Any]:
         return {"channel": "none", "message_size": 2, "inbox": True, "talk": "chosen"}
-
-    def reset(self, rules: Rules, seed: int | None = None) -> None:
-        check_index(self.index, rules)
-        super().reset(rules, seed)
 
     def choose(self, seat: Seat) -> Any:
         leads = seat.rank == 0

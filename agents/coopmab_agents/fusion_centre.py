@@ -53,18 +53,16 @@ class FusionCentre(FormulaAgent):
                 "the fusion centre assigns every arm at once: give it all agents' observations, "
                 f"stacked in order as [..., {n_agents}, {rules.layout.size}]"
             )
-        counts, totals = (
-            np.einsum("...ka->...a", tally).reshape(-1, rules.n_arms) for tally in own_samples(seat)
-        )
+        pooled = (np.einsum("...ka->...a", tally) for tally in own_samples(seat))
+        counts, totals = (tally.reshape(-1, rules.n_arms) for tally in pooled)
         means = totals / np.maximum(counts, 1)
         log_t = math.log(max(1, seat.step.max()))
         scale = rules.sigma * math.sqrt(2 * self.gamma / (1 - self.eta**2 / 16) * log_t)
         untried = counts == 0
         if self.bayes:
             centre, unit = means.mean(axis=-1, keepdims=True), rules.sigma or 1
-            spread = (((means - centre) / unit) ** 2 - 1 / np.maximum(counts, 1)).mean(
-                -1, keepdims=True
-            )
+            excess = ((means - centre) / unit) ** 2 - 1 / np.maximum(counts, 1)
+            spread = excess.mean(-1, keepdims=True)
             prior = np.broadcast_to(1 / np.maximum(spread - 0.15, 0.12), counts.shape)
             means = centre + (means - centre) * counts / (counts + prior)
             left = n_agents * (rules.horizon - seat.step.max()) / rules.n_arms

@@ -5,16 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from coopmab_agents.checks import check_settings
+from coopmab_agents.checks import TunedAgent, need_visible_rewards
 from coopmab_agents.occupant import after_walk
 from coopmab_agents.posterior import in_sigmas, prior_samples
-from coopmab_agents.selfish import Selfish, own_rewards
-from coopmab_env import Rules
-from coopmab_env.authoring import FormulaAgent, Seat
+from coopmab_agents.selfish import own_rewards
+from coopmab_env.authoring import Seat
 
 
 @dataclasses.dataclass
-class GoodEnough(FormulaAgent):
+class GoodEnough(TunedAgent):
     """Stay on an arm for as long as its rewards are good enough, as a cumulative sum tells.
 
     Rewards are in sigmas, and a collision counts as a reward of 0. The level that is good enough
@@ -40,13 +39,7 @@ class GoodEnough(FormulaAgent):
     opening: float = 0.27
 
     uses_links = False
-
-    def __post_init__(self) -> None:
-        check_settings(self)
-
-    def reset(self, rules: Rules, seed: int | None = None) -> None:
-        Selfish().reset(rules)  # which refuses rules that hide the rewards
-        super().reset(rules, seed)
+    _checks = (need_visible_rewards,)
 
     def choose(self, seat: Seat) -> Any:
         rules, (counts, means) = self.rules, own_rewards(seat)

@@ -27,13 +27,10 @@ class GossipUCB(ConfidenceAgent):
     """
 
     gamma: float = 0.15
+    _checks = (need_no_delay,)
 
     def needs(self, rules: Rules) -> dict[str, Any]:
         return {"channel": "consensus", "message_size": rules.n_arms, "inbox": False}
-
-    def reset(self, rules: Rules, seed: int | None = None) -> None:
-        need_no_delay(self, rules)
-        super().reset(rules, seed)
 
     def choose(self, seat: Seat) -> Any:
         counts, totals = own_samples(seat)

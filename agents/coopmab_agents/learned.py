@@ -44,9 +44,8 @@ def _kind(rules: Rules) -> str:
         if not takes_ranks:
             return "hidden"
         is_prompt = rules.channel == "consensus" and rules.mix_every == 1 and not rules.delay
-        return (
-            "rare" if rules.reward_model == "constrained" and not is_prompt else rules.reward_model
-        )
+        is_rare = rules.reward_model == "constrained" and not is_prompt
+        return "rare" if is_rare else rules.reward_model
     if _offers("words", rules, "inbox"):
         return "words"
     if _offers("groups", rules) and rules.groups > 1:

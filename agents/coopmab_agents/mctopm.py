@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from coopmab_agents.checks import need_an_arm_each
+from coopmab_agents.checks import CheckedAgent, need_an_arm_each
 from coopmab_agents.upper_bounds import check_index, upper_bound
-from coopmab_env import Rules
-from coopmab_env.authoring import FormulaAgent, Seat
+from coopmab_env.authoring import Seat
 
 
 @dataclasses.dataclass
-class MCTopM(FormulaAgent):
+class MCTopM(CheckedAgent):
     """Musical chairs on the M arms of highest index. Its choices make no use of ranks.
 
         index = mu-hat + sigma * sqrt(2 ln(t) / n),  n = M n-hat, or own pulls without a channel
@@ -29,11 +28,7 @@ class MCTopM(FormulaAgent):
     """
 
     index: str = "ucb"
-
-    def reset(self, rules: Rules, seed: int | None = None) -> None:
-        need_an_arm_each(self, rules)
-        check_index(self.index, rules)
-        super().reset(rules, seed)
+    _checks = need_an_arm_each, check_index
 
     def choose(self, seat: Seat) -> Any:
         rules = self.rules

@@ -4,24 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from coopmab_agents.checks import check_settings, need_an_arm_each
+from coopmab_agents.checks import TunedAgent, need_an_arm_each
 from coopmab_agents.own_samples import running_sum
-from coopmab_env import Rules
-from coopmab_env.authoring import FormulaAgent, Seat
+from coopmab_env.authoring import Seat
 
 
-class Occupant(FormulaAgent):
+class Occupant(TunedAgent):
     """It is settled once it has stayed on an arm in peace, and then sits through a collision."""
 
     opening: float
-    _shares: tuple[str, ...]
-
-    def __post_init__(self) -> None:
-        check_settings(self, self._shares)
-
-    def reset(self, rules: Rules, seed: int | None = None) -> None:
-        need_an_arm_each(self, rules)
-        super().reset(rules, seed)
+    _checks = (need_an_arm_each,)
 
     def _yields(self, seat: Seat) -> Any:
         """Return whether it has just collided as a newcomer, and so gives way.

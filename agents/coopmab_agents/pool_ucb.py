@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from coopmab_agents.averager import Averager
-from coopmab_agents.checks import check_settings
 from coopmab_agents.own_samples import running_sum
 from coopmab_agents.posterior import (
     best_of_mixture,
@@ -51,9 +50,7 @@ class PoolUCB(Averager):
     joining: float = 0.13
 
     _reads_inbox = True
-
-    def __post_init__(self) -> None:
-        check_settings(self, shares=("unmixed", "echo", "recent_echo", "joining"))
+    _shares = "unmixed", "echo", "recent_echo", "joining"
 
     def choose(self, seat: Seat) -> Any:
         rules, p, size = self.rules, prior_samples(self.rules), min(self.rules.groups, MOST_POOLS)

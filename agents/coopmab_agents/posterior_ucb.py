@@ -4,14 +4,14 @@ import dataclasses
 import math
 from typing import Any
 
-from coopmab_agents.checks import check_settings
+from coopmab_agents.checks import TunedAgent
 from coopmab_agents.posterior import best_arm, in_sigmas
 from coopmab_env import Rules
-from coopmab_env.authoring import FormulaAgent, Seat
+from coopmab_env.authoring import Seat
 
 
 @dataclasses.dataclass
-class PosteriorUCB(FormulaAgent):
+class PosteriorUCB(TunedAgent):
     """The posterior's index on the consensus, with no opening in which all pull every arm.
 
     News needs time to spread, so a unit of count stands for k = min(M, 1 + reach * sqrt(t))
@@ -29,9 +29,6 @@ class PosteriorUCB(FormulaAgent):
     reach: float = 1.3
 
     insists_on_needs = False
-
-    def __post_init__(self) -> None:
-        check_settings(self)
 
     def needs(self, rules: Rules) -> dict[str, Any]:
         if rules.channel == "none" and rules.layout.message_size:

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from coopmab_agents.selfish import Selfish, own_rewards
-from coopmab_env import Rules
-from coopmab_env.authoring import FormulaAgent, Seat, checked_number
+from coopmab_agents.checks import CheckedAgent, need_visible_rewards
+from coopmab_agents.selfish import own_rewards
+from coopmab_env.authoring import Seat, checked_number
 
 
 @dataclasses.dataclass
-class RankedSelfish(FormulaAgent):
+class RankedSelfish(CheckedAgent):
     """Open on arm (rank + step) mod N, so that no one collides, and then follow own rewards.
 
         index = mean reward + bonus * sigma / sqrt(1/4 + n),  where a collision is a reward of 0
@@ -22,13 +22,10 @@ class RankedSelfish(FormulaAgent):
 
     bonus: float = 1.4
     uses_links = False
+    _checks = (need_visible_rewards,)
 
     def __post_init__(self) -> None:
         self.bonus = checked_number("bonus", self.bonus, low=0)
-
-    def reset(self, rules: Rules, seed: int | None = None) -> None:
-        Selfish().reset(rules)  # which refuses rules that hide the rewards
-        super().reset(rules, seed)
 
     def choose(self, seat: Seat) -> Any:
         counts, means = own_rewards(seat)

@@ -7,15 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from coopmab_agents.checks import need_an_arm_each
+from coopmab_agents.checks import CheckedAgent, need_an_arm_each
 from coopmab_agents.own_samples import own_samples
 from coopmab_agents.upper_bounds import check_index, upper_bound
-from coopmab_env import Rules
-from coopmab_env.authoring import FormulaAgent, Seat
+from coopmab_env.authoring import Seat
 
 
 @dataclasses.dataclass
-class RhoRand(FormulaAgent):
+class RhoRand(CheckedAgent):
     """Draw r from 1 to M, pull the arm of r-th highest index, and draw again after a collision.
 
         index = mean + sigma * sqrt(2 ln(t) / n),  on the agent's own samples
@@ -28,11 +27,7 @@ class RhoRand(FormulaAgent):
 
     index: str = "ucb"
     uses_links = False
-
-    def reset(self, rules: Rules, seed: int | None = None) -> None:
-        need_an_arm_each(self, rules)
-        check_index(self.index, rules)
-        super().reset(rules, seed)
+    _checks = need_an_arm_each, check_index
 
     def choose(self, seat: Seat) -> Any:
         counts, totals = own_samples(seat)

@@ -4,7 +4,6 @@ from typing import Any
 
 from coopmab_agents.checks import need_an_arm_each
 from coopmab_agents.confidence import ConfidenceAgent
-from coopmab_env import Rules
 from coopmab_env.authoring import Seat
 
 
@@ -17,9 +16,7 @@ class SelectiveLearning(ConfidenceAgent):
     the same estimates take different arms.
     """
 
-    def reset(self, rules: Rules, seed: int | None = None) -> None:
-        need_an_arm_each(self, rules)
-        super().reset(rules, seed)
+    _checks = (need_an_arm_each,)
 
     def choose(self, seat: Seat) -> Any:
         width = self._width(seat, seat.counts)

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from coopmab_agents.checks import CheckedAgent, need_visible_rewards
 from coopmab_agents.own_samples import running_sum
 from coopmab_agents.upper_bounds import check_index, upper_bound
-from coopmab_env import Rules
-from coopmab_env.authoring import FormulaAgent, Seat
+from coopmab_env.authoring import Seat
 
 
 @dataclasses.dataclass
-class Selfish(FormulaAgent):
+class Selfish(CheckedAgent):
     """UCB on the rewards received, so that a collision counts as a sample of 0.
 
         index = mean reward + sigma * sqrt(2 ln(t) / n)
@@ -28,15 +28,7 @@ class Selfish(FormulaAgent):
 
     index: str = "ucb"
     uses_links = False
-
-    def reset(self, rules: Rules, seed: int | None = None) -> None:
-        check_index(self.index, rules)
-        if rules.collisions and rules.sensing and not rules.collision_flag:
-            raise ValueError(
-                "Selfish learns from its rewards, which an observation does not show with sensing "
-                "but no collision flag; set sensing to false, or collision_flag to true"
-            )
-        super().reset(rules, seed)
+    _checks = check_index, need_visible_rewards
 
     def choose(self, seat: Seat) -> Any:
         index = upper_bound(self.index, seat, *own_rewards(seat))

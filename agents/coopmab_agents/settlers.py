@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from coopmab_agents.checks import need_an_arm_each
-from coopmab_env import Rules
-from coopmab_env.authoring import FormulaAgent, Seat, checked_number
+from coopmab_agents.checks import CheckedAgent, need_an_arm_each
+from coopmab_env.authoring import Seat, checked_number
 
 
 @dataclasses.dataclass
-class Settlers(FormulaAgent):
+class Settlers(CheckedAgent):
     """Keep an arm while it may be among the M best, and remember which arms others hold.
 
         index = mu-hat + bonus * sigma / sqrt(M n-hat)
@@ -25,14 +24,11 @@ class Settlers(FormulaAgent):
 
     bonus: float = 2.5
     fade: float = 0.05
+    _checks = (need_an_arm_each,)
 
     def __post_init__(self) -> None:
         self.bonus = checked_number("bonus", self.bonus, low=0)
         self.fade = checked_number("fade", self.fade, 0, 1)
-
-    def reset(self, rules: Rules, seed: int | None = None) -> None:
-        need_an_arm_each(self, rules)
-        super().reset(rules, seed)
 
     def choose(self, seat: Seat) -> Any:
         rules, last, unit = self.rules, seat.last_arm, self.rules.sigma or 1

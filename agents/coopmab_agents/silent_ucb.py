@@ -3,14 +3,14 @@
 import dataclasses
 from typing import Any
 
-from coopmab_agents.checks import check_settings
+from coopmab_agents.checks import TunedAgent
 from coopmab_agents.own_samples import running_sum
 from coopmab_agents.posterior import best_arm, latest_sample
-from coopmab_env.authoring import FormulaAgent, Seat
+from coopmab_env.authoring import Seat
 
 
 @dataclasses.dataclass
-class SilentUCB(FormulaAgent):
+class SilentUCB(TunedAgent):
     """The posterior's index on an agent's own samples, which fade if the arms switch.
 
     With rewards in sigmas from the prior's centre, p = (sigma / the prior's sd)^2, and an arm's
@@ -27,14 +27,9 @@ class SilentUCB(FormulaAgent):
 
     uses_links = False
 
-    def __post_init__(self) -> None:
-        check_settings(self)
-
     def choose(self, seat: Seat) -> Any:
         kept = max(0.5, 1 - self.fade * self.rules.switch_rate)
         count, total = latest_sample(seat)
-        counts, totals = (
-            running_sum(seat, "counts", count, kept),
-            running_sum(seat, "totals", total, kept),
-        )
+        counts = running_sum(seat, "counts", count, kept)
+        totals = running_sum(seat, "totals", total, kept)
         return best_arm(seat, counts, totals, self.bonus, self.taper)

@@ -7,7 +7,6 @@ import numpy as np
 
 from coopmab_agents.checks import need_an_arm_each
 from coopmab_agents.confidence import ConfidenceAgent
-from coopmab_env import Rules
 from coopmab_env.authoring import Seat
 
 
@@ -25,9 +24,7 @@ class StickyRanks(ConfidenceAgent):
 
     gamma: float = 0.2
 
-    def reset(self, rules: Rules, seed: int | None = None) -> None:
-        need_an_arm_each(self, rules)
-        super().reset(rules, seed)
+    _checks = (need_an_arm_each,)
 
     def choose(self, seat: Seat) -> Any:
         rules, means = self.rules, seat.means

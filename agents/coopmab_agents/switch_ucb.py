@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from coopmab_agents.averager import Averager
-from coopmab_agents.checks import check_settings
 from coopmab_agents.posterior import best_of_mixture, latest_sample, normalised, prior_samples
 from coopmab_env.authoring import Seat
 
@@ -37,8 +36,7 @@ class SwitchUCB(Averager):
     young: float = 0.27
     middle: float = 0.053
 
-    def __post_init__(self) -> None:
-        check_settings(self, shares=("young", "middle"))
+    _shares = "young", "middle"
 
     def choose(self, seat: Seat) -> Any:
         rules, n_arms = self.rules, self.rules.n_arms

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from coopmab_agents.checks import check_settings
+from coopmab_agents.checks import TunedAgent
 from coopmab_agents.own_samples import running_sum
 from coopmab_agents.posterior import (
     exploration,
@@ -15,11 +15,11 @@ from coopmab_agents.posterior import (
     prior_samples,
 )
 from coopmab_env import Rules
-from coopmab_env.authoring import FormulaAgent, Seat
+from coopmab_env.authoring import Seat
 
 
 @dataclasses.dataclass
-class TrustUCB(FormulaAgent):
+class TrustUCB(TunedAgent):
     """Average with everyone, and trust the result on each arm as far as your own samples agree.
 
     A group pulls mostly its own best arms, so what the crowd knows of an arm comes mostly from one
@@ -38,9 +38,6 @@ class TrustUCB(FormulaAgent):
     taper: float = 0.63
     pooled: float = 2.8
     odds: float = 1.9
-
-    def __post_init__(self) -> None:
-        check_settings(self)
 
     def needs(self, rules: Rules) -> dict[str, Any]:
         return {"channel": "none", "message_size": 2 * rules.n_arms, "inbox": True}

@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from coopmab_agents.checks import CheckedAgent
 from coopmab_agents.own_samples import running_sum, sampled
 from coopmab_agents.upper_bounds import check_index, upper_bound
 from coopmab_env import Rules
-from coopmab_env.authoring import FormulaAgent, Seat
+from coopmab_env.authoring import Seat
 
 
 @dataclasses.dataclass
-class UCBNetwork(FormulaAgent):
+class UCBNetwork(CheckedAgent):
     """UCB on an agent's own samples and its neighbours'.
 
         index = mean + sigma * sqrt(2 ln(t) / n),  n = the samples that it took or heard
@@ -29,14 +30,11 @@ class UCBNetwork(FormulaAgent):
 
     frugal: bool = False
     index: str = "ucb"
+    _checks = (check_index,)
 
     def needs(self, rules: Rules) -> dict[str, Any]:
         talk = {"talk": "chosen"} if self.frugal else {}
         return {"channel": "none", "message_size": 2, "inbox": True, **talk}
-
-    def reset(self, rules: Rules, seed: int | None = None) -> None:
-        check_index(self.index, rules)
-        super().reset(rules, seed)
 
     def choose(self, seat: Seat) -> Any:
         own = sampled(seat)

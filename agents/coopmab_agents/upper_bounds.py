@@ -16,9 +16,9 @@ from coopmab_env.authoring import Seat
 _NEWTON_STEPS = 6
 
 
-def check_index(index: str, rules: Rules) -> None:
+def check_index(agent: Any, rules: Rules) -> None:
     """Refuse an unknown index, or kl where the rewards cannot lie in [0, 1]."""
-    if index not in ("ucb", "kl"):
+    if (index := agent.index) not in ("ucb", "kl"):
         raise ValueError(f"index must be 'ucb' or 'kl', got {index!r}")
     if index == "kl" and rules.sigma > 0.5:
         raise ValueError(

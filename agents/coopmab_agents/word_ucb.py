@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from coopmab_agents.checks import check_settings
+from coopmab_agents.checks import TunedAgent
 from coopmab_agents.own_samples import running_sum
 from coopmab_agents.posterior import (
     exploration,
@@ -15,11 +15,11 @@ from coopmab_agents.posterior import (
     prior_samples,
 )
 from coopmab_env import Rules
-from coopmab_env.authoring import FormulaAgent, Seat
+from coopmab_env.authoring import Seat
 
 
 @dataclasses.dataclass
-class WordUCB(FormulaAgent):
+class WordUCB(TunedAgent):
     """Name the arm that your past words understate most, and take tallies of words as samples.
 
     Every word names an arm. An agent keeps each word's share h among those that it has heard, and g
@@ -48,9 +48,6 @@ class WordUCB(FormulaAgent):
     track: float = 5.46
     doubt: float = 0.29
     echo: float = 0.46
-
-    def __post_init__(self) -> None:
-        check_settings(self)
 
     def needs(self, rules: Rules) -> dict[str, Any]:
         return {"channel": "none", "message_size": 1, "vocabulary": rules.n_arms, "inbox": True}
