@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib import rc_context, rcParams
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -20,14 +21,11 @@ def panels(count: int = 1, width: float = 5.6, height: float = 4) -> tuple[Figur
     """Return a figure with `count` axes in a row."""
     figure = _Figure(figsize=(width * count, height), layout="constrained")
     axes = list(figure.subplots(1, count, squeeze=False)[0])
-    return figure, [_plain(panel) for panel in axes]
-
-
-def _plain(axes: Axes) -> Axes:
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.grid(alpha=0.25)
-    axes.set_axisbelow(True)
-    return axes
+    for panel in axes:
+        panel.spines[["top", "right"]].set_visible(False)
+        panel.grid(alpha=0.25)
+        panel.set_axisbelow(True)
+    return figure, axes
 
 
 def own_or_given(axes: Axes | None) -> tuple[Figure, Axes]:
@@ -37,7 +35,8 @@ def own_or_given(axes: Axes | None) -> tuple[Figure, Axes]:
 
 
 def band(axes: Axes, x: Array, mean: Array, margin: Array, label: str, **style: Any) -> None:
-    """Draw a curve with its band."""
+    """Draw a cumulative curve with its band, from 0 at the start."""
+    x, mean, margin = (np.r_[0, values] for values in (x, mean, margin))
     (line,) = axes.plot(x, mean, label=plot_text(label), **style)
     axes.fill_between(x, mean - margin, mean + margin, color=line.get_color(), alpha=0.2, lw=0)
 

@@ -1,7 +1,9 @@
 """Rows of cells as aligned text, HTML, LaTeX, Markdown, CSV, JSON or a data frame."""
 
+import abc
 import csv
 import io
+import itertools
 import json
 import math
 import re
@@ -13,6 +15,46 @@ from coopmab_env.basics.labels import csv_cell, html_text, latex_text, printable
 from coopmab_env.basics.plain import plain
 
 WIDTH = 100
+Cells = tuple[Sequence[Sequence[object]], int]  # a table's rows, and how many columns hold text
+
+
+class Tabulated(abc.ABC):
+    """Tables between a caption and notes, which show as text, in a notebook and in LaTeX."""
+
+    def to_latex(self) -> str:
+        """Return the tables as one tabular, for the booktabs package."""
+        return latex([rows for rows, _ in self._tables()], self._caption(), self._notes())
+
+    def __repr__(self) -> str:
+        shown = [fitted(*table) for table in self._tables() + self._details()]
+        blocks = [wrapped(self._caption()), *shown, *map(wrapped, self._paragraphs())]
+        return "\n\n".join(filter(None, blocks))
+
+    def _repr_html_(self) -> str:
+        """The classes tell a notebook's MathJax to keep out."""
+        above, below = (
+            f"<p>{'<br>'.join(map(html_text, lines))}</p>" * bool(lines)
+            for lines in (self._caption(), [*itertools.chain(*self._paragraphs())])
+        )
+        shown = "".join(html(*table) for table in self._tables() + self._details())
+        return f'<div class="tex2jax_ignore mathjax_ignore">{above}{shown}{below}</div>'
+
+    @abc.abstractmethod
+    def _caption(self) -> list[str]: ...
+
+    @abc.abstractmethod
+    def _tables(self) -> list[Cells]: ...
+
+    @abc.abstractmethod
+    def _notes(self) -> list[str]: ...
+
+    def _details(self) -> list[Cells]:
+        """Return further tables, which a paper does without."""
+        return []
+
+    def _paragraphs(self) -> list[list[str]]:
+        """Return all that stands below the tables on a screen."""
+        return [self._notes()]
 
 
 def aligned(rows: Sequence[Sequence[object]], left: int = 1, gap: int = 2) -> str:
@@ -24,9 +66,8 @@ def aligned(rows: Sequence[Sequence[object]], left: int = 1, gap: int = 2) -> st
     lines = []
     for row in cells:
         pads = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
-        padded = [
-            c + p if i < left else p + c for i, (c, p) in enumerate(zip(row, pads, strict=True))
-        ]
+        pairs = enumerate(zip(row, pads, strict=True))
+        padded = [cell + pad if i < left else pad + cell for i, (cell, pad) in pairs]
         lines.append((" " * gap).join(padded).rstrip())
     return "\n".join(lines)
 
@@ -46,9 +87,8 @@ def fitted(rows: Sequence[Sequence[object]], left: int = 1) -> str:
 
 def wrapped(lines: Sequence[str]) -> str:
     """Return sentences as safe text, broken at `WIDTH` columns."""
-    return "\n".join(
-        textwrap.fill(printable(line), WIDTH, break_on_hyphens=False) for line in lines
-    )
+    filled = (textwrap.fill(printable(line), WIDTH, break_on_hyphens=False) for line in lines)
+    return "\n".join(filled)
 
 
 def html(rows: Sequence[Sequence[object]], left: int = 1) -> str:
@@ -66,14 +106,6 @@ def html(rows: Sequence[Sequence[object]], left: int = 1) -> str:
     return f"<table>\n<thead>{line(rows[0], 'th')}</thead>\n<tbody>\n{body}\n</tbody>\n</table>"
 
 
-def html_page(above: Sequence[str], tables: Sequence[str], below: Sequence[str]) -> str:
-    """Return tables between two paragraphs, for a notebook, whose MathJax is told to keep out."""
-    before, after = (
-        f"<p>{'<br>'.join(map(html_text, lines))}</p>" * bool(lines) for lines in (above, below)
-    )
-    return f'<div class="tex2jax_ignore mathjax_ignore">{before}{"".join(tables)}{after}</div>'
-
-
 def latex(
     blocks: Sequence[Sequence[Sequence[object]]], caption: Sequence[str], notes: Sequence[str]
 ) -> str:
@@ -83,17 +115,13 @@ def latex(
         lines += [r"\midrule" if lines else r"\toprule", _latex_row(header, width), r"\midrule"]
         lines += [_latex_row(row, width) for row in rows]
     span = rf"\multicolumn{{{width}}}{{l}}{{\footnotesize "
-    pieces = [piece for note in notes for piece in textwrap.wrap(printable(note), 80)]
-    return "\n".join(
-        [
-            *(f"% {printable(line)}" for line in caption),
-            rf"\begin{{tabular}}{{l{'r' * (width - 1)}}}",
-            *lines,
-            r"\bottomrule",
-            *(span + latex_text(piece) + r"} \\" for piece in pieces),
-            "\\end{tabular}\n",
+    comments = [f"% {printable(line)}" for line in caption]
+    lines = [*comments, rf"\begin{{tabular}}{{l{'r' * (width - 1)}}}", *lines, r"\bottomrule"]
+    for note in notes:
+        lines += [
+            span + latex_text(piece) + r"} \\" for piece in textwrap.wrap(printable(note), 80)
         ]
-    )
+    return "\n".join([*lines, "\\end{tabular}\n"])
 
 
 def _latex_row(row: Sequence[object], width: int) -> str:

@@ -78,12 +78,8 @@ def main() -> None:
     except Exception as error:
         if os.environ.get("COOPMAB_DEBUG"):
             raise
-        kind = (
-            ""
-            if isinstance(error, ValueError | OSError | ModuleNotFoundError)
-            else f"{type(error).__name__}: "
-        )
-        note(f"Error: {kind}{error}")
+        is_plain = isinstance(error, ValueError | OSError | ModuleNotFoundError)
+        note(f"Error: {error}" if is_plain else f"Error: {type(error).__name__}: {error}")
         sys.exit(1)
 
 

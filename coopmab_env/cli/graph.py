@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from coopmab_env import network
-from coopmab_env.basics.labels import printable
+from coopmab_env.basics.labels import plot_text, printable
 from coopmab_env.basics.run_folder import RunFolder
 from coopmab_env.basics.tables import aligned, to_json
 from coopmab_env.cli import options
@@ -30,7 +30,6 @@ def command(
 ) -> None:
     """Show what the theory predicts for graphs, and draw them."""
     from coopmab_env.basics import drawing
-    from coopmab_env.evaluation.reports.graph_plot import indices_figure
 
     scenarios = {graph: Scenario(graph=graph, kappa=kappa) for graph in graphs}
     analyses = sorted(itertools.starmap(_analyse, scenarios.items()), key=lambda a: a["eps_n"])
@@ -38,18 +37,9 @@ def command(
     where, name = (out.parent, out.name) if out and is_file else (out, "graph.png")
     with chosen_folder(where, "graph") as folder:
         RunFolder(folder, [glob.escape(name)], overwrite, has_flags=True).share()
-        panels = [
-            (
-                a["graph"],
-                scenarios[a["graph"]].topology,
-                a["eps_n"],
-                [x["eps_c"] for x in a["agents"]],
-            )
-            for a in analyses
-        ]
         blocks = [*map(_text, analyses), *([_ranking(analyses)] if len(analyses) > 1 else [])]
         print(to_json(analyses) if json else "\n\n".join(blocks), flush=True)
-        drawing.write_picture(folder / name, lambda: indices_figure(panels), overwrite)
+        drawing.write_picture(folder / name, lambda: _figure(analyses, scenarios), overwrite)
     note(f"Saved in {folder}")
 
 
@@ -74,16 +64,10 @@ def _analyse(name: str, scenario: Scenario) -> dict[str, Any]:
 
 def _text(analysis: dict[str, Any]) -> str:
     agents = analysis["agents"]
-    rows = [["agent", "node", "degree", "information centrality", "eps_c"]] + [
-        [
-            a["agent"],
-            a["node"],
-            a["degree"],
-            f"{a['information_centrality']:.4g}",
-            f"{a['eps_c']:.3f}",
-        ]
-        for a in agents
-    ]
+    rows = [["agent", "node", "degree", "information centrality", "eps_c"]]
+    for each in agents:
+        indices = f"{each['information_centrality']:.4g}", f"{each['eps_c']:.3f}"
+        rows.append([each["agent"], each["node"], each["degree"], *indices])
 
     def level(agent: dict[str, Any]) -> float:
         return float(f"{agent['eps_c']:.7g}")
@@ -103,3 +87,23 @@ def _ranking(analyses: list[dict[str, Any]]) -> str:
         for rank, a in enumerate(analyses, 1)
     ]
     return f"Predicted order of graphs, least regret first:\n{aligned(rows, left=2)}"
+
+
+def _figure(analyses: list[dict[str, Any]], scenarios: dict[str, Scenario]) -> Any:
+    """Draw each graph in a panel, with its nodes coloured by eps_c on a scale of its own."""
+    from matplotlib.figure import Figure
+
+    from coopmab_env.game.graphs.drawing import draw_graph
+
+    columns = min(3, len(analyses))
+    rows = -(-len(analyses) // columns)
+    figure = Figure(figsize=(4.8 * columns, 4 * rows), layout="constrained")
+    for place, analysis in enumerate(analyses, 1):
+        name, eps_c = analysis["graph"], [agent["eps_c"] for agent in analysis["agents"]]
+        axes = figure.add_subplot(rows, columns, place)
+        axes.set_title(f"{plot_text(Path(name).name)}\neps_n {analysis['eps_n']:,.2f}")
+        nodes = draw_graph(axes, scenarios[name].topology)
+        nodes.set_array(eps_c)
+        nodes.set_clim(0, max(eps_c) or 1)
+        figure.colorbar(nodes, ax=axes, label="eps_c (lower is better)", shrink=0.7)
+    return figure

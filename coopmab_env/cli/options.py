@@ -11,7 +11,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from coopmab_env.basics.checks import by_name, warn
+from coopmab_env.basics.checks import by_name, required, warn
 from coopmab_env.game.arms.text import changed_arms
 from coopmab_env.game.problem.fields import declarations
 from coopmab_env.game.problem.scenario import Scenario
@@ -151,12 +151,9 @@ def connect(scheduler: str | None) -> Iterator[Any]:
     if scheduler is None:
         yield None
         return
-    try:
-        from distributed import Client
-    except ImportError:
-        raise ValueError(
-            "--scheduler needs Dask; in the project's folder, run: pip install '.[cluster]'"
-        ) from None
+    required("distributed", "--scheduler", "cluster")
+    from distributed import Client
+
     try:
         client = Client(scheduler, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:

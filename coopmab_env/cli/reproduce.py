@@ -34,9 +34,8 @@ def command(
     if full and runs is not None:
         raise ValueError("--full sets the number of runs; give it or --runs, not both")
     runs = (PAPER_RUNS if full else DEFAULT_RUNS) if runs is None else whole("--runs", runs, 2)
-    chosen = {
-        choice("example", e.removeprefix("example"), EXPERIMENTS) for e in examples or EXPERIMENTS
-    }
+    names = (example.removeprefix("example") for example in examples or EXPERIMENTS)
+    chosen = {choice("example", name, EXPERIMENTS) for name in names}
     with run.opened("reproduce", _WRITES) as (folder, work):
         work.journal({"examples": sorted(chosen), "runs": runs, "seed": seed})
         lab = Lab(runs, whole("seed", seed, 0, SEED_STRIDE - 1), work)

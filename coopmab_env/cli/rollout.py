@@ -123,15 +123,12 @@ def _still(scenario: Scenario, own: dict[str, Array], title: str) -> bytes:
 def _animation(pictures: Iterator[Any]) -> bytes:
     from PIL import Image
 
-    images = [
-        Image.fromarray(picture).quantize(method=Image.Quantize.FASTOCTREE) for picture in pictures
-    ]
-    durations = [1000 * _FRAME_SECONDS] * (len(images) - 1) + [2000]
+    method = Image.Quantize.FASTOCTREE
+    first, *others = (Image.fromarray(picture).quantize(method=method) for picture in pictures)
+    durations = [1000 * _FRAME_SECONDS] * len(others) + [2000]
     contents = io.BytesIO()
-    timing = durations if len(images) > 1 else durations[0]
-    images[0].save(
-        contents, "GIF", save_all=True, append_images=images[1:], duration=timing, loop=0
-    )
+    timing = durations if others else durations[0]
+    first.save(contents, "GIF", save_all=True, append_images=others, duration=timing, loop=0)
     return contents.getvalue()
 
 

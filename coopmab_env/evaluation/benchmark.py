@@ -69,9 +69,8 @@ def benchmark(
             twins = _twins(rows, chosen.reference)
             entrants |= {label: text for label, text in rows.items() if label not in twins}
             count = chosen.runs.get(name, 1000) if runs is None else runs
-            comparison = Comparison(
-                entrants, games[name], count, seed + index * SEED_STRIDE, chosen.reference, "auto"
-            )
+            own_seed = seed + index * SEED_STRIDE
+            comparison = Comparison(entrants, games[name], count, own_seed, chosen.reference)
             reports[name] = _with_twins(comparison.run(work.part(index)), twins)
     left_out = {name: each.rules.collisions for name, each in every.items() if name not in games}
     if not chosen.oracle:
@@ -133,10 +132,8 @@ def _with_twins(report: Report, twins: Mapping[str, str]) -> Report:
 def _by_scenario(entry: Any, names: Sequence[str]) -> dict[str, Any]:
     is_text = isinstance(entry, str | os.PathLike) and "{scenario}" not in os.fspath(entry)
     loaded = load_policy(os.fspath(entry)) if is_text else entry
-    seats = isinstance(loaded, Mapping) and any(
-        str(key).lower().startswith("agent") for key in loaded
-    )
-    if seats or not isinstance(loaded, Mapping):
+    is_by_scenario = isinstance(loaded, Mapping)
+    if not is_by_scenario or any(str(key).lower().startswith("agent") for key in loaded):
         loaded = {"others": entry}
     known = {"others": "others", **{short_name(name): name for name in names}}
     given = {k if k in names else known[choice("scenario", k, known)]: v for k, v in loaded.items()}

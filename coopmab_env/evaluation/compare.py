@@ -57,8 +57,8 @@ class Comparison:
         scenario: Scenario,
         runs: int,
         seed: int,
-        reference: str | None,
-        engine: str,
+        reference: str | None = None,
+        engine: str = "auto",
     ) -> None:
         seats = range(scenario.n_agents)
         teams = {
@@ -94,7 +94,7 @@ class Comparison:
             label: [each.run(work.part(f"{row}-{i}"), where) for i, each in enumerate(seeds)]
             for row, (label, seeds) in enumerate(self._evaluations.items())
         }
-        reference = results[self._reference][0]
+        reference = results[self._reference]
         rows = {label: make_row(seeds, reference) for label, seeds in results.items()}
         return Report(rows, self._reference)
 
@@ -109,11 +109,8 @@ def labelled(policies: Any, seats: range) -> Mapping[str, Entrant]:
     for policy in policies:
         if isinstance(policy, list | tuple):
             raise ValueError("a list of training seeds needs a label, as in {label: [seeds]}")
-        label = (
-            str(policy)
-            if isinstance(policy, str | os.PathLike)
-            else entrant_teams(policy, seats, None)[0].label
-        )
+        is_text = isinstance(policy, str | os.PathLike)
+        label = str(policy) if is_text else entrant_teams(policy, seats, None)[0].label
         if label in by_label:
             raise ValueError(f"two policies are called {label!r}; give each once, or label them")
         by_label[label] = policy
@@ -164,9 +161,8 @@ def _mixed_seeds(team: Mapping[str, Any]) -> list[Any]:
     if len(counts) > 1:
         given = ", ".join(f"{len(each)} for {seat}" for seat, each in seeds.items())
         raise ValueError(f"a mixed team's members need equally many training seeds, got {given}")
-    return [
-        {**team, **{seat: each[i] for seat, each in seeds.items()}} for i in range(counts.pop())
-    ]
+    members = [{seat: each[i] for seat, each in seeds.items()} for i in range(counts.pop())]
+    return [{**team, **own} for own in members]
 
 
 def _find_or_add(teams: dict[str, list[Team]], paper: Team) -> str:

@@ -71,9 +71,8 @@ def _is_shipped(held: Any) -> bool:
         return not users_own(module_of(held))
     if not callable(held) or isinstance(held, functools.partial):
         return True
-    return module_of(getattr(held, "__func__", held)).startswith(
-        ("coopmab_env.", "coopmab_agents.")
-    )
+    module = module_of(getattr(held, "__func__", held))
+    return module.startswith(("coopmab_env.", "coopmab_agents."))
 
 
 def _player(team: Team, scenario: Scenario, programs: list[Program]) -> "CompiledPlayer":

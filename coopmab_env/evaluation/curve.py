@@ -108,14 +108,7 @@ class Curve:
         """
         from coopmab_env.evaluation.reports.plots import learning_curves
 
-        curves = {
-            str(label): [
-                data
-                for each in (given if isinstance(given, list | tuple) else [given])
-                for data in ([each._data()] if isinstance(each, Curve) else read_curves(each))
-            ]
-            for label, given in methods.items()
-        }
+        curves = {str(label): _curves_in(given) for label, given in methods.items()}
         if not curves or not all(curves.values()):
             raise ValueError("give each method at least one curve, as in {'mine': curve}")
         games = {each.game: label for label, some in curves.items() for each in some if each.game}
@@ -163,3 +156,9 @@ class Curve:
             title=scenario_line(first) + (f", and {n_more} more" if n_more else ""),
             game="game-" + hashlib.sha256(settings.encode()).hexdigest()[:8],
         )
+
+
+def _curves_in(given: Any) -> list[CurveData]:
+    if isinstance(given, list | tuple):
+        return [data for each in given for data in _curves_in(each)]
+    return [given._data()] if isinstance(given, Curve) else read_curves(given)

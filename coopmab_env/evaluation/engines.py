@@ -46,6 +46,19 @@ class NumpyPlayer:
         tally.numbers += n_relayed * size
         return tally
 
+    def moves(self, game: NumpyBatch, episodes: Episodes) -> Iterator[Moves]:
+        """Play a fresh game to its end, and yield each round's moves once they are played."""
+        team = self._started(episodes)
+        for _ in range(self.scenario.horizon):
+            moves = team.act(game.observe())  # the team has checked them
+            game.play(*moves)
+            yield moves
+
+    def _started(self, episodes: Episodes) -> Team:
+        team: Team = self.team.seeded(episodes.policy_seed)
+        team.reset(self.scenario.rules, episodes.policy_seed)
+        return team
+
     def _play(self, episodes: Episodes, rows: dict[int, int], stop: Array, tally: Tally) -> None:
         """Fill the tally. `rows` gives each checkpoint's row of the regret."""
         for game, columns in self._rounds(episodes):
@@ -65,7 +78,7 @@ class NumpyPlayer:
         """Yield the game after each round, and which of the episodes it holds."""
         if not self.stepwise:
             game = NumpyBatch(self.scenario, draw_episodes(self.scenario, *episodes))
-            for _ in batched_rounds(self.team, game, episodes):
+            for _ in self.moves(game, episodes):
                 yield game, slice(None)
             return
         team = self.team.seeded(episodes.policy_seed)
@@ -82,8 +95,7 @@ class NetworkPlayer(NumpyPlayer):
         from coopmab_env.compiler.engine import CompiledEngine
 
         engine = CompiledEngine(self.scenario, draw_episodes(self.scenario, *episodes), "sample")
-        team: Team = self.team.seeded(episodes.policy_seed)
-        team.reset(self.scenario.rules, episodes.policy_seed)
+        team = self._started(episodes)
         sight: Any = Sight(engine) if len(team.members) == 1 and _takes_sights(team) else None
         for step in range(self.scenario.horizon):
             engine.play(team.act(sight or engine.observe()))
@@ -93,25 +105,14 @@ class NetworkPlayer(NumpyPlayer):
                 tally.regret[rows[step + 1]] = engine.regret.T
             if stop[0]:
                 break
-        tally.optimal, tally.collided, tally.slept, _ = map(
-            int, engine.drawn("tallies").sum(axis=0)
-        )
+        counts = engine.drawn("tallies").sum(axis=0)
+        tally.optimal, tally.collided, tally.slept, _ = map(int, counts)
         tally.messages = int(engine.messages_sent.sum())
         tally.numbers = int(engine.drawn("numbers_sent").sum())
 
 
 def _takes_sights(team: Team) -> bool:
     return any(getattr(member.agent, "takes_sights", False) is True for member in team.members)
-
-
-def batched_rounds(isolated: Isolated, game: NumpyBatch, episodes: Episodes) -> Iterator[Moves]:
-    """Play a fresh game to its end, and yield each round's moves once they are played."""
-    team: Team = isolated.seeded(episodes.policy_seed)
-    team.reset(game.scenario.rules, episodes.policy_seed)
-    for _ in range(game.scenario.horizon):
-        moves = team.act(game.observe())  # the team has checked them
-        game.play(*moves)
-        yield moves
 
 
 def step_through(env: BanditEnv, team: Team, seed: int, episode: int) -> Iterator[int]:
@@ -126,18 +127,16 @@ def step_through(env: BanditEnv, team: Team, seed: int, episode: int) -> Iterato
 
 def relayed_messages(team: Team, scenario: Scenario) -> Ints:
     """Return the observations that each agent sends in a round, so that hops can read them."""
-    relayed: Ints = team.hops * scenario.topology.degrees
-    return relayed
+    return team.hops * scenario.topology.degrees
 
 
 def played_form(team: Team, scenario: Scenario) -> Scenario:
     """Return the scenario with the communication that a team needs. Its episodes are the same."""
-    changes = team.form(scenario.rules)
+    rules = scenario.rules
+    changes = team.form(rules)
     if not team.uses_links:  # it is charged for nothing, so it must hear nothing
-        plain = not (
-            scenario.message_size or scenario.talk == "chosen" or team.has_needs(scenario.rules)
-        )
-        changes |= {"channel": "none"} if plain else {"link_failure": 1}
+        has_more = scenario.message_size or scenario.talk == "chosen" or team.has_needs(rules)
+        changes |= {"link_failure": 1} if has_more else {"channel": "none"}
     try:
         return scenario.replace(**changes)
     except ValueError as error:

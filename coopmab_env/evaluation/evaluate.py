@@ -14,13 +14,7 @@ from coopmab_env.basics.progress import shown_progress
 from coopmab_env.basics.version import __version__
 from coopmab_env.evaluation.blocks import KeptTotals, Task, Totals, block_size, checkpoints_of
 from coopmab_env.evaluation.compiling import replay
-from coopmab_env.evaluation.engines import (
-    NumpyPlayer,
-    Player,
-    batched_rounds,
-    choose_engine,
-    played_form,
-)
+from coopmab_env.evaluation.engines import NumpyPlayer, Player, choose_engine, played_form
 from coopmab_env.evaluation.probe import probe
 from coopmab_env.evaluation.results.result import CENTRALISED, Result
 from coopmab_env.evaluation.sampling import sampling_notes
@@ -92,9 +86,8 @@ class Evaluation:
         with Isolated(team).undisturbed():
             team.reset(played.rules, self.seed)
             self.engine, self.player = choose_engine(team, played, engine, self.seed)
-        self._task = Task(
-            self.player, checkpoints_of(scenario), [seats for _, seats in self._parts]
-        )
+        parts = [seats for _, seats in self._parts]
+        self._task = Task(self.player, checkpoints_of(scenario), parts)
         extras = {"notes": team.notes(scenario.rules), "hops": int(team.hops.max())}
         self.settings: dict[str, Any] = {
             "policy": team.describe() | {key: value for key, value in extras.items() if value},
@@ -161,11 +154,10 @@ class Evaluation:
     def rounds(self, game: NumpyBatch, episodes: Episodes) -> Iterator[Moves]:
         """Play a block on a fresh game as `run` would, and yield each round's moves."""
         if isinstance(self.player, NumpyPlayer):
-            return batched_rounds(self.player.team, game, episodes)
+            return self.player.moves(game, episodes)
         player = cast("CompiledPlayer", self.player)
-        return (
-            moves for moves, _ in replay(self.team, player, game, episodes, self.played.horizon)
-        )
+        replayed = replay(self.team, player, game, episodes, self.played.horizon)
+        return (moves for moves, _ in replayed)
 
     def _result(self, totals: Totals, marks: list[str]) -> Result:
         optimal, collided, messages, numbers, slept = (totals.counts / self.runs).tolist()

@@ -141,10 +141,8 @@ def _empty_arrays(scenario: Scenario, runs: int) -> dict[str, Array]:
         "rewards": (pulls, "float64"),
     }
     if scenario.message_size:
-        kinds["messages"] = (
-            (*pulls, scenario.message_size),
-            "int64" if scenario.vocabulary else "float64",
-        )
+        entries = "int64" if scenario.vocabulary else "float64"
+        kinds["messages"] = (*pulls, scenario.message_size), entries
         kinds["writers"] = pulls, "bool"
     if scenario.talk == "chosen":
         kinds["talk"] = pulls, "bool"
@@ -156,9 +154,7 @@ def _empty_arrays(scenario: Scenario, runs: int) -> dict[str, Array]:
     if scenario.groups > 1:
         kinds["groups"] = (runs, scenario.n_agents), "int64"
     first = {"writers": True, "talk": True, "messages": -1 if scenario.vocabulary else 0}
-    return {
-        name: np.full(shape, first.get(name, 0), dtype) for name, (shape, dtype) in kinds.items()
-    }
+    return {name: np.full(shape, first.get(name, 0), kind) for name, (shape, kind) in kinds.items()}
 
 
 def _warn_of_differences(team: Team, asked: Scenario, played: Scenario) -> None:

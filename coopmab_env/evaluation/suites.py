@@ -68,9 +68,8 @@ class Suite(NamedTuple):
 
 def _baselines_v1(name: str, rules: Rules) -> dict[str, str]:
     paper = paper_agent(rules)
-    others = (
-        ["sticky-ranks", "mctopm"] if rules.collisions else ["coop-moss", "coop-thompson", "greedy"]
-    )
+    others = ["coop-moss", "coop-thompson", "greedy"]
+    others = ["sticky-ranks", "mctopm"] if rules.collisions else others
     return {
         PAPER: paper,
         f"{PAPER}-tuned": f"{paper}-tuned",
@@ -82,12 +81,10 @@ def _baselines_v1(name: str, rules: Rules) -> dict[str, str]:
 def _baselines_v2(name: str, rules: Rules) -> dict[str, str]:
     """The named baselines play at their defaults, but with the kl index on Bernoulli arms."""
     reference, centre = FROZEN_V2[name]
-    indexed = ["mctopm", "rho-rand", "selfish"] if rules.collisions else ["ucb-network", "dpe2"]
-    plain = (
-        ["sticky-ranks", "settlers", "ranked-selfish"]
-        if rules.collisions
-        else ["coop-moss", "talk-on-news", "gossip-ucb", "dducb"]
-    )
+    indexed, plain = ["ucb-network", "dpe2"], ["coop-moss", "talk-on-news", "gossip-ucb", "dducb"]
+    if rules.collisions:
+        indexed = ["mctopm", "rho-rand", "selfish"]
+        plain = ["sticky-ranks", "settlers", "ranked-selfish"]
     index = ":index=kl" if name in ("suite/karate-v2", "suite/hidden-v2") else ""
     return {
         REFERENCE: reference,
@@ -117,10 +114,7 @@ SUITES = {
         "the paper's agent (coop-UCB2, or selective learning under collisions)",
     ),
     "v2": Suite(
-        SUITE_V2,
-        _baselines_v2,
-        REFERENCE,
-        "each scenario's reference, a tuned hand-made agent",
+        SUITE_V2, _baselines_v2, REFERENCE, "each scenario's reference, a tuned hand-made agent"
     ),
     "v3": Suite(
         SUITE_V3,

@@ -45,10 +45,8 @@ class Tuning:
 
     def __repr__(self) -> str:
         row, rows = self.evaluation[self.best], self.tuning.rows.items()
-        table: list[list[Any]] = [
-            ["setting", "group regret on the tuning episodes"],
-            *([k, r.regret] for k, r in rows),
-        ]
+        table: list[list[Any]] = [["setting", "group regret on the tuning episodes"]]
+        table += [[label, each.regret] for label, each in rows]
         return (
             f"{aligned(table)}\n\nThe best is {printable(self.best)}. On {row.results[0].runs:,} "
             f"other episodes, of seed {row.results[0].seed},\nits regret is {row.regret}, or "

@@ -28,24 +28,23 @@ _REGIMES: dict[str, dict[str, Any]] = {
 def example4(lab: Lab) -> Section:
     """Figure 5, and the regimes in which the complete graph is the best."""
     runs, regime_runs = lab.share(50), lab.share(200)
-    played = {rho: _curves(lab, rho, runs, "T 300", {}) for rho in _RHOS}
+    played = {rho: _curves(lab, rho, runs, "T 300") for rho in _RHOS}
     finals = {f"rho {rho:g}": curves[:, -1] for rho, (_, curves) in played.items()}
     names = list(finals)
     claims = [ascending("Regret falls from rho 0.05 to 0.5", {n: finals[n] for n in names[-2::-1]})]
     pairs = {"T 300": {name: finals[name] for name in names[:-3:-1]}}
     for regime, changes in _REGIMES.items():
         pairs[regime] = {
-            f"rho {rho:g}": _curves(lab, rho, regime_runs, regime, changes)[1][:, -1]
+            f"rho {rho:g}": _curves(lab, rho, regime_runs, regime, **changes)[1][:, -1]
             for rho in (1, 0.5)
         }
-    claims += [
-        ascending(f"It falls further at rho 1: {name}", pair) for name, pair in pairs.items()
-    ]
+    for name, pair in pairs.items():
+        claims.append(ascending(f"It falls further at rho 1: {name}", pair))
 
     figure, (axes,) = drawing.panels()
     for name, (rounds, curves) in zip(names, played.values(), strict=True):
         mean, margin = np.array([mean_estimate(column) for column in curves.T]).T
-        drawing.band(axes, np.r_[0, rounds], np.r_[0, mean], np.r_[0, margin], name)
+        drawing.band(axes, rounds, mean, margin, name)
     axes.set(xlabel="round", ylabel="regret per agent")
     axes.legend(frameon=False)
     regimes, (axes,) = drawing.panels()
@@ -54,10 +53,11 @@ def example4(lab: Lab) -> Section:
     axes.axvline(1, color=drawing.ink(), lw=1)
     axes.set(xlabel="regret at rho 1 over that at rho 0.5")
     axes.invert_yaxis()
-    table = [
-        ["graphs", "regret per agent"],
-        *([n, str(mean_estimate(f))] for n, f in finals.items()),
-    ]
+    table = [["graphs", "regret per agent"]]
+    table += [[name, str(mean_estimate(regrets))] for name, regrets in finals.items()]
+    figures = {"figure5": ("Figure 5: regret on random graphs", figure)}
+    caption = "Left of 1, the complete graph is ahead, as the paper has it"
+    figures["example4-regimes"] = caption, regimes
     return Section(
         "Example 4",
         f"coop-UCB2 with 100 agents, 2 arms and 300 rounds, on {_GRAPHS_PER_RHO} connected random "
@@ -66,27 +66,16 @@ def example4(lab: Lab) -> Section:
         "come from the spread between graphs.",
         claims,
         {"Regret by connectivity": table},
-        {
-            "figure5": ("Figure 5: regret on random graphs", figure),
-            "example4-regimes": (
-                "Left of 1, the complete graph is ahead, as the paper has it",
-                regimes,
-            ),
-        },
+        figures,
     )
 
 
-def _curves(
-    lab: Lab, rho: float, runs: int, regime: str, changes: dict[str, Any]
-) -> tuple[Any, Floats]:
+def _curves(lab: Lab, rho: float, runs: int, regime: str, **changes: Any) -> tuple[Any, Floats]:
     """Return the checkpoints, and each graph's curve of regret per agent."""
-    results = [
-        lab.play(
-            f"Example 4, {regime}, rho {rho:g}, graph {graph + 1} of {_GRAPHS_PER_RHO}",
-            load_scenario("paper/example4", graph=f"erdos-renyi:100:{rho}:{graph}", **changes),
-            runs,
-            stream=graph,
-        )
-        for graph in range(_GRAPHS_PER_RHO)
-    ]
+    results = []
+    for graph in range(_GRAPHS_PER_RHO):
+        label = f"Example 4, {regime}, rho {rho:g}, graph {graph + 1} of {_GRAPHS_PER_RHO}"
+        name = f"erdos-renyi:100:{rho}:{graph}"
+        scenario = load_scenario("paper/example4", graph=name, **changes)
+        results.append(lab.play(label, scenario, runs, stream=graph))
     return results[0].checkpoints, np.array([curve_of(result)[0] for result in results])

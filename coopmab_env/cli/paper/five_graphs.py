@@ -1,13 +1,12 @@
 """Example 3, and its counterpart under collisions: does eps_n order five graphs?"""
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from coopmab_env import network
 from coopmab_env.basics import drawing
 from coopmab_env.basics.arrays import Floats
 from coopmab_env.cli.paper.claims import Section, ascending, printed
-from coopmab_env.cli.paper.lab import Lab, curve_of, draw_curve, draw_excess
+from coopmab_env.cli.paper.lab import Lab, curves_and_gaps, draw_curve
 from coopmab_env.evaluation.results.result import Result
 from coopmab_env.evaluation.results.statistics import mean_estimate, ratio_estimate
 from coopmab_env.game.problem.catalog import FIVE_GRAPHS
@@ -39,15 +38,14 @@ def example3(lab: Lab) -> Section:
     }
     eps_n = np.array([network.graph_index(scenario) for scenario in scenarios.values()])
     literal = np.array([network.graph_index(graph, 0.02) for graph in _GRAPHS.values()])
-    hub, complete = results["star"].part_regret[:, 0], results["complete"].final_regret / 5
+    hub = {"hub": results["star"].part_regret[:, 0]}
+    hub["complete"] = results["complete"].final_regret / 5
     claims = [
         printed("Table 3: eps_n within 0.5%, at kappa = 0.02", _PRINTED_EPS_N, literal, 0.005),
         printed("The same at kappa = 0.02 d_max / (d_max + 1)", _PRINTED_EPS_N, eps_n, 0.005),
         ascending("Regret follows eps_n", _in_predicted_order(results)),
         ascending("Regret follows eps_n at the default kappa too", _in_predicted_order(fast)),
-        ascending(
-            "The star's hub beats the complete graph's agents", {"hub": hub, "complete": complete}
-        ),
+        ascending("The star's hub beats the complete graph's agents", hub),
     ]
     table, best = [["graph", "eps_n", "regret per agent", "best agents", "their regret"]], {}
     for (name, result), index in zip(results.items(), eps_n, strict=True):
@@ -56,10 +54,12 @@ def example3(lab: Lab) -> Section:
             pair = {"starred": regrets[0], "best of the rest": min(regrets[1:], key=np.mean)}
             claims.append(ascending(f"Table 3: the {name}'s starred agents do best", pair))
         place = int(np.argmin(np.mean(regrets, axis=1)))
-        best[name] = _ALIKE[name][place][0]
+        best[name] = result, _ALIKE[name][place][0]
         nodes = ", ".join(str(agent + 1) for agent in _ALIKE[name][place])
         overall, theirs = mean_estimate(result.final_regret / 5), mean_estimate(regrets[place])
         table.append([name, f"{index:.1f}", str(overall), nodes, str(theirs)])
+    bests = curves_and_gaps(best)
+    means = curves_and_gaps({name: (result, None) for name, result in results.items()})
     return Section(
         "Example 3",
         "coop-UCB2 on five graphs of 5 agents, with 2 arms, 500 rounds and "
@@ -67,11 +67,8 @@ def example3(lab: Lab) -> Section:
         claims,
         {"Table 3": table},
         {
-            "figure3": ("Figure 3: regret averaged over each graph's agents", _figure(results, {})),
-            "figure4": (
-                "Figure 4: regret of one of each graph's best agents",
-                _figure(results, best),
-            ),
+            "figure3": ("Figure 3: regret averaged over each graph's agents", means),
+            "figure4": ("Figure 4: regret of one of each graph's best agents", bests),
         },
     )
 
@@ -88,12 +85,8 @@ def collisions(lab: Lab) -> Section:
     claims = [ascending("Remark 5: regret follows eps_n", _in_predicted_order(graphs))]
     for name, result in graphs.items():
         order = {"fusion centre": centre, name: result, "no channel": alone}
-        claims.append(
-            ascending(
-                f"The {name} graph lies between the two references",
-                {key: each.final_regret / 5 for key, each in order.items()},
-            )
-        )
+        regrets = {key: each.final_regret / 5 for key, each in order.items()}
+        claims.append(ascending(f"The {name} graph lies between the two references", regrets))
     results = {**graphs, "fusion centre": centre, "no channel": alone}
     table = [["network", "eps_n", "group regret", "over the fusion centre's", "pulls that collide"]]
     figure, (everything, close_up) = drawing.panels(2, 4.8, 3.6)
@@ -104,30 +97,17 @@ def collisions(lab: Lab) -> Section:
         for axes in [everything] if result is alone else [everything, close_up]:
             draw_curve(axes, result, name)
     close_up.legend().remove()
+    caption = "Selective learning; on the right, without the curve for no channel"
     return Section(
         "Collisions",
         "The paper does not simulate this. Selective learning in `channel-access` on each of the "
         f"five graphs, at the default kappa; {runs:,} runs each. Differences are per agent.",
         claims,
         {"Selective learning": table},
-        {
-            "collisions": (
-                "Selective learning; on the right, without the curve for no channel",
-                figure,
-            )
-        },
+        {"collisions": (caption, figure)},
     )
 
 
 def _in_predicted_order(results: dict[str, Result]) -> dict[str, Floats]:
     order = sorted(results, key=lambda name: network.graph_index(results[name].scenario))
     return {name: results[name].final_regret / 5 for name in order}
-
-
-def _figure(results: dict[str, Result], agents: dict[str, int]) -> Figure:
-    figure, (curves, excess) = drawing.panels(2, 4.8, 3.6)
-    for name, result in results.items():
-        draw_curve(curves, result, name, agents.get(name))
-    means = {name: curve_of(result, agents.get(name))[0] for name, result in results.items()}
-    draw_excess(excess, results["complete"].checkpoints, means)
-    return figure

@@ -1,10 +1,11 @@
 """How the experiments run their evaluations, and draw their curves."""
 
 import dataclasses
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from coopmab_env.basics import drawing
 from coopmab_env.basics.arrays import Floats
@@ -47,9 +48,8 @@ class Lab:
     ) -> Result:
         """Evaluate `agent`, or the paper's. Another `stream` gives independent episodes."""
         team = Team(agent or paper_agent(scenario.rules), range(scenario.n_agents), label)
-        evaluation = Evaluation(
-            team, scenario, runs, self.seed + stream * SEED_STRIDE, "auto", per_agent
-        )
+        seed = self.seed + stream * SEED_STRIDE
+        evaluation = Evaluation(team, scenario, runs, seed, "auto", per_agent)
         self._count += 1
         return evaluation.run(self.work.part(self._count))
 
@@ -58,7 +58,7 @@ def draw_curve(axes: Axes, result: Result, label: str, agent: int | None = None)
     """Draw one agent's regret, or the mean over agents, with its 95% band."""
     mean, stderr = curve_of(result, agent)
     margin = t_quantile(result.runs - 1) * stderr
-    drawing.band(axes, np.r_[0, result.checkpoints], np.r_[0, mean], np.r_[0, margin], label)
+    drawing.band(axes, result.checkpoints, mean, margin, label)
     axes.set(xlabel="round", ylabel="regret per agent")
     axes.legend(frameon=False)
 
@@ -71,9 +71,13 @@ def curve_of(result: Result, agent: int | None = None) -> tuple[Floats, Floats]:
     return result.agent_curves[:, agent], result.agent_curves_stderr[:, agent]
 
 
-def draw_excess(axes: Axes, rounds: Any, curves: dict[str, Floats]) -> None:
-    """Draw each curve less the first, which shows gaps too small to see on the curves."""
-    name, base = next(iter(curves.items()))
-    for curve in curves.values():
-        axes.plot(np.r_[0, rounds], np.r_[0, curve - base])
-    axes.set(xlabel="round", ylabel=f"regret less that of {name}")
+def curves_and_gaps(lines: Mapping[str, tuple[Result, int | None]]) -> Figure:
+    """Draw each `curve_of`, and beside it that less the first, which shows the small gaps."""
+    figure, (curves, gaps) = drawing.panels(2, 4.8, 3.6)
+    first = next(iter(lines))
+    for label, (result, agent) in lines.items():
+        draw_curve(curves, result, label, agent)
+        gap = curve_of(result, agent)[0] - curve_of(*lines[first])[0]
+        gaps.plot(np.r_[0, result.checkpoints], np.r_[0, gap])
+    gaps.set(xlabel="round", ylabel=f"regret less that of {first}")
+    return figure

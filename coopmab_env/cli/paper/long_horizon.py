@@ -15,14 +15,7 @@ _CASES = {
     "coop-UCB2": ("Corollary 1", "unconstrained", (1.0, 0.8, 0.5)),
     "selective learning": ("Corollary 2", "constrained", (2.5, 2.0, 1.5, 1.0, 0.5)),
 }
-_HEADER = [
-    "T",
-    "lower bound",
-    "group regret",
-    "upper bound",
-    "worst possible",
-    "upper bound vacuous",
-]
+_OF_UPPER_BOUND = "upper bound", "worst possible", "upper bound vacuous"
 
 
 def bounds(lab: Lab) -> Section:
@@ -51,17 +44,11 @@ def bounds(lab: Lab) -> Section:
                 all_positive([Estimate(last.value - lower[-1], last.margin)]),
             ),
         ]
-        tables[f"{name}, means {', '.join(map(str, means))}"] = [_HEADER] + [
-            [
-                f"{t:,}",
-                f"{low:,.0f}",
-                str(r),
-                f"{u.value:,.0f}",
-                f"{u.worst:,.0f}",
-                "yes" if u.vacuous else "no",
-            ]
-            for t, low, r, u in zip(horizons, lower, regrets, upper, strict=True)
-        ]
+        table = [["T", "lower bound", "group regret", *_OF_UPPER_BOUND]]
+        for t, low, regret, high in zip(horizons, lower, regrets, upper, strict=True):
+            cells = f"{high.value:,.0f}", f"{high.worst:,.0f}", "yes" if high.vacuous else "no"
+            table.append([f"{t:,}", f"{low:,.0f}", str(regret), *cells])
+        tables[f"{name}, means {', '.join(map(str, means))}"] = table
         values, margins = np.array(regrets).T
         axes.plot(horizons, [u.value for u in upper], "--", label=corollary)
         axes.plot(horizons, [u.worst for u in upper], ":", color="0.4", label="worst possible")

@@ -1,5 +1,7 @@
 """Examples 1 and 2: does eps_c order the agents of one graph?"""
 
+import itertools
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -7,7 +9,7 @@ from coopmab_env import network
 from coopmab_env.basics import drawing
 from coopmab_env.basics.arrays import Floats
 from coopmab_env.cli.paper.claims import FAILS, HOLDS, Claim, Section, alike, ascending, printed
-from coopmab_env.cli.paper.lab import Lab, curve_of, draw_curve, draw_excess
+from coopmab_env.cli.paper.lab import Lab, curves_and_gaps
 from coopmab_env.evaluation.results.result import Result
 from coopmab_env.evaluation.results.statistics import difference_estimate, mean_estimate
 from coopmab_env.game.arms.families import Gaussian
@@ -17,12 +19,11 @@ from coopmab_env.game.problem.scenario_files import load_scenario
 def example1(lab: Lab) -> Section:
     """Table 1 and Figure 1."""
     result = lab.play("Example 1", load_scenario("paper/example1"), lab.runs, per_agent=True)
+    eps_c = network.nodal_index("paw")
     claims = [
         _printed_kappa("paw"),
-        printed(
-            "Table 1: eps_c of agents 1 to 3", ["0", "2.31", "2.31"], network.nodal_index("paw")[:3]
-        ),
-        printed("Table 1: eps_c of agent 4", ["5.41"], network.nodal_index("paw")[3:]),
+        printed("Table 1: eps_c of agents 1 to 3", ["0", "2.31", "2.31"], eps_c[:3]),
+        printed("Table 1: eps_c of agent 4", ["5.41"], eps_c[3:]),
         ascending("Regret follows eps_c", _by_agents(result, [1], [2, 3], [4])),
         alike("Agents 2 and 3 fare alike", *_by_agents(result, [2], [3]).values()),
     ]
@@ -38,26 +39,19 @@ def example1(lab: Lab) -> Section:
 def example2(lab: Lab) -> Section:
     """Table 2 and Figure 2, and the regimes in which agent 5 is ahead of agents 3 and 4."""
     scenario = load_scenario("paper/example2")
-    regimes = {
-        (sd, horizon): lab.play(
-            f"Example 2, prior sd {sd}, T {horizon}",
-            scenario.replace(arms=Gaussian(n_arms=10, prior=(0, sd), sigma=30), horizon=horizon),
-            lab.runs,
-            per_agent=True,
-        )
-        for sd in (5, 10)
-        for horizon in (100, 250, 500, 1000)
-    }
+    regimes = {}
+    for sd, horizon in itertools.product((5, 10), (100, 250, 500, 1000)):
+        arms = Gaussian(n_arms=10, prior=(0, sd), sigma=30)
+        played = scenario.replace(arms=arms, horizon=horizon)
+        label = f"Example 2, prior sd {sd}, T {horizon}"
+        regimes[sd, horizon] = lab.play(label, played, lab.runs, per_agent=True)
     result = regimes[5, 1000]
+    eps_c, centrality = network.nodal_index("house"), network.information_centrality("house")
     claims = [
         _printed_kappa("house"),
+        printed("Table 2: eps_c", ["1.4", "1.4", "3.4", "3.4", "2.9"], eps_c),
         printed(
-            "Table 2: eps_c", ["1.4", "1.4", "3.4", "3.4", "2.9"], network.nodal_index("house")
-        ),
-        printed(
-            "Table 2: information centrality",
-            ["0.35", "0.35", "0.28", "0.28", "0.27"],
-            network.information_centrality("house"),
+            "Table 2: information centrality", ["0.35", "0.35", "0.28", "0.28", "0.27"], centrality
         ),
         ascending("Regret follows eps_c", _by_agents(result, [1, 2], [5], [3, 4])),
     ]
@@ -68,10 +62,8 @@ def example2(lab: Lab) -> Section:
             ascending(f"Agent 5 is ahead of 3 and 4 at prior sd {sd}, T {horizon}", pair)
             for horizon, pair in pairs.items()
         ]
-        leads, margins = np.array(
-            [difference_estimate(p["3, 4"], p["5"]) for p in pairs.values()]
-        ).T
-        axes.errorbar(list(pairs), leads, margins, marker="o", label=f"prior sd {sd}")
+        leads = [difference_estimate(pair["3, 4"], pair["5"]) for pair in pairs.values()]
+        axes.errorbar(list(pairs), *np.transpose(leads), marker="o", label=f"prior sd {sd}")
     axes.axhline(0, color=drawing.ink(), lw=1)
     axes.set(xlabel="horizon", ylabel="regret of agents 3 and 4 less that of 5")
     axes.legend(frameon=False)
@@ -98,9 +90,8 @@ def _by_agents(result: Result, *groups: list[int]) -> dict[str, Floats]:
 
 def _printed_kappa(graph: str) -> Claim:
     topology = load_scenario(graph=graph).topology
-    least = 1 - np.linalg.eigvalsh(topology.laplacian().toarray())[-1] / (
-        topology.degrees.max() - 1
-    )
+    largest = np.linalg.eigvalsh(topology.laplacian().toarray())[-1]
+    least = 1 - largest / (topology.degrees.max() - 1)
     return Claim(
         "The printed kappa = d_max / (d_max - 1) gives a consensus",
         "P's eigenvalues are above -1",
@@ -126,11 +117,5 @@ def _table(result: Result) -> list[list[str]]:
 
 
 def _figure(result: Result) -> Figure:
-    figure, (curves, excess) = drawing.panels(2, 4.8, 3.6)
-    names = [f"agent {node}" for node in result.scenario.nodes]
-    for agent, name in enumerate(names):
-        draw_curve(curves, result, name, agent)
-    draw_excess(
-        excess, result.checkpoints, {n: curve_of(result, i)[0] for i, n in enumerate(names)}
-    )
-    return figure
+    nodes = enumerate(result.scenario.nodes)
+    return curves_and_gaps({f"agent {node}": (result, agent) for agent, node in nodes})

@@ -34,11 +34,8 @@ def write_report(sections: Sequence[Section], lab: Lab, folder: Path, overwrite:
         "**not resolved at this many runs**. A printed value holds if ours rounds to it.",
     ]
     for section in sections:
-        blocks += [
-            f"## {section.title}",
-            section.method,
-            markdown([Claim._fields, *section.claims]),
-        ]
+        claims = markdown([Claim._fields, *section.claims])
+        blocks += [f"## {section.title}", section.method, claims]
         for caption, rows in section.tables.items():
             blocks += [f"**{caption}**", markdown(rows)]
         for name, (caption, _) in section.figures.items():

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from coopmab_env.basics.checks import choice, listing
 from coopmab_env.basics.files import PathLike
+from coopmab_env.basics.tables import Cells
 from coopmab_env.evaluation.reports.report import Report
 from coopmab_env.evaluation.reports.report_text import figure_text, mark_notes, with_marks
 from coopmab_env.evaluation.reports.several import SeveralReports
@@ -64,9 +65,7 @@ class Leaderboard(SeveralReports):
         if over is not None:
             over = choice("row", over, self.labels)
         names = [name for name in self._played(label) if over is None or name in self._played(over)]
-        return {
-            name: self._ratio(name, label, over or self.reports[name].reference) for name in names
-        }
+        return {n: self._ratio(n, label, over or self.reports[n].reference) for n in names}
 
     def score(
         self, label: str, collisions: bool | None = None, over: str | None = None
@@ -194,11 +193,11 @@ class Leaderboard(SeveralReports):
             "of its kind. The row to beat is the best ranked one, which may not be the reference."
         ]
 
-    def _tables(self) -> list[tuple[list[list[str]], int]]:
+    def _tables(self) -> list[Cells]:
         """Return the scores, and then the ratios of three scenarios at a time."""
         names, figures = list(self.reports), {label: self._figures(label) for label in self.labels}
         blocks = [list(self._scores), *(names[i : i + 3] for i in range(0, len(names), 3))]
-        tables = []
+        tables: list[Cells] = []
         for columns in filter(None, blocks):
             rows = [
                 [self._shown(label), *(figure_text(own.get(name)) for name in columns)]
@@ -239,13 +238,9 @@ class Leaderboard(SeveralReports):
         """Set an entry against one row, in a sentence that claims no more than its interval."""
         ratios = self.ratios(label, over)
         mean = self._mean(ratios, label, over)
-        verdict = (
-            "beats"
-            if mean.high < 1
-            else "loses to"
-            if mean.low > 1
-            else "is too close to tell from"
-        )
+        verdict = "is too close to tell from"
+        if mean.high < 1 or mean.low > 1:
+            verdict = "beats" if mean.high < 1 else "loses to"
         is_whole = len(ratios) == len(self._kinds)
         where = "Over the whole suite" if is_whole else f"On {listing(map(short_name, ratios))}"
         who = f"{over} ({_MEANINGS[over.removesuffix(' (suite)')]})"

@@ -19,9 +19,9 @@ def draw_rows(axes: Axes, rows: Mapping[str, Row]) -> None:
     """Draw each policy's regret with its 95% band."""
     for index, (label, row) in enumerate(rows.items()):
         rounds = row.results[0].checkpoints
-        x, mean, margin = (np.r_[0, values] for values in (rounds, row.curve, row.curve_margin))
         style = ["-", "--", ":"][index // 10 % 3]
-        band(axes, x, mean, margin, marked(label, row, words=True), linestyle=style)
+        shown = marked(label, row, words=True)
+        band(axes, rounds, row.curve, row.curve_margin, shown, linestyle=style)
         axes.set(xlabel="round", ylabel="group regret", xlim=(0, rounds[-1]))
 
 
@@ -126,9 +126,8 @@ def sweep(
             )
         panel.set(xlabel=field, ylabel="group regret", title="" if axes else plot_text(name))
         if not numeric:
-            panel.set_xticks(
-                range(len(values)), map(plot_text, values), rotation=20 * (len(values) > 4)
-            )
+            slant = 20 if len(values) > 4 else 0
+            panel.set_xticks(range(len(values)), map(plot_text, values), rotation=slant)
         elif min(values) > 0 and max(values) >= 50 * min(values):
             panel.set_xscale("log")
             plain_log_ticks(panel.xaxis, (1, 3))
@@ -141,11 +140,10 @@ def sweep(
         axes.legend(frameon=False)
         return figure
     figure.suptitle("\n".join(map(plot_text, title.split("\n"))), fontsize=10, wrap=True)
-    entries = {
-        text: mark
-        for each in all_axes
-        for mark, text in zip(*each.get_legend_handles_labels(), strict=True)
-    }
+    entries: Any = {}  # one mark for each label
+    for panel in all_axes:
+        marks, texts = panel.get_legend_handles_labels()
+        entries |= dict(zip(texts, marks, strict=True))
     figure.legend(entries.values(), entries, loc="outside lower center", ncols=3, frameon=False)
     return figure
 
@@ -173,10 +171,8 @@ def leaderboard(
     axes.axvline(len(scenarios) - 0.5, color="white", lw=6)
     axes.set_xticks(range(len(names)), names, rotation=30, ha="right")
     axes.set_yticks(range(len(ratios)), map(plot_text, ratios))
-    axes.set_title(
-        f"Group regret over that of '{reference}', with 95% intervals.\nBlue is better.",
-        fontsize=11,
-    )
+    title = f"Group regret over that of '{reference}', with 95% intervals.\nBlue is better."
+    axes.set_title(title, fontsize=11)
     axes.spines[:].set_visible(False)
     axes.tick_params(length=0)
     axes.grid(False)

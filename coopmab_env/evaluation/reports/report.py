@@ -7,9 +7,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from coopmab_env.basics import tables
 from coopmab_env.basics.files import PathLike, as_path, check_free, write_atomically
-from coopmab_env.basics.tables import to_csv, to_json
+from coopmab_env.basics.tables import Cells, Tabulated, frame, to_csv, to_json
 from coopmab_env.evaluation.reports import report_text
 from coopmab_env.evaluation.results.result import Result
 from coopmab_env.evaluation.results.rows import Row, seed_regrets
@@ -22,7 +21,7 @@ FILES = ("report.json", "summary.csv", "agents.csv", "curves.csv", "regret.png")
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Report:
+class Report(Tabulated):
     """What `compare` found. Print it for the table; `report[label]` is one policy's row."""
 
     rows: dict[str, Row]
@@ -37,31 +36,13 @@ class Report:
     def __len__(self) -> int:
         return len(self.rows)
 
-    def __repr__(self) -> str:
-        return report_text.report_text(self.rows, self.reference)
-
-    def _repr_html_(self) -> str:
-        shown = [
-            (report_text.outcome_table(self.rows, self.reference), 1),
-            *report_text.detail_tables(self.rows),
-        ]
-        above = report_text.caption(self.rows, self.reference)
-        below = [*report_text.notes(self.rows), report_text.worst_episodes(self.rows)]
-        return tables.html_page(above, [tables.html(*table) for table in shown], below)
-
     def records(self) -> list[dict[str, Any]]:
         """Return a record for each policy, with the ends of each interval."""
         return [self._summary(label) for label in self.rows]
 
     def to_pandas(self) -> Any:
         """Return the table as a `DataFrame` by policy, with the ends of each interval."""
-        return tables.frame(self.records()).set_index("policy")
-
-    def to_latex(self) -> str:
-        """Return the main table as a tabular, for the booktabs package."""
-        table = report_text.outcome_table(self.rows, self.reference)
-        caption = report_text.caption(self.rows, self.reference)
-        return tables.latex([table], caption, report_text.notes(self.rows))
+        return frame(self.records()).set_index("policy")
 
     def plot(self, axes: Any = None) -> "Figure":
         """Draw the regret curves with their 95% bands on these axes, or else as `figure` does."""
@@ -98,9 +79,8 @@ class Report:
         ]
         first = self._first
         about = {"version": first.version, "scenario": first.scenario_settings, "seed": first.seed}
-        return to_json(
-            {**about, "runs": first.runs, "reference": self.reference, "policies": policies}
-        )
+        about |= {"runs": first.runs, "reference": self.reference}
+        return to_json({**about, "policies": policies})
 
     def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
         """Write the `FILES` and each result. With `overwrite`, an earlier report's results go."""
@@ -130,6 +110,23 @@ class Report:
                     (folder / name).unlink(missing_ok=True)
                 if not any(folder.iterdir()):
                     folder.rmdir()
+
+    def _caption(self) -> list[str]:
+        first = self._first
+        pairs = f"{first.runs:,} paired runs of seed {first.seed}, against {self.reference}"
+        return [report_text.scenario_line(first.scenario), f"{pairs}; ± is a 95% interval"]
+
+    def _tables(self) -> list[Cells]:
+        return [(report_text.outcome_table(self.rows, self.reference), 1)]
+
+    def _details(self) -> list[Cells]:
+        return report_text.detail_tables(self.rows)
+
+    def _notes(self) -> list[str]:
+        return report_text.notes(self.rows)
+
+    def _paragraphs(self) -> list[list[str]]:
+        return [[*self._notes(), report_text.worst_episodes(self.rows)]]
 
     @property
     def _first(self) -> Result:

@@ -1,4 +1,4 @@
-"""A comparison's cells and notes, and all of them as plain text."""
+"""A comparison's cells and notes, as plain text."""
 
 from collections.abc import Container, Iterable, Mapping
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from coopmab_env.basics.checks import listing
-from coopmab_env.basics.tables import fitted, wrapped
+from coopmab_env.basics.tables import Cells
 from coopmab_env.evaluation.results.result import CENTRALISED, MORE_TALK, READS_OTHERS, SHARED_DRAWS
 from coopmab_env.evaluation.results.rows import Row
 from coopmab_env.evaluation.results.statistics import Estimate
@@ -63,16 +63,6 @@ def mark_notes(marks: Iterable[str]) -> list[str]:
     return [" ".join(sign_and_note) for mark, sign_and_note in _MARKS.items() if mark in used]
 
 
-def caption(rows: Mapping[str, Row], reference: str) -> list[str]:
-    """Return the lines that stand above the table."""
-    first = rows[reference].results[0]
-    return [
-        scenario_line(first.scenario),
-        f"{first.runs:,} paired runs of seed {first.seed}, against {reference}; "
-        "± is a 95% interval",
-    ]
-
-
 def notes(rows: Mapping[str, Row]) -> list[str]:
     """Return the lines that stand below it: the signs, and who played another form of the game."""
     noted: dict[str, list[str]] = {}
@@ -108,54 +98,33 @@ def worst_episodes(rows: Mapping[str, Row]) -> str:
 def outcome_table(rows: Mapping[str, Row], reference: str) -> list[list[str]]:
     """Return the main table's cells, with its header."""
     table = [["policy", "group regret", "difference", "ratio", "wins", "worst agent", "numbers"]]
-    for (label, row), worst in zip(
-        rows.items(), _regrets([[r.worst_agent_regret] for r in rows.values()]), strict=True
-    ):
+    worst_agents = _regrets([[row.worst_agent_regret] for row in rows.values()])
+    for (label, row), worst in zip(rows.items(), worst_agents, strict=True):
         versus = [str(row.difference), str(row.ratio), f"{row.win_share:.0%}"]
         versus = ["reference", "1", "-"] if label == reference else versus
-        table.append(
-            [marked(label, row), str(row.regret), *versus, *worst, _count(row.numbers_sent)]
-        )
+        sent = _count(row.numbers_sent)
+        table.append([marked(label, row), str(row.regret), *versus, *worst, sent])
     return table
 
 
-def detail_tables(rows: Mapping[str, Row]) -> list[tuple[list[list[str]], int]]:
-    """Return the details and any mixed teams, each with its number of text columns."""
+def detail_tables(rows: Mapping[str, Row]) -> list[Cells]:
+    """Return the details and any mixed teams."""
     regrets = np.array([row.agent_regret for row in rows.values()])
     names = [f"agent_{agent}" for agent in range(regrets.shape[1])]
     if len(names) > _MOST_AGENTS:
         names = ["best agent", "median agent"]
         regrets = np.quantile(regrets, [0, 0.5], axis=1).T
-    details = [["policy", "optimal", "collided", "messages", *names]] + [
-        [
-            label,
-            f"{row.optimal_share:.1%}",
-            f"{row.collision_share:.1%}",
-            _count(row.messages),
-            *own,
-        ]
-        for (label, row), own in zip(rows.items(), _regrets(regrets), strict=True)
-    ]
+    details = [["policy", "optimal", "collided", "messages", *names]]
+    for (label, row), own in zip(rows.items(), _regrets(regrets), strict=True):
+        shares = f"{row.optimal_share:.1%}", f"{row.collision_share:.1%}"
+        details.append([label, *shares, _count(row.messages), *own])
     parts = [
         [label, part.label, listing((f"agent_{seat}" for seat in part.seats), 4), str(part.regret)]
         for label, row in rows.items()
         for part in row.parts
     ]
-    mixed = (
-        [([["mixed team", "played by", "seats", "regret per agent"], *parts], 3)] if parts else []
-    )
-    return [(details, 1), *mixed]
-
-
-def report_text(rows: Mapping[str, Row], reference: str) -> str:
-    """Return all the tables, within `WIDTH` columns."""
-    blocks = [
-        wrapped(caption(rows, reference)),
-        fitted(outcome_table(rows, reference)),
-        *(fitted(table, left) for table, left in detail_tables(rows)),
-        wrapped([*notes(rows), worst_episodes(rows)]),
-    ]
-    return "\n\n".join(filter(None, blocks))
+    mixed = [["mixed team", "played by", "seats", "regret per agent"], *parts]
+    return [(details, 1), (mixed, 3)] if parts else [(details, 1)]
 
 
 def regret_text(regret: float) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from coopmab_env.basics.files import PathLike
+from coopmab_env.basics.tables import Cells
 from coopmab_env.evaluation.reports.report import Report
 from coopmab_env.evaluation.reports.report_text import marked, notes, scenario_line
 from coopmab_env.evaluation.reports.several import SeveralReports
@@ -46,9 +47,8 @@ class Sweep(SeveralReports):
         for point, report in zip(self.points, self.reports, strict=True):
             panel = panels.setdefault(point_text({name: point[name] for name in others}), {})
             for label, row in report.rows.items():
-                panel.setdefault(marked(label, row, words=True), []).append(
-                    (point[first], row.regret)
-                )
+                line = panel.setdefault(marked(label, row, words=True), [])
+                line.append((point[first], row.regret))
         return plots.sweep(panels, first, "\n".join(self._caption()), axes)
 
     def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
@@ -66,7 +66,7 @@ class Sweep(SeveralReports):
     def _notes(self) -> list[str]:
         return list(dict.fromkeys(line for each in self.reports for line in notes(each.rows)))
 
-    def _tables(self) -> list[tuple[list[list[Any]], int]]:
+    def _tables(self) -> list[Cells]:
         table = [[*self.points[0], "policy", "group regret", "ratio", "numbers sent"]]
         for point, report in zip(self.points, self.reports, strict=True):
             for label, row in report.rows.items():

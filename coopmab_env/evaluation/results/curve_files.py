@@ -44,9 +44,8 @@ def read_curves(pattern: files.PathLike) -> list[CurveData]:
 def _read(path: Path) -> CurveData:
     try:
         text = files.decode(files.read_bytes(path)).strip()
-        table = csv.DictReader(
-            io.StringIO(text), delimiter=separator_of(text.split("\n")[:1]) or ","
-        )
+        separator = separator_of(text.split("\n")[:1]) or ","
+        table = csv.DictReader(io.StringIO(text), delimiter=separator)
         rows = [row for row in table if any(row.values())]
         if not rows or any(None in row or None in row.values() for row in rows):
             raise ValueError("it has no points, or a line is not as long as the header")

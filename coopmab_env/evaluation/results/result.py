@@ -110,11 +110,8 @@ class Result:
         suffix = Path(path).suffix.lower()
         if suffix not in (".csv", ".json"):
             raise ValueError(f"export writes a .csv or a .json file, got {path}")
-        text = (
-            to_json({"format": RESULT_FORMAT, **self._values()})
-            if suffix == ".json"
-            else to_csv(self._records())
-        )
+        values = {"format": RESULT_FORMAT, **self._values()}
+        text = to_json(values) if suffix == ".json" else to_csv(self._records())
         write_atomically(path, text, overwrite=overwrite)
 
     def plot(self, axes: Any = None) -> "Figure":
@@ -123,8 +120,7 @@ class Result:
 
         figure, axes = drawing.own_or_given(axes)
         margins = t_quantile(self.runs - 1) * self.curve_stderr
-        rounds, mean, margin = (np.r_[0, part] for part in (self.checkpoints, self.curve, margins))
-        drawing.band(axes, rounds, mean, margin, self.label)
+        drawing.band(axes, self.checkpoints, self.curve, margins, self.label)
         axes.set(xlabel="round", ylabel="group regret")
         axes.legend(frameon=False)
         return figure

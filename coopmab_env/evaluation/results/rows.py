@@ -103,27 +103,34 @@ def final_regrets(row: Row) -> Floats:
     return np.array([result.final_regret for result in _distinct(row.results)])
 
 
+def paired_regrets(results: Sequence[Result], references: Sequence[Result]) -> Floats:
+    """Return both sides' regrets, `[2, training seeds, runs]`. Copies of a pair count once."""
+    sides = ([result.final_regret for result in side] for side in (results, references))
+    pairs = np.stack(np.broadcast_arrays(*sides), axis=1)
+    return np.stack([*{pair.tobytes(): pair for pair in pairs}.values()], axis=1)
+
+
 def seed_regrets(row: Row) -> str:
     """Return each training seed's own mean regret, as one cell of a table."""
     return "; ".join(f"{result.regret.value:.8g}" for result in row.results)
 
 
-def make_row(results: Sequence[Result], reference: Result) -> Row:
-    """Summarise one method's results on the reference's episodes."""
+def make_row(results: Sequence[Result], references: Sequence[Result]) -> Row:
+    """Summarise one method's results, against one reference or one for each training seed."""
     distinct = _distinct(results)
 
     def stacked(name: str) -> Floats:
         return np.array([getattr(result, name) for result in distinct])
 
     finals, curves = stacked("final_regret"), stacked("curve")
-    margin = statistics.margin(curves, stacked("curve_stderr"), reference.runs)
+    ours, theirs = paired_regrets(results, references)
     by_part = stacked("part_regret")
     return Row(
         results=list(results),
         regret=statistics.mean_estimate(finals),
-        difference=statistics.difference_estimate(finals, reference.final_regret),
-        ratio=statistics.ratio_estimate(finals, reference.final_regret),
-        win_share=float(np.mean(finals < reference.final_regret)),
+        difference=statistics.difference_estimate(ours, theirs),
+        ratio=statistics.ratio_by_seed(ours, theirs),
+        win_share=float(np.mean(ours < theirs)),
         optimal_share=float(stacked("optimal_share").mean()),
         collision_share=float(stacked("collision_share").mean()),
         messages=float(stacked("messages").mean()),
@@ -137,20 +144,6 @@ def make_row(results: Sequence[Result], reference: Result) -> Row:
             for index, part in enumerate(results[0].parts)
         ],
         curve=curves.mean(axis=0),
-        curve_margin=margin,
+        curve_margin=statistics.margin(curves, stacked("curve_stderr"), results[0].runs),
         numbers_sent=float(stacked("numbers_sent").mean()),
-    )
-
-
-def paired_row(results: Sequence[Result], references: Sequence[Result]) -> Row:
-    """As `make_row`, where each training seed has a reference of its own."""
-    pairs = [
-        (ours.final_regret, its.final_regret) for ours, its in zip(results, references, strict=True)
-    ]
-    finals, own = np.unique(pairs, axis=0).swapaxes(0, 1)  # copies of one policy count once
-    return dataclasses.replace(
-        make_row(results, references[0]),
-        difference=statistics.difference_estimate(finals, own),
-        ratio=statistics.ratio_by_seed(finals, own),
-        win_share=float(np.mean(finals < own)),
     )

@@ -137,9 +137,8 @@ def differ_in_law(choices: Ints) -> bool:
     choices = choices[:, ~is_constant]
     cell = np.arange(choices.shape[1])[:, None]
     codes, inverse = np.unique(cell * (choices.max() + 1) + choices, return_inverse=True)
-    counts = np.stack(
-        [np.bincount(each.ravel(), minlength=len(codes)) for each in inverse.reshape(choices.shape)]
-    )
+    by_group = inverse.reshape(len(choices), -1)
+    counts = np.stack([np.bincount(each, minlength=len(codes)) for each in by_group])
     totals = counts.sum(axis=0)
     chance = log_ways(totals, counts) + log_ways(everyone - totals, repeats - counts)
     least = chance.min() - log_ways(everyone, repeats)

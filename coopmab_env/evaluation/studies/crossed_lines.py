@@ -35,8 +35,7 @@ class CrossedPlayer(NumpyPlayer):
         decoys = NumpyBatch(scenario, decoy_draws, tapped)
         crossed = _CrossedLinks(scenario, draws.keys, tapped, self.babblers)
         game = NumpyBatch(scenario, draws, crossed)
-        team = self.team.seeded(episodes.policy_seed)
-        team.reset(scenario.rules, episodes.policy_seed)
+        team = self._started(episodes)
         for _ in range(scenario.horizon):
             moves = team.act(np.concatenate([game.observe(), decoys.observe()]))
             decoys.play(*_of_episodes(moves, slice(size, None)))
@@ -45,9 +44,8 @@ class CrossedPlayer(NumpyPlayer):
 
 
 def _of_episodes(moves: Moves, which: slice) -> Moves:
-    messages, talk = (
-        None if part is None else part[which] for part in (moves.messages, moves.talk)
-    )
+    messages = None if moves.messages is None else moves.messages[which]
+    talk = None if moves.talk is None else moves.talk[which]
     return Moves(moves.arms[which], messages, talk, moves.writers)
 
 

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 from coopmab_env.basics import tables
 from coopmab_env.basics.files import PathLike, as_path, check_free
-from coopmab_env.evaluation.reports import report_text
 from coopmab_env.evaluation.reports.report import Report
 from coopmab_env.evaluation.studies.words import Meaning
 
@@ -32,24 +31,6 @@ class Study(Report):
     findings: list[str]
     words: list[Meaning]
 
-    def __repr__(self) -> str:
-        blocks = [
-            tables.wrapped(self._caption()),
-            tables.fitted(report_text.outcome_table(self.rows, self.reference)),
-            tables.wrapped(self._notes()),
-            tables.wrapped(self.findings),
-        ]
-        return "\n\n".join(filter(None, blocks))
-
-    def _repr_html_(self) -> str:
-        table = tables.html(report_text.outcome_table(self.rows, self.reference))
-        return tables.html_page(self._caption(), [table], self._notes() + self.findings)
-
-    def to_latex(self) -> str:
-        """Return the table as a tabular, for the booktabs package."""
-        table = report_text.outcome_table(self.rows, self.reference)
-        return tables.latex([table], self._caption(), self._notes())
-
     def to_json(self) -> str:
         """Return a comparison's JSON, with the findings and the words too."""
         words = [
@@ -74,8 +55,14 @@ class Study(Report):
         write_picture(as_path(folder, PICTURE_FILE), self.plot, overwrite)
 
     def _caption(self) -> list[str]:
-        about, runs = report_text.caption(self.rows, self.reference)
+        about, runs = super()._caption()
         return [f"{self.policy}: {about}", runs]
 
+    def _details(self) -> list[tables.Cells]:
+        return []
+
     def _notes(self) -> list[str]:
-        return report_text.notes(self.rows) + self.left_out
+        return super()._notes() + self.left_out
+
+    def _paragraphs(self) -> list[list[str]]:
+        return [self._notes(), self.findings]

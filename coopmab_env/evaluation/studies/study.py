@@ -11,7 +11,7 @@ from coopmab_env.basics.files import PathLike
 from coopmab_env.evaluation.compare import Entrant, entrant_teams
 from coopmab_env.evaluation.evaluate import Evaluation
 from coopmab_env.evaluation.results.result import Result
-from coopmab_env.evaluation.results.rows import paired_row
+from coopmab_env.evaluation.results.rows import make_row
 from coopmab_env.evaluation.studies import findings
 from coopmab_env.evaluation.studies.crossed_lines import CrossedPlayer
 from coopmab_env.evaluation.studies.report import Study
@@ -76,7 +76,8 @@ class _Trials:
     findings: list[str] = dataclasses.field(default_factory=list)
 
     def run(self, teams: list[Team], name: str) -> Study:
-        intact = [self._evaluation(team, per_agent=True) for team in teams]
+        game = self.scenario, self.runs, self.seed
+        intact = [Evaluation(team, *game, "auto", per_agent=True) for team in teams]
         self.work.journal({"runs": self.runs, "seeds": [each.settings for each in intact]})
         by_agent = self._play("intact", intact)
         self.results["intact"] = [_without_parts(result) for result in by_agent]
@@ -94,15 +95,12 @@ class _Trials:
             self._cross_play(teams)
         own = self.results["intact"]
         references = dict.fromkeys(self.results, own) | {"cross-play": _with_the_next(own)}
-        rows = {label: paired_row(self.results[label], references[label]) for label in self.results}
+        rows = {label: make_row(self.results[label], references[label]) for label in self.results}
         for each in intact:
             each.probes = False
         words = meanings(intact)
-        sentences = [
-            *findings.of_rows(self.results, references),
-            *self.findings,
-            *findings.of_words(words),
-        ]
+        sentences = findings.of_rows(self.results, references) + self.findings
+        sentences += findings.of_words(words)
         return Study(rows, "intact", name, self.notes, sentences, words)
 
     def _spoil_messages(self, teams: list[Team]) -> None:
@@ -116,8 +114,8 @@ class _Trials:
                 intact = self.results["intact"]
                 self.results[label] = [dataclasses.replace(each, label=label) for each in intact]
             return
-        cut = self.scenario.replace(link_failure=1)
-        self.results["cut"] = self._play("cut", [self._evaluation(team, cut) for team in teams])
+        cut = [self._evaluation(team, link_failure=1) for team in teams]
+        self.results["cut"] = self._play("cut", cut)
         seats = np.arange(self.scenario.n_agents)
         for label, babblers in ("shuffled", seats >= 0), ("babbler", seats == 0):
             evaluations = [self._evaluation(team, engine="batched") for team in teams]
@@ -159,14 +157,9 @@ class _Trials:
             self.notes.append(f"{label} is left out, because {refusal}.")
             return []
 
-    def _evaluation(
-        self,
-        team: Team,
-        scenario: Scenario | None = None,
-        engine: str = "auto",
-        per_agent: bool = False,
-    ) -> Evaluation:
-        return Evaluation(team, scenario or self.scenario, self.runs, self.seed, engine, per_agent)
+    def _evaluation(self, team: Team, engine: str = "auto", **changes: Any) -> Evaluation:
+        scenario = self.scenario.replace(**changes)
+        return Evaluation(team, scenario, self.runs, self.seed, engine, per_agent=False)
 
     def _play(self, label: str, seeds: list[Evaluation]) -> list[Result]:
         """Only the intact team is probed for unfair play, since the other rows have its agents."""

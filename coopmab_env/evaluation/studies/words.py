@@ -40,10 +40,8 @@ def meanings(seeds: Sequence[Evaluation]) -> list[Meaning]:
     if not seeds[0].played.vocabulary or seeds[0].runs < 2:
         return []
     counts, found = np.array([_counted(each) for each in seeds]), []
-    for position, (index, subject) in itertools.product(
-        range(counts.shape[1]), enumerate(SUBJECTS)
-    ):
-        folds = counts[:, position, index]
+    for position, subject in itertools.product(range(counts.shape[1]), SUBJECTS):
+        folds = counts[:, position, SUBJECTS.index(subject)]
         totals = folds.sum(axis=1)
         if totals.any(axis=(1, 2)).all():
             values, errors = np.array([jackknifed_bits(each) for each in folds]).T
