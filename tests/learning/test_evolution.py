@@ -147,15 +147,15 @@ def test_a_folder_that_cannot_be_written_is_refused_before_training(tmp_path):
 
 
 def test_resuming_gives_the_unbroken_run_and_refuses_other_settings(tmp_path, monkeypatch):
-    whole, update = train(COLLIDING, steps=500_000), evolution.Search.updated
+    whole, update = train(COLLIDING, steps=500_000), evolution.Evolution.updated
 
-    def interrupted(search, *given):
+    def interrupted(method, search, players):
         if search.done == 7:
             raise KeyboardInterrupt
-        return update(search, *given)
+        return update(method, search, players)
 
     with monkeypatch.context() as patch:
-        patch.setattr(evolution.Search, "updated", interrupted)
+        patch.setattr(evolution.Evolution, "updated", interrupted)
         stopped = train(COLLIDING, steps=500_000, out=tmp_path)
     assert stopped.interrupted
     assert_array_equal(flat(NetworkPolicy(tmp_path / "policy.npz")), flat(stopped.policy))
@@ -221,13 +221,13 @@ def test_learned_plays_in_an_environment_that_offers_less_than_it_asks_for(name)
 
 
 def test_the_policy_is_the_average_of_the_weights_so_far(monkeypatch):
-    met, update = [], evolution.Search.updated
+    met, update = [], evolution.Evolution.updated
 
     def noted(*given):
         met.append(update(*given))
         return met[-1]
 
-    monkeypatch.setattr(evolution.Search, "updated", noted)
+    monkeypatch.setattr(evolution.Evolution, "updated", noted)
     policy = train(COLLIDING, steps=25_000).policy
     assert 1 < len(met) <= 10
     assert_allclose(flat(policy), np.mean([each.weights for each in met], axis=0), atol=1e-6)

@@ -20,15 +20,15 @@ def no_pictures(monkeypatch):
 
 
 def stopped(monkeypatch, scenario, **how):
-    update = evolution.Search.updated
+    update = evolution.Evolution.updated
 
-    def interrupted(search, *given):
+    def interrupted(method, search, players):
         if search.done:
             raise KeyboardInterrupt
-        return update(search, *given)
+        return update(method, search, players)
 
     with monkeypatch.context() as patch:
-        patch.setattr(evolution.Search, "updated", interrupted)
+        patch.setattr(evolution.Evolution, "updated", interrupted)
         assert train(scenario, **HOW, **how).interrupted
 
 

@@ -14,7 +14,7 @@ from coopmab_env.basics.run_folder import RunFolder
 from coopmab_env.evaluation.results.curve_files import read_curves
 from coopmab_env.evaluation.results.statistics import Estimate, Point
 from coopmab_env.game.arms.families import ArmFamily, episode_means
-from coopmab_env.game.arms.settings import BUILT_IN
+from coopmab_env.game.arms.settings import is_built_in
 from coopmab_env.learning.training.run import POLICY_FILE
 from coopmab_env.policies.trained.network_policy import NetworkPolicy
 
@@ -50,12 +50,11 @@ class Checkpoint:
 
 def fingerprint(arms: ArmFamily) -> str | None:
     """Return a digest of what a user's own family draws, which its settings may not show."""
-    if type(arms) in BUILT_IN:
+    if is_built_in(arms):
         return None
     means = episode_means(arms, 0, 0, 4)
-    samples = arms.sample(
-        means, arms.noise(np.linspace(0.01, 0.99, means.size).reshape(means.shape))
-    )
+    uniform = np.linspace(0.01, 0.99, means.size).reshape(means.shape)
+    samples = arms.sample(means, arms.noise(uniform))
     return hashlib.sha256(np.array([means, samples], np.float32).tobytes()).hexdigest()[:12]
 
 

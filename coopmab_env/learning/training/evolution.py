@@ -14,19 +14,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coopmab_env.basics.arrays import Array, Floats
-from coopmab_env.game.dynamics.block import Episodes
 from coopmab_env.game.dynamics.seat import Seat
 from coopmab_env.game.problem.scenario import Scenario
 from coopmab_env.learning.training.first_weights import starting_point
-from coopmab_env.learning.training.population import (
-    Job,
-    Play,
-    Players,
-    Population,
-    most_pairs,
-    nested,
-)
-from coopmab_env.learning.training.run import TRAINING_SEEDS, Request
+from coopmab_env.learning.training.population import Players, Population, most_pairs, nested
+from coopmab_env.learning.training.run import Request
 from coopmab_env.policies.trained import corrected_index
 from coopmab_env.policies.trained.index_estimates import takes_ranks
 from coopmab_env.policies.trained.index_parts import SHAPES, Parameters
@@ -106,49 +98,6 @@ class Search:
     power: float  # the running mean square of the gradient
     spreads: Floats  # the same of a pair's difference in regret, for each scenario
 
-    @classmethod
-    def starting_at(cls, weights: Floats) -> "Search":
-        """Return a search before its first update."""
-        return cls(0, weights, weights, np.zeros(N_WEIGHTS), 0.0, np.zeros(0))
-
-    def updated(
-        self,
-        populations: Sequence[Population],
-        plan: Plan,
-        unit: Floats,
-        seed: int,
-        play: Play,
-    ) -> "Search":
-        """Return the search after one more update."""
-        rng, jobs, nudges = np.random.default_rng([seed, 1, self.done]), [], []
-        pairs = plan.pairs
-        for index, population in enumerate(populations):
-            nudges.append(rng.standard_normal((pairs, N_WEIGHTS)) * population.used)
-            both = self.weights + plan.nudge * unit * np.stack([nudges[-1], -nudges[-1]], axis=1)
-            first = (self.done * len(populations) + index) * pairs
-            jobs.append(Job(population, both, Episodes(TRAINING_SEEDS + seed, first, pairs)))
-        regrets = np.array(play(jobs))
-        harms = regrets[..., 0] - regrets[..., 1]
-        # Scale by earlier updates' spread. By its own, an update with a disaster would count less.
-        spreads = self.spreads if self.done else (harms**2).mean(axis=1)
-        scaled = (harms / np.sqrt(np.where(spreads > 0, spreads, 1))[:, None]).clip(
-            -plan.clip, plan.clip
-        )
-        if len(populations) > 1 and plan.clip == math.inf:
-            # Weigh a scenario by the share of its regret at stake, or the least noisy would rule.
-            stakes = np.sqrt(spreads) / np.maximum(abs(regrets.mean(axis=(1, 2))), 1e-300)
-            scaled *= stakes[:, None] / (stakes.mean() or 1)
-        gradient = (scaled[..., None] * nudges).mean(axis=(0, 1))
-        spreads = 0.9 * spreads + 0.1 * (harms**2).mean(axis=1)
-
-        done, used = self.done + 1, np.any([each.used for each in populations], axis=0)
-        momentum = 0.8 * self.momentum + 0.2 * gradient
-        power = 0.95 * self.power + 0.05 * float(np.mean(gradient[used] ** 2))
-        step = plan.step * min(1, 2 * (1 - self.done / plan.updates))
-        weights = self.weights - step * unit * momentum / (math.sqrt(power / (1 - 0.95**done)) or 1)
-        average = self.average + (weights - self.average) * max(0.1, 1 / done)
-        return Search(done, weights, average, momentum, power, spreads)
-
 
 class Evolution:
     """The `Method` whose state is a `Search`. `start` replaces the usual `starting_point`."""
@@ -165,10 +114,34 @@ class Evolution:
         self._plan = Plan.of(self.populations, self.steps)
         self.updates, self.pulls = self._plan.updates, self._plan.pulls
         first, self._unit = start or starting_point(scenarios[0].rules, request.seed)
-        self.first = Search.starting_at(first)
+        self.first = Search(0, first, first, np.zeros(N_WEIGHTS), 0.0, np.zeros(0))
 
     def updated(self, search: Search, players: Players) -> Search:
-        return search.updated(self.populations, self._plan, self._unit, self._seed, players)
+        plan, unit, populations = self._plan, self._unit, self.populations
+        rng = np.random.default_rng([self._seed, 1, search.done])
+        nudges = [rng.standard_normal((plan.pairs, N_WEIGHTS)) * each.used for each in populations]
+        variants = [search.weights + plan.nudge * unit * np.stack([x, -x], axis=1) for x in nudges]
+        regrets = np.array(players.in_update(populations, variants, self._seed, search.done))
+        harms = regrets[..., 0] - regrets[..., 1]
+        # Scale by earlier updates' spread. By its own, an update with a disaster would count less.
+        spreads = search.spreads if search.done else (harms**2).mean(axis=1)
+        scaled = harms / np.sqrt(np.where(spreads > 0, spreads, 1))[:, None]
+        scaled = scaled.clip(-plan.clip, plan.clip)
+        if len(populations) > 1 and plan.clip == math.inf:
+            # Weigh a scenario by the share of its regret at stake, or the least noisy would rule.
+            stakes = np.sqrt(spreads) / np.maximum(abs(regrets.mean(axis=(1, 2))), 1e-300)
+            scaled *= stakes[:, None] / (stakes.mean() or 1)
+        gradient = (scaled[..., None] * nudges).mean(axis=(0, 1))
+        spreads = 0.9 * spreads + 0.1 * (harms**2).mean(axis=1)
+
+        done, used = search.done + 1, np.any([each.used for each in populations], axis=0)
+        momentum = 0.8 * search.momentum + 0.2 * gradient
+        power = 0.95 * search.power + 0.05 * float(np.mean(gradient[used] ** 2))
+        step = plan.step * min(1, 2 * (1 - search.done / plan.updates))
+        size = math.sqrt(power / (1 - 0.95**done)) or 1
+        weights = search.weights - step * unit * momentum / size
+        average = search.average + (weights - search.average) * max(0.1, 1 / done)
+        return Search(done, weights, average, momentum, power, spreads)
 
     def flat(self, search: Search) -> Floats:
         return search.average

@@ -15,11 +15,10 @@ import numpy as np
 import optax
 
 from coopmab_env.basics.arrays import Floats
-from coopmab_env.game.dynamics.block import Episodes
 from coopmab_env.game.dynamics.seat import Seat
 from coopmab_env.game.problem.scenario import Scenario
-from coopmab_env.learning.training.population import Job, Players, Population, most_pairs, nested
-from coopmab_env.learning.training.run import TRAINING_SEEDS, Request
+from coopmab_env.learning.training.population import Players, Population, most_pairs, nested
+from coopmab_env.learning.training.run import Request
 from coopmab_env.learning.training.soap import soap
 from coopmab_env.learning.training.unrolling import Table, Unroller
 from coopmab_env.policies.trained import talker
@@ -48,13 +47,9 @@ class Gradients:
 
     def __init__(self, scenarios: Sequence[Scenario], request: Request) -> None:
         self._seed, self.steps = request.seed, request.steps or DEFAULT_STEPS
-        self._form: dict[str, Any] = {
-            "words": scenarios[0].vocabulary > 0,
-            "inbox": scenarios[0].inbox,
-        }
-        played = [
-            each.replace(**talker.talkers_needs(each.rules, **self._form)) for each in scenarios
-        ]
+        first = scenarios[0]
+        self._form: dict[str, Any] = {"words": first.vocabulary > 0, "inbox": first.inbox}
+        played = [s.replace(**talker.talkers_needs(s.rules, **self._form)) for s in scenarios]
         self._unrollers = [each for each in map(Unroller, played) for _ in range(_TABLES)]
         self.populations = [Population(each, _choose, _N_WEIGHTS) for each in played]
         self._plan(sum(2 * each.n_agents * each.horizon for each in played))
@@ -71,10 +66,8 @@ class Gradients:
         groups = (1 - _GRADIENT_SHARE) * self.steps / pulls_per_pair / _PAIRS_PER_GROUP
         most = max(1, most_pairs(self.populations) // _PAIRS_PER_GROUP)
         per_update = min(most, max(1, round(groups / _UPDATES)))
-        self.updates, self._pairs = (
-            max(1, round(groups / per_update)),
-            per_update * _PAIRS_PER_GROUP,
-        )
+        self.updates = max(1, round(groups / per_update))
+        self._pairs = per_update * _PAIRS_PER_GROUP
         per_descent = sum(each.pulls for each in self._unrollers)
         self._descents = max(1, round(_GRADIENT_SHARE * self.steps / self.updates / per_descent))
         self.pulls = self._pairs * pulls_per_pair + self._descents * per_descent
@@ -88,20 +81,16 @@ class Gradients:
                 return unroller.gradient(weights, table)
 
         with ThreadPoolExecutor(min(players.workers, len(tables))) as threads:
+            spread: Any = threads.map if players.workers > 1 else map
             for _ in range(self._descents):
-                copies = [weights] * len(tables)
-                played = (threads.map if players.workers > 1 else map)(
-                    gradient, self._unrollers, copies, tables
-                )
+                played = spread(gradient, self._unrollers, [weights] * len(tables), tables)
                 gradients, tables = map(list, zip(*played, strict=True))
                 weights, optimiser = self._apply(weights, optimiser, gradients)
         state = Descent(state.done, weights, optimiser, tables)
         weights = weights._replace(slow=self._tuned(state, players))
         return state._replace(done=state.done + 1, weights=weights)
 
-    def _applied(
-        self, weights: Parameters, optimiser: Any, gradients: list[Any]
-    ) -> tuple[Any, Any]:
+    def _applied(self, weights: Parameters, optimiser: Any, gradients: list[Any]) -> Any:
         mean = jax.tree.map(lambda *each: sum(each) / len(each), *gradients)
         changes, optimiser = self._optimiser.update(mean, optimiser)
         return optax.apply_updates(weights, changes), optimiser
@@ -109,15 +98,12 @@ class Gradients:
     def _tuned(self, state: Descent, players: Players) -> Floats:
         """Step against the slope of the regret's logarithm, as opposite nudges measure it."""
         rng, size = np.random.default_rng([self._seed, 1, state.done]), len(Slow._fields)
-        nudges, jobs = rng.choice([-_NUDGE, _NUDGE], (self._pairs, size)), []
+        nudges = rng.choice([-_NUDGE, _NUDGE], (self._pairs, size))
         both = np.tile(self.flat(state), (self._pairs, 2, 1))
         both[..., -size:] += np.stack([nudges, -nudges], axis=1)
-        for index, population in enumerate(self.populations):
-            first = (state.done * len(self.populations) + index) * self._pairs
-            jobs.append(
-                Job(population, both, Episodes(TRAINING_SEEDS + self._seed, first, self._pairs))
-            )
-        harms = [(each[:, 0] - each[:, 1]) / (each.mean() or 1) for each in players(jobs)]
+        variants = [both] * len(self.populations)
+        regrets = players.in_update(self.populations, variants, self._seed, state.done)
+        harms = [(each[:, 0] - each[:, 1]) / (each.mean() or 1) for each in regrets]
         slope = np.mean(harms, axis=0) @ nudges / (2 * _NUDGE**2 * self._pairs)
         step = slope / (3 + 0.3 * state.done)  # which averages out the noise
         return np.asarray(state.weights.slow - step.clip(-_NUDGE, _NUDGE), np.float32)

@@ -19,15 +19,14 @@ from coopmab_env.game.dynamics.draws import Draws, draw_episodes
 from coopmab_env.game.dynamics.game import NumpyBatch, episode_bytes
 from coopmab_env.game.dynamics.seat import NO_ARM, Seat
 from coopmab_env.game.problem.scenario import Scenario
+from coopmab_env.learning.training.run import TRAINING_SEEDS
 from coopmab_env.policies.formula import FormulaAgent, formula_of
 from coopmab_env.policies.team import Team
 
 if TYPE_CHECKING:
     from coopmab_env.compiler.player import CompiledPlayer
 
-WeightedFormula = Callable[
-    [Seat, Any], Any
-]  # from a seat and a flat sequence of weights to the action
+WeightedFormula = Callable[[Seat, Any], Any]  # from a seat and flat weights to the action
 
 
 class Job(NamedTuple):
@@ -36,9 +35,6 @@ class Job(NamedTuple):
     population: "Population"
     weights: Floats  # [episodes, variants, weights]
     episodes: Episodes
-
-
-Play = Callable[[list[Job]], list[Floats]]  # gives each job's group regret, [episodes, variants]
 
 
 def nested(flat: Sequence[Any] | Array, shapes: Mapping[str, tuple[int, ...]]) -> list[Any]:
@@ -93,9 +89,8 @@ class Population:
     def __call__(self, weights: Floats, episodes: Episodes, stop: Array) -> Floats:
         """Return the group regret `[episodes, V]` of V variants `[episodes, V, weights]`."""
         variants = weights.shape[1]
-        draws = draw_episodes(self.scenario, *episodes).of(
-            np.arange(episodes.size).repeat(variants)
-        )
+        repeated = np.arange(episodes.size).repeat(variants)
+        draws = draw_episodes(self.scenario, *episodes).of(repeated)
         flat = weights.reshape(-1, weights.shape[-1]).astype(np.float32)
         if self._player is None:
             return self._in_numpy(flat, draws, stop).reshape(-1, variants)
@@ -112,8 +107,7 @@ class Population:
         while game.state.step < rules.horizon and not stop[0]:
             chance.begin(game.state.step)
             game.play(*team.act(game.observe()))
-        regret: Floats = game.state.regret.cumsum(axis=1)[:, -1]
-        return regret
+        return game.state.regret.cumsum(axis=1)[:, -1]
 
 
 def most_pairs(populations: Sequence[Population]) -> int:
@@ -130,6 +124,7 @@ class Players:
         self.stop, self.seconds = np.zeros(1, np.uint8), 0.0
 
     def __call__(self, jobs: list[Job]) -> list[Floats]:
+        """Return each job's group regret, `[episodes, variants]`."""
         started = time.monotonic()
         futures = [
             [self._executor.submit(_play, *share, self.stop) for share in self._shares(job)]
@@ -138,6 +133,16 @@ class Players:
         regrets = [np.concatenate([future.result() for future in some]) for some in futures]
         self.seconds += time.monotonic() - started
         return regrets
+
+    def in_update(
+        self, populations: Sequence[Population], variants: Sequence[Floats], seed: int, update: int
+    ) -> list[Floats]:
+        """Play each population's variants on training episodes that no other update meets."""
+        jobs, size = [], len(variants[0])
+        for index, (population, weights) in enumerate(zip(populations, variants, strict=True)):
+            first = (update * len(populations) + index) * size
+            jobs.append(Job(population, weights, Episodes(TRAINING_SEEDS + seed, first, size)))
+        return self(jobs)
 
     def _shares(self, job: Job) -> Iterator[Job]:
         """Cut a job at whole groups of lanes."""

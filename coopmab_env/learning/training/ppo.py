@@ -37,9 +37,8 @@ def run_ppo(scenarios: Sequence[Scenario], request: Request) -> Training:
     tensorboard, progress = request.tensorboard, request.work.progress
     recipe, interrupted = recipe_for(scenario.rules), False
     env = _Timed(sb3_env([*map(_without_messages, scenarios)]))
-    runs = min(
-        1024, max(16, min(_PULLS_PER_POINT, steps) // (scenario.n_agents * scenario.horizon))
-    )
+    affordable = min(_PULLS_PER_POINT, steps) // (scenario.n_agents * scenario.horizon)
+    runs = min(1024, max(16, affordable))
     with contextlib.ExitStack() as stack:
         stack.enter_context(_on_one_thread())
         stack.enter_context(Isolated(None).undisturbed())
@@ -47,10 +46,8 @@ def run_ppo(scenarios: Sequence[Scenario], request: Request) -> Training:
         untrained = model.policy.network.policy()
         outputs = [] if tensorboard is None else [TensorBoardOutputFormat(os.fspath(tensorboard))]
         model.set_logger(stack.enter_context(contextlib.closing(Logger(None, outputs))))
-        show = (
-            stack.enter_context(shown_progress("training", steps, 0, "steps")) if progress else None
-        )
-        coach = _Coach(scenarios, recipe, show, steps, runs)
+        bar = shown_progress("training", steps, 0, "steps")
+        coach = _Coach(scenarios, stack.enter_context(bar) if progress else None, steps, runs)
         try:
             model.learn(steps, coach)
             policy = coach.best()
@@ -111,16 +108,11 @@ class _Coach(RatioCallback):
     """Also lowers the entropy bonus, shows progress and keeps policies. That takes `seconds`."""
 
     def __init__(
-        self,
-        scenarios: Sequence[Scenario],
-        recipe: Recipe,
-        show: Callable[..., None] | None,
-        steps: int,
-        runs: int,
+        self, scenarios: Sequence[Scenario], show: Callable[..., None] | None, steps: int, runs: int
     ) -> None:
         super().__init__(scenarios, runs=runs)
-        self._steps = steps
-        self._recipe, self._show, self.seconds = recipe, show, 0.0
+        self._steps, self._show, self.seconds = steps, show, 0.0
+        self._entropy = recipe_for(scenarios[0].rules).entropy
         self._kept: list[tuple[float, NetworkPolicy]] = []
 
     def best(self) -> NetworkPolicy:
@@ -154,7 +146,7 @@ class _Coach(RatioCallback):
 
     def _on_rollout_start(self) -> None:
         super()._on_rollout_start()
-        self.model.ent_coef = self._recipe.entropy * self.model._current_progress_remaining**2
+        self.model.ent_coef = self._entropy * self.model._current_progress_remaining**2
         if self._show and self.num_timesteps:
             note = f"ratio {self.curve[-1].ratio.value:.2f}" if self.curve else ""
             self._show(self.num_timesteps, note)

@@ -62,10 +62,8 @@ class Training:
         from coopmab_env.basics.drawing import own_or_given
 
         figure, axes = own_or_given(axes)
-        last = self.curve[-1].steps / 1e6
-        axes.plot(
-            last, self.ratio.value, "*", ms=12, color="C1", zorder=3, label="the trained policy"
-        )
+        last = self.curve[-1].steps / 1e6, self.ratio.value
+        axes.plot(*last, "*", ms=12, color="C1", zorder=3, label="the trained policy")
         self._measured.plot(axes)
         return figure
 
@@ -75,6 +73,5 @@ class Training:
         self._measured.write(as_path(folder), overwrite, self.plot)
 
     def __repr__(self) -> str:
-        return (
-            f"<Training of {self.curve[-1].steps:,} steps: ratio {self.ratio} to the paper's agent>"
-        )
+        steps = self.curve[-1].steps
+        return f"<Training of {steps:,} steps: ratio {self.ratio} to the paper's agent>"

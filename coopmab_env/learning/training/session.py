@@ -133,13 +133,11 @@ class Session:
         """Start to show progress, now that there is a pace to tell the time left by."""
         method, done = self._method, self._state.done
         total = method.updates * method.pulls
-        left = (
-            seconds_per_update * (method.updates - done) * (1 + _POINTS * self._curve_pulls / total)
-        )
+        with_points = 1 + _POINTS * self._curve_pulls / total
+        left = seconds_per_update * (method.updates - done) * with_points
         compiled = self._request.method == "gradients"  # in that update, which so tells no pace
-        return shown_progress(
-            "training", total, done * method.pulls, "steps", None if compiled else left
-        )
+        guess = None if compiled else left
+        return shown_progress("training", total, done * method.pulls, "steps", guess)
 
     def _save(self) -> None:
         if self._checkpoint is not None:
@@ -161,12 +159,8 @@ class Session:
         )
 
     def _policy(self, state: Any) -> NetworkPolicy:
-        finished = state.done == self._method.updates
-        about = {
-            "version": __version__,
-            "steps": state.done * self._method.pulls,
-            "finished": finished,
-        }
+        steps, finished = state.done * self._method.pulls, state.done == self._method.updates
+        about = {"version": __version__, "steps": steps, "finished": finished}
         return NetworkPolicy(self._method.weights(state, self._about | about))
 
     def _point(self, state: Any) -> Point:

@@ -57,10 +57,8 @@ def train(
         resume: Go on with the run that was stopped in `out`. The result is that of an unbroken run.
             A run that has finished there is returned as it is.
     """
-    scenarios, logs = (
-        load_scenarios(scenario),
-        None if tensorboard is None else as_path(tensorboard),
-    )
+    scenarios = load_scenarios(scenario)
+    logs = None if tensorboard is None else as_path(tensorboard)
     work = Work(workers, executor, progress=progress)
     request = checked(Request(method, steps, seed, None, logs, work), resume)
     if out is None:
@@ -90,9 +88,8 @@ def checked(request: Request, resume: bool) -> Request:
     if request.tensorboard is not None and not importlib.util.find_spec("tensorboard"):
         raise ModuleNotFoundError("logging needs TensorBoard; run: pip install tensorboard")
     steps = None if request.steps is None else whole("steps", request.steps, 1)
-    return request._replace(
-        method=method, steps=steps, seed=whole("seed", request.seed, 0, 2**32 - 1)
-    )
+    seed = whole("seed", request.seed, 0, 2**32 - 1)
+    return request._replace(method=method, steps=steps, seed=seed)
 
 
 def carry_out(scenarios: Sequence[Scenario], request: Request) -> Training:

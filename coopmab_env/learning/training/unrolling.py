@@ -42,10 +42,8 @@ class Unroller:
             "Train on a smaller graph: the policy then plays any other",
         )
         self.game = tensor_game(scenario.replace(dtype="float32"), "jax")
-        self._gradient, self._start = (
-            jax.jit(jax.grad(self._loss, has_aux=True)),
-            jax.jit(self._first),
-        )
+        self._gradient = jax.jit(jax.grad(self._loss, has_aux=True))
+        self._start = jax.jit(self._first)
 
     def first_table(self, weights: Parameters, seeds: list[int]) -> Table:
         """Return games whose clocks are spread out, so that every stretch holds all stages."""
@@ -61,9 +59,8 @@ class Unroller:
         state = self.game.reset(_as_key(key), self._n_games)
         memory = self._think(weights, Table(state, {}, key))[1]
         steps = np.arange(self._n_games) * self.game.rules.horizon // self._n_games
-        return Table(
-            state._replace(step=jnp.asarray(steps // ROUNDS * ROUNDS, jnp.int32)), memory, key
-        )
+        state = state._replace(step=jnp.asarray(steps // ROUNDS * ROUNDS, jnp.int32))
+        return Table(state, memory, key)
 
     def _think(self, weights: Parameters, table: Table) -> tuple[Thought, dict[str, Value]]:
         seat: Any = _Seat(self.game, table)
@@ -85,9 +82,8 @@ class Unroller:
         thought, memory = self._think(weights, table)
         message = _by_agent(jnp.concatenate(thought.message), state)
         arms = _by_agent(thought.index, state).argmax(-1)
-        after, _ = self.game.step(
-            key, state, arms, message[:, :, None] if rules.vocabulary else message
-        )
+        message = message[:, :, None] if rules.vocabulary else message
+        after, _ = self.game.step(key, state, arms, message)
         means = state.means if rules.groups > 1 else state.means[:, None]
         truth = _by_seat(jnp.broadcast_to(means, state.last_arm.shape))
         loss = _loss_of(thought, (truth - rules.prior[0]) / scale_of(rules)[0])
@@ -157,9 +153,8 @@ class _Seat:
         self.last_arm, self.last_sample = _by_seat(state.last_arm), state.last_sample.reshape(1, -1)
         self.messages = _Messages(_by_seat(state.messages[:, 0]))
         if rules.inbox:
-            self.neighbours = _Neighbours(
-                _Messages(_by_seat(state.inbox[:, 0])), _by_seat(state.heard[:, 0, ..., None])
-            )
+            inbox, heard = _by_seat(state.inbox[:, 0]), _by_seat(state.heard[:, 0, ..., None])
+            self.neighbours = _Neighbours(_Messages(inbox), heard)
 
     def total(self, values: Value) -> Value:
         return _settled(_settled(values).sum(-2, keepdims=True))
