@@ -13,6 +13,9 @@ from coopmab_env.basics.arrays import Array
 from coopmab_env.basics.files import PathLike, as_path, write_atomically
 from coopmab_env.basics.limits import check_memory
 
+_DAMAGED = (zipfile.BadZipFile, zlib.error, EOFError)
+_UNREADABLE = (ValueError, OSError, RuntimeError, MemoryError)
+
 
 class ForeignFile(ValueError):
     """A file that may be sound, but is not of the kind that was asked for."""
@@ -57,6 +60,7 @@ def read_versioned(
 
 def read_arrays(path: PathLike, kind: str = "result") -> dict[str, Array]:
     """Read every array, checking each one's checksum."""
+    arrays = {}
     with as_path(path).open("rb") as file:
         try:
             archive = zipfile.ZipFile(file)
@@ -67,21 +71,11 @@ def read_arrays(path: PathLike, kind: str = "result") -> dict[str, Array]:
         size = sum(member.file_size for member in archive.infolist())
         check_memory(f"opening {path}", size, "It may be damaged")
         try:
-            return {
-                name.removesuffix(".npy"): np.load(
-                    io.BytesIO(archive.read(name)), allow_pickle=False
-                )
-                for name in archive.namelist()
-            }
-        except (
-            zipfile.BadZipFile,
-            zlib.error,
-            ValueError,
-            EOFError,
-            OSError,
-            RuntimeError,
-            MemoryError,
-        ) as error:
+            for name in archive.namelist():
+                contents = io.BytesIO(archive.read(name))
+                arrays[name.removesuffix(".npy")] = np.load(contents, allow_pickle=False)
+        except _DAMAGED + _UNREADABLE as error:
             if "allow_pickle" in str(error):
                 raise ForeignFile(f"{path} is not a {kind} file: it holds a pickle") from None
             raise ValueError(f"{path} is damaged, or not a {kind} file: {error}") from None
+        return arrays

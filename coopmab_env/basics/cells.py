@@ -25,9 +25,8 @@ def separator_of(lines: Iterable[str]) -> str | None:
     """Return the first of tab, semicolon and comma that most lines have, or None for spaces."""
     bare = [re.sub(r'"[^"]*"', "x", line).strip() for line in lines]
     bare = [line.replace(",", ".") if _DECIMAL_COMMAS.fullmatch(line) else line for line in bare]
-    return next(
-        (mark for mark in "\t;," if 2 * sum(mark in line for line in bare) >= len(bare)), None
-    )
+    usual = (mark for mark in "\t;," if 2 * sum(mark in line for line in bare) >= len(bare))
+    return next(usual, None)
 
 
 def stream_rows(text: str, separator: str | None) -> Iterator[tuple[int, list[str]]]:

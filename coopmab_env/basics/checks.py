@@ -37,9 +37,8 @@ def real(
         if math.isfinite(value) and low <= float(value) <= high:
             return float(value)
         value = float(value)
-    raise ValueError(
-        f"{name} must be a finite number from {low:g} to {high:g}, got {_shown(value)}"
-    )
+    wanted = f"from {low:g} to {high:g}"
+    raise ValueError(f"{name} must be a finite number {wanted}, got {_shown(value)}")
 
 
 def flag(name: str, value: object) -> bool:

@@ -19,15 +19,28 @@ def shown_progress(
 
     `seconds_left` is a first estimate, for the first line.
     """
-    guess = "" if seconds_left is None else f", {_clock(seconds_left)} left"
     label = printable(label)
-    if "ipykernel" in type(sys.stderr).__module__:
-        with _in_notebook() as show:
-            yield _lines(label, total, done, unit, guess, show, pause=0.2)
+    in_notebook = "ipykernel" in type(sys.stderr).__module__
+    if not in_notebook and sys.stderr.isatty():
+        yield from _as_bar(label, total, done)
         return
-    if not sys.stderr.isatty():
-        yield _lines(label, total, done, unit, guess, _print, _SECONDS_BETWEEN_LINES)
-        return
+    pause = 0.2 if in_notebook else _SECONDS_BETWEEN_LINES
+    started = shown = time.monotonic()
+
+    def update(count: int, note: str = "") -> None:
+        nonlocal shown
+        if (now := time.monotonic()) - shown >= pause and count > done:
+            left = _clock((now - started) * max(0, total - count) / (count - done))
+            show(f"{label}: {count:,} of {total:,} {unit}, {left} left{note and ', '}{note}")
+            shown = now
+
+    with _line_writer(in_notebook) as show:
+        guess = "" if seconds_left is None else f", {_clock(seconds_left)} left"
+        show(f"{label}: {done:,} of {total:,} {unit}{guess}")
+        yield update
+
+
+def _as_bar(label: str, total: int, done: int) -> Iterator[Callable[..., None]]:
     from rich import console, progress
 
     with progress.Progress(
@@ -48,13 +61,12 @@ def _clock(seconds: float) -> datetime.timedelta:
     return datetime.timedelta(seconds=round(seconds))
 
 
-def _print(line: str) -> None:
-    print(line, file=sys.stderr, flush=True)
-
-
 @contextlib.contextmanager
-def _in_notebook() -> Iterator[Callable[[str], None]]:
-    """Show one line as the cell's output, not in the red of standard error, and then clear it."""
+def _line_writer(in_notebook: bool) -> Iterator[Callable[[str], None]]:
+    """A notebook shows one line as the cell's output, not in the red of standard error."""
+    if not in_notebook:
+        yield lambda line: print(line, file=sys.stderr, flush=True)
+        return
     from IPython.display import display
 
     handle = display({"text/plain": ""}, raw=True, display_id=True)
@@ -62,25 +74,3 @@ def _in_notebook() -> Iterator[Callable[[str], None]]:
         yield lambda line: handle.update({"text/plain": line}, raw=True)
     finally:
         handle.update({"text/plain": "", "text/html": ""}, raw=True)
-
-
-def _lines(
-    label: str,
-    total: int,
-    first: int,
-    unit: str,
-    guess: str,
-    show: Callable[[str], None],
-    pause: float,
-) -> Callable[..., None]:
-    started = shown = time.monotonic()
-    show(f"{label}: {first:,} of {total:,} {unit}{guess}")
-
-    def update(done: int, note: str = "") -> None:
-        nonlocal shown
-        if (now := time.monotonic()) - shown >= pause and done > first:
-            left = _clock((now - started) * max(0, total - done) / (done - first))
-            show(f"{label}: {done:,} of {total:,} {unit}, {left} left{note and ', '}{note}")
-            shown = now
-
-    return update

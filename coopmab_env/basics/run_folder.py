@@ -90,9 +90,8 @@ class RunFolder:
         self._refuse_earlier_results()
         self.drop_journal()
         if self.resume and self.has_flags:
-            logging.getLogger("coopmab").info(
-                "%s holds no stopped run, so this one starts from the beginning.", self.path
-            )
+            note = "%s holds no stopped run, so this one starts from the beginning."
+            logging.getLogger("coopmab").info(note, self.path)
 
     def _refuse_earlier_results(self) -> None:
         earlier = [path for pattern in self.writes for path in sorted(self.path.glob(pattern))]

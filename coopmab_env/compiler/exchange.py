@@ -189,10 +189,8 @@ class Exchange:
         if not self.game.has.message_noise:
             return values
         shape = self.game.n_agents, size
-        sent, noise = (
-            scratch("float64", *shape),
-            self.round.normals(stream, shape, self.game.message_noise),
-        )
+        sent = scratch("float64", *shape)
+        noise = self.round.normals(stream, shape, self.game.message_noise)
         for entry in loop(self.game.n_agents * size):
             sent[0, entry] = values[0, entry] + noise(entry)
         return sent

@@ -143,9 +143,8 @@ def _choose(exchange: Exchange, role: Bundle, weights: Rows) -> None:
         view = round_.view(agent, names, mixed) | _memory(game, role, index, round_.step)
         view |= {"weights": weights, "choice": choice, "written": written}
         view["key"] = state.keys[Stream.POLICY]
-        ProgramWriter(
-            role.settings, role.programs[index], view, (game.n_arms, game.inbox_rows)
-        ).write()
+        lengths = game.n_arms, game.inbox_rows
+        ProgramWriter(role.settings, role.programs[index], view, lengths).write()
 
         is_sound = Variable((choice[0] >= 0) & (choice[0] < game.n_arms), "bool")
         state.arm[agent] = where(is_sound.value, choice[0], 0)

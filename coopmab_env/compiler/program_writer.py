@@ -49,9 +49,8 @@ class ProgramWriter:
         self, settings: Bundle, program: Operand, view: dict[str, Any], lengths: tuple[Lanes, Any]
     ) -> None:
         self._code = settings.code.instructions
-        self._view = view | {
-            name: getattr(settings, name)[program] for name in ("float32", "float64")
-        }
+        constants = {"float32": settings.float32[program], "float64": settings.float64[program]}
+        self._view = view | constants
         if "clock" in settings.code.names:
             self._view["clock"] = settings.clock[program, view["step"]]
         self._lengths = {ARMS: lengths[0], NEIGHBOURS: lengths[1]}
@@ -145,9 +144,8 @@ class ProgramWriter:
         elif operation == "literal":
             value = constant(detail, dtype)
         else:
-            value = (FUNCTIONS.get(operation) or getattr(np, operation))(
-                *map(self._value, operands)
-            )
+            function = FUNCTIONS.get(operation) or getattr(np, operation)
+            value = function(*map(self._value, operands))
         self._keep(index, value)
 
     def _keep(self, index: int, value: Lanes) -> None:

@@ -274,9 +274,8 @@ class Round:
 
         All their rows of the table are found first, so that no draw waits for its address.
         """
-        rows, places, scales = (
-            scratch(dtype, *shape)[0] for dtype in ("int64", "float64", "float64")
-        )
+        rows = scratch("int64", *shape)[0]
+        places, scales = (scratch("float64", *shape)[0] for _ in range(2))
         per_round = shape[0] * shape[1]
         for entry in loop(per_round):
             probability = self.uniform(stream, per_round, entry)

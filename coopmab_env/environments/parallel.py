@@ -59,10 +59,8 @@ class BanditEnv(ParallelEnv[str, Floats, Any]):
     @functools.cached_property
     def np_random(self) -> np.random.Generator:
         """A generator that the episode fixes, for wrappers and for ties among clipped scores."""
-        seeds = self.batch.seeds
-        return np.random.default_rng(
-            None if seeds.seed is None else [seeds.seed, seeds.next_episode]
-        )
+        seed, episode = self.batch.seeds.seed, self.batch.seeds.next_episode
+        return np.random.default_rng(None if seed is None else [seed, episode])
 
     @property
     def max_cycles(self) -> int:
@@ -140,11 +138,10 @@ class BanditEnv(ParallelEnv[str, Floats, Any]):
         games: Any = self.batch.engine
         regrets, messages = games.regret.tolist()[0], games.messages_sent.tolist()[0]
         previous = self.batch.last_episode_regret.tolist()[0]
+        rows = zip(self.possible_agents, regrets, messages, previous, strict=False)
         return {
             name: {"regret": regret, "messages_sent": sent, "last_episode_regret": last}
-            for name, regret, sent, last in zip(
-                self.possible_agents, regrets, messages, previous, strict=False
-            )
+            for name, regret, sent, last in rows
         }
 
 

@@ -40,10 +40,8 @@ def with_flat_actions(env: Any) -> Any:
     rules = _rules_of(env)
     if isinstance(env, ParallelEnv):
         return _ParallelFlatActions(env)
-    read, space = (
-        functools.partial(from_scores, rules=rules, who="the action", owner=env.unwrapped),
-        unit_box(flat_size(rules)),
-    )
+    read = functools.partial(from_scores, rules=rules, who="the action", owner=env.unwrapped)
+    space = unit_box(flat_size(rules))
     if isinstance(env, VectorEnv):
         return vector.TransformAction(env, read, batch_space(space, env.num_envs), space)
     return gymnasium.wrappers.TransformAction(env, read, space)
@@ -64,10 +62,9 @@ class _ParallelWrapper(BaseParallelWrapper[str, Floats, Any]):
 
     def __init__(self, env: Any) -> None:
         super().__init__(env)
-        self.observation_spaces = {
-            name: env.observation_space(name) for name in env.possible_agents
-        }
-        self.action_spaces = {name: env.action_space(name) for name in env.possible_agents}
+        names = env.possible_agents
+        self.observation_spaces = {name: env.observation_space(name) for name in names}
+        self.action_spaces = {name: env.action_space(name) for name in names}
 
     @property
     def max_cycles(self) -> int:
@@ -103,9 +100,8 @@ class _ParallelFeatures(_ParallelWrapper):
         rules = _rules_of(self.env)
         means, observations = np.split(self.env.state(), [state_size(rules, 0)])
         scaled = features(observations.reshape(rules.n_agents, -1), rules)
-        return np.concatenate(
-            [scaled_means(True, means, rules), scaled.ravel()], dtype=scaled.dtype
-        )
+        parts = scaled_means(True, means, rules), scaled.ravel()
+        return np.concatenate(parts, dtype=scaled.dtype)
 
     def _scaled(self, observations: dict[str, Floats]) -> dict[str, Floats]:
         if not observations:
@@ -117,9 +113,8 @@ class _ParallelFeatures(_ParallelWrapper):
 class _ParallelFlatActions(_ParallelWrapper):
     def __init__(self, env: Any) -> None:
         super().__init__(env)
-        self.action_spaces = {
-            name: unit_box(flat_size(_rules_of(env))) for name in env.possible_agents
-        }
+        size = flat_size(_rules_of(env))
+        self.action_spaces = {name: unit_box(size) for name in env.possible_agents}
 
     def step(self, actions: dict[str, Any]) -> Any:
         return self.env.step(read_flat_dict(actions, _rules_of(self.env), self.unwrapped))

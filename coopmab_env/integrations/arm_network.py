@@ -85,9 +85,8 @@ class ArmNetwork(nn.Module):  # type: ignore[misc]
                 "written messages, and talk=True exactly when talk is chosen"
             )
         columns = features.reshape(-1, features.shape[-1]).T.contiguous()
-        arm, shared, unsent = columns.split(
-            [ARM_FEATURES * n_arms, SHARED_FEATURES, n_arms * self.talk]
-        )
+        sizes = ARM_FEATURES * n_arms, SHARED_FEATURES, n_arms * self.talk
+        arm, shared, unsent = columns.split(sizes)
         arm = arm.unflatten(0, (ARM_FEATURES, n_arms))
         unsent = unsent if self.talk else torch.zeros_like(arm[0])
         named = ArmFeatures(*arm.unbind()), SeatFeatures(*shared.unbind())
@@ -96,9 +95,8 @@ class ArmNetwork(nn.Module):  # type: ignore[misc]
 
     def _logits(self, arm: Tensor, shared: Tensor) -> Tensor:
         hidden = (self.arm.weight @ arm.flatten(1)).unflatten(1, arm.shape[1:])
-        hidden = (
-            hidden + torch.addmm(self.shared.bias[:, None], self.shared.weight, shared)[:, None]
-        )
+        common = torch.addmm(self.shared.bias[:, None], self.shared.weight, shared)
+        hidden = hidden + common[:, None]
         logits = (self.score.weight @ hidden.relu_().flatten(1)).view(arm.shape[1:]).T
         return _GAIN * (torch.cat([logits, self.talker(shared.T)], 1) if self.talk else logits)
 

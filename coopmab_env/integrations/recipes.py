@@ -53,6 +53,5 @@ def training_env(
         "stagger": True,
     }
     n_envs = max(1, ROWS // sum(each.n_agents for each in scenarios)) if n_envs is None else n_envs
-    return vector_env(
-        scenarios, n_envs, **defaults | {k: arguments[k] for k in own & arguments.keys()}
-    )
+    given = {name: value for name, value in arguments.items() if name in own}
+    return vector_env(scenarios, n_envs, **defaults | given)

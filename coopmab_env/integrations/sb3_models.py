@@ -72,24 +72,19 @@ class SB3Model:
 
     def takes_features(self, rules: Rules, declared: Form | None, preprocessed: bool) -> Form:
         """Return the form of observation to give it, and warn of signs of another training."""
-        rows = shape_of(BY_ARM, rules)
-        if declared == BY_ARM or (declared is None and self.observations.shape == rows):
-            form = self._takes_rows(rows, preprocessed)
-        else:
-            form = self._takes_flat(
-                rules, None if declared is None else bool(declared), preprocessed
+        rows, shape = shape_of(BY_ARM, rules), self.observations.shape
+        form: Form = BY_ARM
+        if declared != BY_ARM and (declared is not None or shape != rows):
+            is_scaled = None if declared is None else bool(declared)
+            form = self._takes_flat(rules, is_scaled, preprocessed)
+        elif shape != rows and not preprocessed:
+            raise ValueError(
+                f"the model takes inputs of shape {shape}, but this scenario's rows have the "
+                f"shape {rows}"
             )
         if not preprocessed:
             self._check_training(rules, form)
         return form
-
-    def _takes_rows(self, rows: tuple[int, ...], preprocessed: bool) -> Form:
-        if self.observations.shape != rows and not preprocessed:
-            raise ValueError(
-                f"the model takes inputs of shape {self.observations.shape}, but this scenario's "
-                f"rows have the shape {rows}"
-            )
-        return BY_ARM
 
     def _takes_flat(self, rules: Rules, declared: bool | None, preprocessed: bool) -> bool:
         shape, sizes = self.observations.shape, (rules.layout.size, feature_size(rules))
@@ -106,9 +101,8 @@ class SB3Model:
                 f"observed values and {sizes[1]} features. For stacked frames, pass preprocess="
             )
         if declared is None and (bounded if not scaled else low[0] == 0):
-            given, trained = (
-                ("features", "observations") if scaled else ("observations", "features")
-            )
+            names = "observations", "features"
+            given, trained = names[scaled], names[not scaled]
             warn(
                 f"the model's bounds say that it was trained on {trained}, but its {shape[0]} "
                 f"inputs fit only this scenario's {given}, so its regret here means nothing. "
@@ -129,9 +123,7 @@ class SB3Model:
                 f"the model's action is MultiDiscrete({sizes_trained}), but this scenario's arm, "
                 f"words and talk have {column_sizes(rules)} options"
             )
-        n_actions = int(
-            np.ravel(getattr(self.actions, "nvec", getattr(self.actions, "n", rules.n_arms)))[0]
-        )
+        n_actions = sizes_trained[0] if sizes_trained else getattr(self.actions, "n", rules.n_arms)
         if n_actions != rules.n_arms:
             warn(
                 f"the model chooses among {n_actions} arms, but this scenario has {rules.n_arms}. "
@@ -162,10 +154,8 @@ class SB3Model:
         try:
             if rounds % self.noise_rounds == 0:
                 self.actor.reset_noise(n_rows)
-                memory["noise"] = (
-                    noise.exploration_mat.detach(),
-                    noise.exploration_matrices.detach(),
-                )
+                matrices = noise.exploration_mat, noise.exploration_matrices
+                memory["noise"] = [matrix.detach() for matrix in matrices]
             noise.exploration_mat, noise.exploration_matrices = memory["noise"]
             memory["rounds"] = rounds + 1
             yield

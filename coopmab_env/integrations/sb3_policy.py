@@ -24,8 +24,7 @@ class SB3ArmPolicy(ActorCriticPolicy):  # type: ignore[misc]
     @property
     def network(self) -> ArmNetwork:
         """The actor and critic."""
-        network: ArmNetwork = self.mlp_extractor.network
-        return network
+        return self.mlp_extractor.network
 
     def forward(self, obs: Any, deterministic: bool = False) -> tuple[Any, Any, Any]:
         """As SB3's own, without its distributions, which would take a third of a rollout's time."""

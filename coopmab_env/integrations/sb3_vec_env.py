@@ -44,9 +44,8 @@ class BanditVecEnv(VecEnv):  # type: ignore[misc]
 
     def step_async(self, actions: Any) -> None:
         actions = np.array(actions)  # a copy, since the caller may write to its own before the wait
-        self._moves = self.env.read(
-            from_columns(actions, self.rules) if self._in_columns else actions
-        )
+        actions = from_columns(actions, self.rules) if self._in_columns else actions
+        self._moves = self.env.read(actions)
 
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
         env, rewards = self.env, np.empty(self.num_envs, np.float32)

@@ -6,13 +6,8 @@ import numpy as np
 
 from coopmab_env.basics.arrays import Floats, as_array
 from coopmab_env.basics.checks import warn
-from coopmab_env.game.dynamics.encodings import (
-    flat_size,
-    from_choice,
-    from_scores,
-    highest,
-    n_choices,
-)
+from coopmab_env.game.dynamics import encodings
+from coopmab_env.game.dynamics.encodings import flat_size, n_choices
 from coopmab_env.game.problem.rules import Rules
 
 
@@ -59,7 +54,7 @@ class ScoreReader(NamedTuple):
             scores = scores.reshape(*scores.shape[:n_leading], n_arms)
             if np.isnan(scores).any():
                 raise ValueError("the module's output holds NaN")
-            return highest(self._drawn(scores) if self._draws("arms") else scores, self)
+            return encodings.highest(self._drawn(scores) if self._draws("arms") else scores, self)
         if len(shape) < 2:
             return self.flat(scores)
         wanted = 1 + width // n_arms if width % n_arms == 0 else 1
@@ -85,7 +80,7 @@ class ScoreReader(NamedTuple):
             if rules.talk == "chosen" and self._draws("talk"):
                 luck = self.np_random.logistic(size=scores.shape[:-1])
                 scores[..., -1] = scores[..., -1] / self.temperature + luck
-        return from_scores(scores, rules, "the module's output", self)
+        return encodings.from_scores(scores, rules, "the module's output", self)
 
     def _joint(self, scores: Floats) -> Any:
         if np.isnan(scores).any():
@@ -96,7 +91,7 @@ class ScoreReader(NamedTuple):
                 "module scores each joint action; pass sample=True"
             )
         scores = self._drawn(scores) if self.sample else scores
-        return from_choice(scores.argmax(axis=-1), self.rules)
+        return encodings.from_choice(scores.argmax(axis=-1), self.rules)
 
     def _draws(self, part: str) -> bool:
         return self.sample == part if isinstance(self.sample, str) else bool(self.sample)

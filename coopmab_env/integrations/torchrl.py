@@ -120,9 +120,8 @@ def torchrl_env(
 
 def _action_spec(space: Any, shape: tuple[int, int]) -> Any:
     if hasattr(space, "spaces"):
-        return Composite(
-            {key: _action_spec(part, shape) for key, part in space.items()}, shape=shape
-        )
+        parts = {key: _action_spec(part, shape) for key, part in space.items()}
+        return Composite(parts, shape=shape)
     if hasattr(space, "n"):
         return Categorical(int(space.n), shape)
     shape_of_all = (*shape, *space.shape)

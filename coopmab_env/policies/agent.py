@@ -79,10 +79,5 @@ def describe(agent: object) -> dict[str, Any]:
     except ValueError:  # a class from an extension module
         names = []
     values = {name: getattr(agent, name) for name in names if hasattr(agent, name)}
-    return {
-        "name": type(agent).__name__,
-        "settings": {
-            name: describe(value) if isinstance(value, Agent) else plain(value)
-            for name, value in values.items()
-        },
-    }
+    settings = {k: describe(v) if isinstance(v, Agent) else plain(v) for k, v in values.items()}
+    return {"name": type(agent).__name__, "settings": settings}

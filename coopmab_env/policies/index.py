@@ -57,10 +57,9 @@ class IndexAgent(FormulaAgent):
         return seat.after_opening(seat.highest(seat.untried_first(index)))
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, IndexAgent) and (self.index, self.settings) == (
-            other.index,
-            other.settings,
-        )
+        if not isinstance(other, IndexAgent):
+            return False
+        return (self.index, self.settings) == (other.index, other.settings)
 
     def __repr__(self) -> str:
         settings = "".join(f", {key}={value!r}" for key, value in self.settings.items())

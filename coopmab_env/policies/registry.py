@@ -96,9 +96,8 @@ def with_settings(found: Any, settings: dict[str, Any], target: str) -> Any:
         return IndexAgent(found.index, **found.settings | settings)
     if inspect.isfunction(found) and _is_index(found, settings):
         return IndexAgent(found, **settings)
-    if inspect.isclass(found) or (
-        inspect.isfunction(found) and not _needs_arguments(found, settings)
-    ):
+    is_factory = inspect.isfunction(found) and not _needs_arguments(found, settings)
+    if inspect.isclass(found) or is_factory:
         return _build(found, settings, target)
     if settings and not inspect.isfunction(found):
         raise ValueError(f"{target} is already built, so it takes no settings")
@@ -170,13 +169,8 @@ def as_value(word: str) -> Any:
 def _is_index(function: Callable[..., Any], settings: dict[str, Any]) -> bool:
     """Whether a function awaits four arguments, as an index does, where a policy awaits one."""
     first = list(inspect.signature(function).parameters.values())[:4]
-    return (
-        sum(
-            p.default is p.empty and p.name not in settings and p.kind < p.VAR_POSITIONAL
-            for p in first
-        )
-        == 4
-    )
+    awaited = [p for p in first if p.default is p.empty and p.name not in settings]
+    return sum(p.kind < p.VAR_POSITIONAL for p in awaited) == 4
 
 
 def _needs_arguments(function: Callable[..., Any], settings: dict[str, Any]) -> bool:

@@ -49,11 +49,8 @@ def hand_made_rivals(rules: Rules) -> list[str]:
         "talk-on-news": rules.talk_price and not rules.delay,
     }
     usual = ["coop-moss"] if rules.channel == "consensus" else []
-    return (
-        names
-        + ([name for name, applies in special.items() if applies] or usual)
-        + bayesian_rivals(rules)
-    )
+    suited = [name for name, applies in special.items() if applies]
+    return names + (suited or usual) + bayesian_rivals(rules)
 
 
 def _can_hold_arms(rules: Rules) -> bool:
@@ -95,15 +92,8 @@ def agents_to_compare(rules: Rules) -> list[str]:
     paper = paper_agent(rules)
     has_no_centre = rules.groups > 1 or (rules.collisions and rules.n_agents > rules.n_arms)
     centre = [] if has_no_centre else ["fusion-centre"]
-    return [
-        paper,
-        f"{paper}-tuned",
-        f"{paper}-no-channel",
-        *bayesian_rivals(rules),
-        *_collision_rivals(rules),
-        *centre,
-        "random",
-    ]
+    forms = [paper, f"{paper}-tuned", f"{paper}-no-channel"]
+    return [*forms, *bayesian_rivals(rules), *_collision_rivals(rules), *centre, "random"]
 
 
 def agents_to_sweep(rules: Rules, fields: Container[str]) -> list[str]:
@@ -114,8 +104,7 @@ def agents_to_sweep(rules: Rules, fields: Container[str]) -> list[str]:
 
 def agent_to_watch(rules: Rules) -> str:
     """Return the agent of `coopmab rollout`: the paper's, unless it is deaf to the game's talk."""
-    needs_another = (
-        rules.vocabulary or rules.groups > 1 or (rules.switch_rate and rules.channel == "none")
-    )
+    switches_unheard = rules.switch_rate and rules.channel == "none"
+    needs_another = rules.vocabulary or rules.groups > 1 or switches_unheard
     suited = [name for name in bayesian_rivals(rules) if needs_another and name != "posterior-ucb"]
     return suited[0] if suited else paper_agent(rules)

@@ -76,9 +76,8 @@ class ChoosingSeat(TracedSeat):
         return assemble(stores, list(self._cells.values()))
 
     def of_time(self, function: Callable[[int], float]) -> Value:
-        return symbols.known(
-            np.fromiter(map(function, range(self._game.horizon)), self.counts.dtype)
-        )
+        values = map(function, range(self._game.horizon))
+        return symbols.known(np.fromiter(values, self.counts.dtype))
 
     def uniform(self, *, per_arm: bool = True) -> Value:
         return self._draws.random([self._game.n_arms if per_arm else 1], np.float32)

@@ -98,9 +98,8 @@ class _GraphPanel:
         self._nodes.set_edgecolor(np.where(scene.collided, "red", "0.2").tolist())
         self._nodes.set_linewidth(np.where(scene.collided, 3, 0.5).tolist())
         for agent, (pull, bubble) in enumerate(zip(self._pulls, self._bubbles, strict=True)):
-            pull.set_text(
-                "zz" if scene.asleep[agent] else str(scene.arms[agent]) if scene.step else ""
-            )
+            arm = str(scene.arms[agent]) if scene.step else ""
+            pull.set_text("zz" if scene.asleep[agent] else arm)
             words = scene.words[agent]
             bubble.set_text(f"says {words}" if words else plot_text(scene.pulled_name(agent)))
             bubble.set_visible(bool(bubble.get_text()))
@@ -118,20 +117,13 @@ class _ArmsPanel:
 
     def __init__(self, axes: Axes, scenario: Scenario) -> None:
         self._axes, n_shown = axes, min(scenario.n_arms, _MOST_ARMS)
-        label = (
-            "arm"
-            if n_shown == scenario.n_arms
-            else f"the {n_shown} best of {scenario.n_arms:,} arms"
-        )
+        is_whole = n_shown == scenario.n_arms
+        label = "arm" if is_whole else f"the {n_shown} best of {scenario.n_arms:,} arms"
         axes.set(xlabel=label, ylabel="mean", xlim=(-0.6, n_shown - 0.4))
         axes.xaxis.set_major_locator(MaxNLocator(12, integer=True, min_n_ticks=1))
         self._x = np.arange(n_shown) + np.linspace(-0.35, 0.35, scenario.n_agents + 2)[1:-1, None]
-        self._truths = [
-            axes.plot(
-                [], [], color=_DARK[group % 10] if scenario.groups > 1 else "black", zorder=5
-            )[0]
-            for group in range(scenario.groups)
-        ]
+        colours = _DARK[np.arange(scenario.groups) % 10] if scenario.groups > 1 else ["black"]
+        self._truths = [axes.plot([], [], color=colour, zorder=5)[0] for colour in colours]
         self._truths[0].set_label("true mean")
         size = 22 if n_shown <= 20 else 8
         self._estimates = axes.scatter([0], [0], s=size, color="0.6", label="estimate", zorder=3)
@@ -154,9 +146,8 @@ class _ArmsPanel:
         margin = max(0.3 * spread, min(0.7 * scene.scenario.rules.sigma, 2 * spread or np.inf)) or 1
         low, high = means.min() - margin, means.max() + margin
         self._axes.set_ylim(low, high)
-        shown = np.where(scene.seen.counts > 0, np.clip(scene.seen.means, low, high), np.nan)[
-            :, arms
-        ]
+        estimates = np.clip(scene.seen.means, low, high)
+        shown = np.where(scene.seen.counts > 0, estimates, np.nan)[:, arms]
         self._estimates.set_offsets(np.stack([self._x.ravel(), shown.ravel()], axis=1))
         colours = np.repeat(_agent_colours(scene), len(arms), axis=0)
         if scene.scenario.vocabulary and scene.scenario.groups == 1:
@@ -173,7 +164,6 @@ class _ArmsPanel:
             names = [scene.names[0][arm] if len(scene.names) == 1 else str(arm) for arm in arms]
             labels = [plot_text(shortened(name)) for name in names]
             fits = len(labels) * (1 + max(map(len, labels))) <= 72
-            self._axes.set_xticks(
-                range(len(arms)), labels, rotation=0 if fits else 90, fontsize=9 if fits else 7
-            )
+            rotation, size = (0, 9) if fits else (90, 7)
+            self._axes.set_xticks(range(len(arms)), labels, rotation=rotation, fontsize=size)
         return arms

@@ -85,8 +85,5 @@ def scenes(games: Engine) -> Iterator[Scene]:
 def _words(one_hot: Array, talkers: Bools, vocabulary: int) -> list[str]:
     if not vocabulary:
         return [""] * len(talkers)
-    spoken = (
-        np.flatnonzero(row * talks) % vocabulary
-        for row, talks in zip(one_hot, talkers, strict=True)
-    )
+    spoken = (np.flatnonzero(row) % vocabulary for row in one_hot * talkers[:, None])
     return [shortened(" ".join(map(str, words))) for words in spoken]

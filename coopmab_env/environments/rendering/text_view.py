@@ -39,9 +39,8 @@ def _table(scene: Scene) -> list[list[object]]:
     for group, means in enumerate(scene.means[:_MOST_GROUPS]):
         whose = f", group {group}" if scenario.groups > 1 else ""
         if scene.names:
-            rows.append(
-                [f"name{whose}", *blank, *(shortened(scene.names[group][arm]) for arm in arms)]
-            )
+            names = (shortened(scene.names[group][arm]) for arm in arms)
+            rows.append([f"name{whose}", *blank, *names])
         rows.append([f"true mean{whose}", *blank, *(f"{means[arm]:.{decimals}f}" for arm in arms)])
     adjacency = scenario.topology.adjacency()
     for agent in range(min(scenario.n_agents, _MOST_AGENTS)):
@@ -54,10 +53,8 @@ def _table(scene: Scene) -> list[list[object]]:
             "pull": _pull(scene, agent),
             "regret": f"{scene.regret[agent]:.1f}",
         }
-        estimates = [
-            f"{seen.means[agent, arm]:.{decimals}f}" if seen.counts[agent, arm] else "?"
-            for arm in arms
-        ]
+        means, counts = seen.means[agent], seen.counts[agent]
+        estimates = [f"{means[arm]:.{decimals}f}" if counts[arm] else "?" for arm in arms]
         rows.append([f"agent_{agent}", *(cells[title] for title in titles), *estimates])
     return rows
 

@@ -168,8 +168,6 @@ def _settle_means(arms: "Gaussian | Bernoulli | Uniform", low: float, high: floa
 def _fixed_or(arms: "Gaussian | Bernoulli | Uniform", drawn: Floats) -> Floats:
     if arms.means is None:
         return drawn
-    return (
-        np.take(arms.means, drawn.argsort())
-        if arms.shuffle
-        else np.broadcast_to(arms.means, drawn.shape)
-    )
+    if arms.shuffle:
+        return np.take(arms.means, drawn.argsort())
+    return np.broadcast_to(arms.means, drawn.shape)

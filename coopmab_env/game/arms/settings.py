@@ -39,10 +39,15 @@ def checked_arms(arms: object) -> ArmFamily:
     return arms
 
 
+def is_built_in(arms: ArmFamily) -> bool:
+    """Whether a family is one of our own, and not a subclass of one."""
+    return type(arms) in BUILT_IN
+
+
 def prior_of(arms: ArmFamily) -> tuple[float, float]:
     """Return the mean and standard deviation of an arm's mean. A user's family is sampled."""
     means: Any = getattr(arms, "means", None)
-    if type(arms) not in BUILT_IN:
+    if not is_built_in(arms):
         means = episode_means(arms, _PRIOR_SEED, 0, max(2, 2**16 // arms.n_arms))
     elif means is None:
         return getattr(arms, "prior", (0.5, 12**-0.5))  # or else they are uniform in (0, 1)

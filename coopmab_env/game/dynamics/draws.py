@@ -35,9 +35,8 @@ def draw_episodes(scenario: Scenario, seed: int, first: int, count: int) -> Draw
     """Return `count` episodes of a seed, from `first` on."""
     keys = np.stack([chance.episode_keys(seed, s, first, count) for s in chance.Stream], axis=1)
     groups = groups_of(scenario, keys)
-    bias = episode_bias(
-        scenario.agent_bias, (scenario.n_agents, scenario.n_arms), seed, first, count
-    )
+    shape = scenario.n_agents, scenario.n_arms
+    bias = episode_bias(scenario.agent_bias, shape, seed, first, count)
     drawn = uniform(keys, chance.Stream.MEANS, 0, scenario.groups * scenario.n_arms)
     return Draws(keys=keys, bias=bias, groups=groups, **deal_means(scenario, groups, drawn))
 
@@ -99,16 +98,14 @@ class SampleNoise:
 
 def who_is_awake(scenario: Scenario, draws: Draws, step: Any) -> Bools:
     """Return who is awake in this round, `[B, M]`."""
-    return uniform(draws.keys, chance.Stream.AWAKE, step, scenario.n_agents) < np.array(
-        scenario.activity
-    )
+    drawn = uniform(draws.keys, chance.Stream.AWAKE, step, scenario.n_agents)
+    return drawn < np.array(scenario.activity)
 
 
 def switch_means(scenario: Scenario, draws: Draws, step: Any) -> None:
     """Draw new means for the episodes that switch after this round."""
-    games = np.flatnonzero(
-        uniform(draws.keys, chance.Stream.SWITCHES, step, 1) < scenario.switch_rate
-    )
+    switches = uniform(draws.keys, chance.Stream.SWITCHES, step, 1) < scenario.switch_rate
+    games = np.flatnonzero(switches)
     if len(games):
         step = step[games] if isinstance(step, np.ndarray) else step
         per_round = scenario.groups * scenario.n_arms

@@ -49,11 +49,9 @@ class NumpyBatch:
         n_envs, n_agents = shape = draws.optimum.shape
         self.scenario = scenario
         self.state = State.first(scenario.rules, draws)
-        self._alone = np.ones(shape, np.intp)
+        self._alone = alone = np.ones(shape, np.intp)
         zero = np.zeros(shape)
-        self.outcome = Outcome(
-            0 * self._alone, zero, zero, zero, zero, self._alone, None, zero, zero
-        )
+        self.outcome = Outcome(0 * alone, zero, zero, zero, zero, alone, None, zero, zero)
 
         self._links = links or Links(scenario, draws.keys)
         self._noise = SampleNoise(scenario, draws.keys)
@@ -140,9 +138,8 @@ class NumpyBatch:
         paid, model = outcome.means, self.scenario.reward_model
         paid = paid if model == "unconstrained" else payoffs.paid(paid, outcome.crowd, model)
         loss = outcome.optimum - paid
-        self.state.regret = self.state.regret + (
-            loss if outcome.awake is None else loss * outcome.awake
-        )
+        loss = loss if outcome.awake is None else loss * outcome.awake
+        self.state.regret = self.state.regret + loss
 
     def _exchange(
         self, messages: Floats | None, talk: Bools | None, writers: Bools | None
@@ -158,9 +155,8 @@ class NumpyBatch:
             if scenario.inbox:
                 state.inbox[...] = state.heard[...] = 0
             return None
-        exchange = links.open(
-            state.step, due if staggered and not due.all() else None, talk, writers
-        )
+        only_some = due if staggered and not due.all() else None
+        exchange = links.open(state.step, only_some, talk, writers)
         state.messages_sent += exchange.messages
         state.numbers_sent += exchange.numbers
         if scenario.talk == "chosen":

@@ -34,9 +34,8 @@ class Observer:
             observations[..., at["counts"]] = np.where(counted, counts, 0)
             observations[..., at["means"]] = totals / np.where(counted, counts, np.inf)
             state.all_counted = self._least_never_falls and bool(counts.min() > 2 * LEAST_COUNT)
-        observations.ravel()[self._at_last_arm + outcome.arms] = (
-            1 if outcome.awake is None else outcome.awake
-        )
+        awake = 1 if outcome.awake is None else outcome.awake
+        observations.ravel()[self._at_last_arm + outcome.arms] = awake
         observations[..., at["last_sample"]] = outcome.samples
         if rules.collisions and rules.collision_flag:
             observations[..., at["collided"]] = outcome.crowd > 1

@@ -3,8 +3,8 @@
 `tracing.seats` offers the same on symbols, which is how one formula serves every engine.
 """
 
-import collections
 import math
+from collections import deque
 from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
 
@@ -171,11 +171,9 @@ class Seat:
     def recall(self, name: str, initial: Value) -> Value:
         """Return what the seat kept under `name`, or `initial` in an episode's first round."""
         kept = self._memory.get(name, initial)
-        return (
-            kept
-            if self.step.all() and kept is not initial
-            else np.where(self.step == 0, initial, kept)
-        )
+        if self.step.all() and kept is not initial:
+            return kept
+        return np.where(self.step == 0, initial, kept)
 
     def keep(self, name: str, value: Value) -> None:
         """Keep a value for the next round. Give it the kind and dtype of its `initial`."""
@@ -189,11 +187,9 @@ class Seat:
         history.append(np.array(value))
         return older
 
-    def _history(
-        self, name: str, rounds: int, initial: Value
-    ) -> tuple[collections.deque[Any], Any]:
+    def _history(self, name: str, rounds: int, initial: Value) -> tuple[deque[Value], Value]:
         """Return a value's last rounds, to add this one to, and what it was `rounds` ago."""
-        history = self._memory.setdefault(name, collections.deque(maxlen=rounds))
+        history = self._memory.setdefault(name, deque(maxlen=rounds))
         oldest = history[0] if len(history) == rounds else initial
         return history, np.where(self.step < rounds, initial, oldest)
 

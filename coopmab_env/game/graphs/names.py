@@ -48,14 +48,12 @@ def named_graph(name: str) -> Topology:
     kind, *words = name.split(":")
     if kind == "grid" and len(words) == 1:
         words = words[0].split("x")
-    lengths = {"paw": [0], "house": [0], "ring": [1, 2], "grid": [2], "erdos-renyi": [2, 3]}.get(
-        kind, [1]
-    )
+    lengths = {"paw": [0], "house": [0], "ring": [1, 2], "grid": [2], "erdos-renyi": [2, 3]}
     try:
         values = [int(word) if word.isdecimal() else float(word) for word in words]
     except ValueError:
         values = None
-    if values is None or len(values) not in lengths:
+    if values is None or len(values) not in lengths.get(kind, [1]):
         raise ValueError(f"cannot read the graph name {name!r}; write it as {FORMS[kind]}")
     if kind in _PAPER_EDGES:
         pairs = np.array(_PAPER_EDGES[kind]) - 1

@@ -50,9 +50,8 @@ def _read_file(text: str, folder: Path) -> Topology:
         if not text.startswith("largest:"):
             cure = "To keep the largest part alone, write largest: in front of all the rest"
             raise ValueError(f"{error}. {cure}") from None
-        warn(
-            f"the graph is disconnected, so only its largest part of {len(error.kept)} nodes plays"
-        )
+        size = len(error.kept)
+        warn(f"the graph is disconnected, so only its largest part of {size} nodes plays")
         return from_pairs(error.kept, error.links)
 
 

@@ -53,11 +53,9 @@ class Topology:
         return graph
 
     def __eq__(self, other: object) -> bool:
-        return (
-            isinstance(other, Topology)
-            and self.nodes == other.nodes
-            and np.array_equal(self.edges, other.edges)
-        )
+        if not isinstance(other, Topology):
+            return False
+        return self.nodes == other.nodes and np.array_equal(self.edges, other.edges)
 
     def __hash__(self) -> int:
         return hash((self.nodes, self.edges.tobytes()))
@@ -112,23 +110,18 @@ def from_networkx(graph: nx.Graph) -> Topology:
     check_graph_size(len(graph), graph.number_of_edges() / (2 if graph.is_directed() else 1))
     position = {node: index for index, node in enumerate(graph)}
     edges = list(graph.edges(data="weight", default=1))
-    return from_pairs(
-        position,
-        [(position[source], position[target]) for source, target, _ in edges],
-        directed=graph.is_directed(),
-        weighted=any(weight != 1 for *_, weight in edges),
-    )
+    pairs = [(position[source], position[target]) for source, target, _ in edges]
+    weighted = any(weight != 1 for *_, weight in edges)
+    return from_pairs(position, pairs, directed=graph.is_directed(), weighted=weighted)
 
 
 def from_matrix(matrix: Any, labels: Iterable[object] | None = None) -> Topology:
     """Build a topology from a dense or sparse adjacency matrix."""
     entries = matrix_entries(matrix, "an adjacency matrix")
-    return from_pairs(
-        range(entries.shape[0]) if labels is None else labels,
-        np.stack([entries.row, entries.col], axis=1),
-        directed=True,
-        weighted=bool((entries.data[entries.row != entries.col] != 1).any()),
-    )
+    labels = range(entries.shape[0]) if labels is None else labels
+    pairs = np.stack([entries.row, entries.col], axis=1)
+    weighted = bool((entries.data[entries.row != entries.col] != 1).any())
+    return from_pairs(labels, pairs, directed=True, weighted=weighted)
 
 
 def matrix_entries(matrix: Any, what: str) -> sparse.coo_array:
@@ -164,10 +157,8 @@ def check_connected(nodes: tuple[Label, ...], adjacency: sparse.csr_array, what:
 
     n_parts, part_of = connected_components(adjacency, directed=False)
     if n_parts > 1:
-        parts = [
-            "{" + listing(nodes[node] for node in np.flatnonzero(part_of == part)) + "}"
-            for part in range(min(n_parts, 6))
-        ]
+        members = (np.flatnonzero(part_of == part) for part in range(min(n_parts, 6)))
+        parts = ["{" + listing(nodes[node] for node in each) + "}" for each in members]
         more = ", ..." if n_parts > len(parts) else ""
         error = Disconnected(
             f"{what} is disconnected, with {n_parts} parts: {', '.join(parts)}{more}. "

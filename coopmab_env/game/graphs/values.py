@@ -51,15 +51,14 @@ def from_rows(rows: Any) -> Topology:
         if len(rows) and all(len(row) == 2 and not isinstance(row, str) for row in rows):
             listed = rows.tolist() if isinstance(rows, np.ndarray) else rows
             edges = [
-                [_whole(end if isinstance(end, float) else plain_label(end)) for end in row]
+                [_whole(x if isinstance(x, float) else plain_label(x)) for x in row]
                 for row in listed
             ]
             labels = {end for edge in edges for end in edge}
             is_path = len(labels) == 3 and all(a != b for a, b in edges)
             numbers = all(isinstance(label, int) for label in labels)
-            if not any(isinstance(label, float) for label in labels) and (
-                len(rows) != 2 or is_path or not numbers
-            ):
+            are_edges = len(rows) != 2 or is_path or not numbers
+            if are_edges and not any(isinstance(label, float) for label in labels):
                 return from_lists({"edges": edges})
     return from_matrix(rows)
 
@@ -86,10 +85,8 @@ def from_frame(frame: Any) -> Topology:
         raise ValueError("the frame lacks a node in some row; drop those rows with dropna()")
     weights = frame["weight"] if "weight" in columns else [1] * len(edges)
     graph = nx.Graph()
-    graph.add_weighted_edges_from(
-        (_whole(a), _whole(b), weight)
-        for (a, b), weight in zip(edges.itertuples(index=False), weights, strict=True)
-    )
+    for (a, b), weight in zip(edges.itertuples(index=False), weights, strict=True):
+        graph.add_edge(_whole(a), _whole(b), weight=weight)
     return from_networkx(graph)
 
 
@@ -124,11 +121,8 @@ def _order_of(labels: list[Any], nodes: Sequence[Label]) -> list[int] | None:
 
 def _is_matrix(frame: Any) -> bool:
     values = frame.to_numpy()
-    return bool(
-        values.dtype.kind in "biuf"
-        and np.array_equal(values, values.T)
-        and not values.diagonal().any()
-    )
+    is_symmetric = values.dtype.kind in "biuf" and np.array_equal(values, values.T)
+    return is_symmetric and not values.diagonal().any()
 
 
 def _whole(label: Any) -> Any:

@@ -13,15 +13,10 @@ def check_combinations(scenario: Any) -> None:
     if scenario.groups > 1:
         _check_groups(scenario)
     layout = scenario.rules.layout
-    limits.check_memory(
-        f"an inbox of {layout.inbox_rows:,} rows for each of {scenario.n_agents:,} agents",
-        32
-        * scenario.n_agents
-        * layout.inbox_rows
-        * (layout.message_width + 1)
-        * (scenario.delay + 1),
-        "Use a graph whose largest degree is lower, or averaged messages",
-    )
+    what = f"an inbox of {layout.inbox_rows:,} rows for each of {scenario.n_agents:,} agents"
+    entries = scenario.n_agents * layout.inbox_rows * (layout.message_width + 1)
+    cure = "Use a graph whose largest degree is lower, or averaged messages"
+    limits.check_memory(what, 32 * entries * (scenario.delay + 1), cure)
 
 
 def _check_talk(scenario: Any) -> None:

@@ -11,9 +11,8 @@ from coopmab_env.game.problem.rules import Rules
 def warn_of_pitfalls(arms: ArmFamily, rules: Rules, dtype: str) -> None:
     """Judge a scenario by a sample of its episodes' means."""
     colliding = rules.collisions and rules.n_agents > 1
-    means = episode_means(
-        arms, 0, 0, min(4096, 2**20 // rules.n_arms) if colliding else 1 + 160 // rules.n_arms
-    )
+    count = min(4096, 2**20 // rules.n_arms) if colliding else 1 + 160 // rules.n_arms
+    means = episode_means(arms, 0, 0, count)
     if colliding:
         _negative_means(means, min(rules.n_agents, rules.n_arms))
     if dtype == "float32" and rules.n_arms > 1:

@@ -17,10 +17,10 @@ from coopmab_env.basics.plain import plain
 from coopmab_env.game.arms.bias import checked_bias
 from coopmab_env.game.arms.families import ArmFamily, Gaussian
 from coopmab_env.game.arms.settings import (
-    BUILT_IN,
     arms_format,
     arms_to_settings,
     checked_arms,
+    is_built_in,
     prior_of,
 )
 from coopmab_env.game.graphs import mixing
@@ -38,10 +38,6 @@ PAPER_ARMS = Gaussian(n_arms=10, prior=(0, 10), sigma=30)
 _ENGINES = {"compiled": True, "tensors": True}
 _BUT_UPPER_BOUNDS = _ENGINES | {"lower_bound": True}
 _ANYWHERE = _BUT_UPPER_BOUNDS | {"upper_bounds": True}
-
-
-def _is_built_in(arms: ArmFamily) -> bool:
-    return type(arms) in BUILT_IN
 
 
 def _checked_activity(name: str, activity: Any, scenario: "Scenario") -> float | tuple[float, ...]:
@@ -125,7 +121,7 @@ class Scenario:
         lambda name, arms, scenario: checked_arms(arms),
         1,
         arms_to_settings,
-        **_ANYWHERE | dict.fromkeys(_ENGINES, _is_built_in),
+        **_ANYWHERE | dict.fromkeys(_ENGINES, is_built_in),
     )
     horizon: int = declared(1000, by(whole, 1, limits.MAX_HORIZON), 1, **_ANYWHERE)
     reward_model: str = declared(
@@ -199,32 +195,19 @@ class Scenario:
         """What the agents may know."""
         max_degree = int(self.topology.degrees.max())
         chosen = self.talk == "chosen"
+        rows = max_degree * self.inbox
+        repeated = declarations(self).keys() & {field.name for field in dataclasses.fields(Rules)}
         return Rules(
+            **{name: getattr(self, name) for name in repeated},
             n_agents=self.n_agents,
             n_arms=self.n_arms,
-            horizon=self.horizon,
             sigma=float(self.arms.sigma),
-            reward_model=self.reward_model,
-            channel=self.channel,
-            layout=Layout(
-                self.n_arms, self.message_size, chosen, max_degree * self.inbox, self.vocabulary
-            ),
-            sensing=self.sensing,
-            collision_flag=self.collision_flag,
-            talk=self.talk,
-            talk_price=self.talk_price,
-            inbox=self.inbox,
+            layout=Layout(self.n_arms, self.message_size, chosen, rows, self.vocabulary),
             max_degree=max_degree,
-            _find_gap=functools.partial(mixing.spectral_gap, self.mixing),
-            delay=self.delay,
-            switch_rate=self.switch_rate,
-            activity=self.activity,
-            mix_every=self.mix_every,
             private_means=bool(self.agent_bias),
-            _edge_index=self.edge_index,
             prior=prior_of(self.arms),
-            groups=self.groups,
-            message_noise=self.message_noise,
+            _find_gap=functools.partial(mixing.spectral_gap, self.mixing),
+            _edge_index=self.edge_index,
         )
 
     @property
@@ -245,11 +228,8 @@ class Scenario:
     def replace(self, **changes: Any) -> "Scenario":
         """Return a copy with some fields changed, checked like a new scenario."""
         changes = by_name("scenario key", changes.items(), declarations(self))
-        if (
-            isinstance(self.weights, mixing.EdgeWeights)
-            and "graph" in changes
-            and "weights" not in changes
-        ):
+        changes_graph_alone = "graph" in changes and "weights" not in changes
+        if changes_graph_alone and isinstance(self.weights, mixing.EdgeWeights):
             raise ValueError("this scenario's weights belong to its graph; replace them together")
         return dataclasses.replace(self, **changes) if changes else self
 

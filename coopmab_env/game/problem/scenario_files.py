@@ -42,7 +42,8 @@ def load_scenario(source: ScenarioLike = None, **changes: Any) -> Scenario:
         if not path.exists():
             raise ValueError(f"{unknown} There is no file of that name either.") from None
     else:
-        return Scenario().replace(**entry.changes | _by_field(changes))
+        changes = by_name("scenario key", changes.items(), declarations(Scenario))
+        return Scenario().replace(**entry.changes | changes)
     try:
         scenario = _read(path)
     except ValueError as error:
@@ -61,21 +62,7 @@ def load_scenarios(
     scenarios = [load_scenario(source, **changes) for source in listed]  # type: ignore[arg-type]
     if not scenarios:
         raise ValueError("the list of scenarios is empty")
-    shapes = [
-        {
-            "n_arms": each.n_arms,
-            "message_size": each.message_size,
-            "vocabulary": each.vocabulary,
-            "talk": each.talk,
-            "dtype": each.dtype,
-        }
-        | (
-            {"inbox": each.inbox, "collisions": each.rules.collisions}
-            if by_arm
-            else {"the inbox's rows (max_degree)": each.rules.layout.inbox_rows}
-        )
-        for each in scenarios
-    ]
+    shapes = [_what_a_network_sees(each, by_arm) for each in scenarios]
     for (index, shape), name in itertools.product(enumerate(shapes), shapes[0]):
         if shape[name] != shapes[0][name]:
             raise ValueError(
@@ -85,8 +72,12 @@ def load_scenarios(
     return scenarios
 
 
-def _by_field(changes: dict[str, Any]) -> dict[str, Any]:
-    return by_name("scenario key", changes.items(), declarations(Scenario))
+def _what_a_network_sees(scenario: Scenario, by_arm: bool) -> dict[str, Any]:
+    names = "n_arms", "message_size", "vocabulary", "talk", "dtype"
+    shape = {name: getattr(scenario, name) for name in names}
+    if by_arm:
+        return shape | {"inbox": scenario.inbox, "collisions": scenario.rules.collisions}
+    return shape | {"the inbox's rows (max_degree)": scenario.rules.layout.inbox_rows}
 
 
 def _read(path: Path) -> Scenario:

@@ -27,9 +27,8 @@ class Assignment:
         gains = xp.concat([means, 0 * means[:, :1]], axis=1)
         best, takers = self._start + 0 * means[:, 0, :1], []
         for arm in range(n_arms):
-            options = xp.where(
-                self._allowed, best[:, self._before] + gains[:, None, :, arm], -np.inf
-            )
+            options = best[:, self._before] + gains[:, None, :, arm]
+            options = xp.where(self._allowed, options, -np.inf)
             best = xp.max(options, axis=-1)
             takers.append(xp.argmax(options, axis=-1))
         subset, held = 0 * takers[0][:, :1] + (len(self._start) - 1), 0 * means[..., 0]

@@ -216,9 +216,8 @@ class TensorGame:
         if scenario.link_failure and scenario.n_agents > 1:
             noise = noise._replace(links=draw.uniform((shape[0], len(scenario.topology.edges))))
         if scenario.message_noise:
-            totals, messages = (
-                draw.normal((*shape, n)) for n in (scenario.n_arms, scenario.message_size)
-            )
+            totals = draw.normal((*shape, scenario.n_arms))
+            messages = draw.normal((*shape, scenario.message_size))
             noise = noise._replace(totals=totals, messages=messages)
         if scenario.switch_rate:
             switch, (means, sources) = draw.uniform(shape[:1]), self._deal_means(draw, groups)

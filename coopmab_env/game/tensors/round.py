@@ -125,9 +125,9 @@ class Round:
         arms, xp = self.scenario.arms, self.backend.xp
         if isinstance(arms, Bernoulli):
             return xp.astype(noise < means, xp.float32)
-        return means + (
-            arms.width * (noise - 0.5) if isinstance(arms, Uniform) else arms.sigma * noise
-        )
+        if isinstance(arms, Uniform):
+            return means + arms.width * (noise - 0.5)
+        return means + arms.sigma * noise
 
     def replay(self, sources: Any, noise: Noise) -> Any:
         """Return one of the rewards of each of these recorded arms."""
@@ -206,10 +206,8 @@ class Round:
         per_link = 0
         if scenario.channel == "consensus":
             per_link += 2 * scenario.n_arms
-            counts, totals = (
-                first_averaged(state.counts),
-                first_averaged(state.totals, noise.totals),
-            )
+            counts = first_averaged(state.counts)
+            totals = first_averaged(state.totals, noise.totals)
             state = state._replace(counts=counts, totals=totals)
         if scenario.inbox:
             inbox = as_sent(messages, noise.messages) * hears[..., None]

@@ -119,12 +119,8 @@ def _pulls(scenario: Scenario, gap: float, gamma: float, eta: float, f: Growth) 
     horizon = whole("the horizon of a bound", scenario.horizon, 2)
     scale = gamma * _above("sigma", scenario.arms.sigma, 0) ** 2 / (gap**2 * _g(eta))
     log_t = math.log(horizon)
-    return (
-        4
-        * scale
-        * log_t
-        * (1 + math.sqrt(1 + scenario.n_agents / (2 * scale) * f(horizon) / log_t))
-    )
+    root = math.sqrt(1 + scenario.n_agents / (2 * scale) * f(horizon) / log_t)
+    return 4 * scale * log_t * (1 + root)
 
 
 def _constant(scenario: Scenario, gamma: float, eta: float, f: Growth, tails: int) -> float:

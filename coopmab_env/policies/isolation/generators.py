@@ -33,13 +33,12 @@ def generators_of(policy: object) -> dict[str, Any]:
 
 def fingerprints(generators: Mapping[str, Any]) -> dict[str, bytes]:
     """Return a digest of each generator's state."""
-    states = {path: _state(generator) for path, generator in generators.items()}
-    return {
-        path: hashlib.sha256(
-            pickle.dumps(state.numpy() if hasattr(state, "numpy") else state)
-        ).digest()
-        for path, state in states.items()
-    }
+    digests = {}
+    for path, generator in generators.items():
+        state = _state(generator)
+        contents = pickle.dumps(state.numpy() if hasattr(state, "numpy") else state)
+        digests[path] = hashlib.sha256(contents).digest()
+    return digests
 
 
 def reseed(generators: Mapping[str, Any], seed: int, salts: Mapping[str, bytes]) -> None:

@@ -91,10 +91,9 @@ def globals_named(code: types.CodeType) -> tuple[list[str], list[str]]:
     """
     loaded = [each.argval for each in dis.get_instructions(code) if "_GLOBAL" in each.opname]
     names = list(code.co_names)
-    for inner in (
-        globals_named(each) for each in code.co_consts if isinstance(each, types.CodeType)
-    ):
-        loaded, names = loaded + inner[0], names + inner[1]
+    for inner in code.co_consts:
+        if isinstance(inner, types.CodeType):
+            loaded, names = loaded + globals_named(inner)[0], names + globals_named(inner)[1]
     return loaded, names
 
 

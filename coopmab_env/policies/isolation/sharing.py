@@ -30,11 +30,8 @@ def unshared(agent: Any, taken: set[int]) -> Any:
         except Exception as error:  # whatever a user's object raises
             cause = f"it cannot be copied ({error})"
         else:
-            cause = (
-                "its code reaches an agent that a copy shares"
-                if agents_within(agent) & taken
-                else ""
-            )
+            is_shared = agents_within(agent) & taken
+            cause = "its code reaches an agent that a copy shares" if is_shared else ""
         if cause:
             warn(
                 f"one agent object plays in two places, and {cause}. If it keeps any state, the "
@@ -58,6 +55,5 @@ def _is_agent(held: object) -> bool:
 
 
 def _is_model(held: Any) -> bool:
-    return any(
-        hasattr(type(held), name) for name in ("named_parameters", "predict")
-    ) and not _is_agent(held)
+    looks_so = hasattr(type(held), "named_parameters") or hasattr(type(held), "predict")
+    return looks_so and not _is_agent(held)

@@ -67,9 +67,8 @@ def by_messages(seat: Seat, numbers: Constants, cell: Value) -> tuple[Estimates,
     discount = _discount(seat, numbers, cell)
     sampled = seat.last_arm if rules.sensing else seat.last_arm * (1 - seat.collided)
     own_count = _discounted_sum(seat, "count", sampled, discount)
-    own_total = _discounted_sum(
-        seat, "total", sampled * (seat.last_sample - origin(rules)), discount
-    )
+    sample = sampled * (seat.last_sample - origin(rules))
+    own_total = _discounted_sum(seat, "total", sample, discount)
     evenness = numbers.evenness * numbers.evenness if rules.private_means else 0
     weight = 1 / (1 + evenness * own_count)
     decay = seat.power(discount, rules.delay + 1)  # since the message that is heard was written

@@ -60,10 +60,8 @@ class NetworkPolicy(FormulaAgent):
 
     def _differences(self, rules: Rules) -> list[str]:
         """Name what puts the weights into another formula, or gives it other inputs."""
-        trained = [
-            self.weights.about.get("scenario"),
-            *self.weights.about.get("other_scenarios", ()),
-        ]
+        about = self.weights.about
+        trained = [about.get("scenario"), *about.get("other_scenarios", ())]
         each_game = [self.weights.differences(each, rules) for each in trained if each]
         differences = min(each_game, key=len, default=[])
         return [f"{each}, so expect it to do badly" for each in differences]

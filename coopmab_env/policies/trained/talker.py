@@ -109,10 +109,8 @@ class Talker(TalkerSeat):
     def _posterior(self, guesses: list[Guess], outputs: Outputs) -> tuple[Value, Value]:
         """Return each arm's mean and standard deviation, over all the guesses."""
         positive, chances = self.algebra.positive, [guess.chance for guess in guesses]
-        own, weight = (
-            mixed((positive(outputs.own_weight), self.own)),
-            positive(outputs.heard_weight),
-        )
+        own = mixed((positive(outputs.own_weight), self.own))
+        weight = positive(outputs.heard_weight)
         means, variances = [], []
         for _, (count, total) in guesses:
             known = mixed((1, own), (weight, Evidence(count, total + outputs.heard_shift * count)))

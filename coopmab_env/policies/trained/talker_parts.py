@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from coopmab_env.game.dynamics.arm_rows import unit_of_means
 from coopmab_env.game.dynamics.features import squash
 from coopmab_env.game.dynamics.seat import Value
 from coopmab_env.game.problem.rules import Rules
@@ -44,7 +45,7 @@ def mixed(*terms: tuple[Value, Evidence]) -> Evidence:
 
 def scale_of(rules: Rules) -> tuple[float, float]:
     """Return the unit of the means, and what one sample counts."""
-    unit = max(rules.prior[1], 1e-3 * rules.sigma) or 1.0
+    unit = unit_of_means(rules)
     return unit, (unit / max(rules.sigma, 0.1 * unit)) ** 2
 
 

@@ -73,9 +73,7 @@ def warn_of_totals(columns: Sequence[Floats]) -> None:
 
     def ends_in(summary: Callable[[Floats], Any], values: Floats) -> bool:
         rounding = 1e-6 * np.abs(values).max()  # which matters where the others cancel out
-        return len(values) > 1 and bool(
-            np.isclose(values[-1], summary(values[:-1]), 1e-4, rounding)
-        )
+        return len(values) > 1 and np.allclose(values[-1], summary(values[:-1]), 1e-4, rounding)
 
     for name, summary in ("sum", np.sum), ("mean", np.mean):
         if all(ends_in(summary, each) for each in present):
@@ -181,9 +179,8 @@ def _is_counter(name: str, values: Floats, is_first: bool) -> bool:
 
 def _is_in_order(values: Floats) -> bool:
     steps = np.diff(_present(values))
-    return bool(
-        ((steps >= 0).all() or (steps <= 0).all()) and 2 * np.count_nonzero(steps) >= len(steps)
-    )
+    is_monotonic = (steps >= 0).all() or (steps <= 0).all()
+    return bool(is_monotonic and 2 * np.count_nonzero(steps) >= len(steps))
 
 
 def _holds_labels(values: Floats, others: list[Floats]) -> bool:
@@ -203,5 +200,4 @@ def _holds_labels(values: Floats, others: list[Floats]) -> bool:
 
 
 def _present(values: Floats) -> Floats:
-    present: Floats = values[~np.isnan(values)]
-    return present
+    return values[~np.isnan(values)]

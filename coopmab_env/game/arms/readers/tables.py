@@ -58,9 +58,7 @@ class RewardTable:
         if self._by_number:
             return int(name) - 1
         places = [place for place, each in enumerate(self.names) if each == name]
-        places = places or [
-            i for i, each in enumerate(self.names) if _folded(each) == _folded(name)
-        ]
+        places = places or [i for i, x in enumerate(self.names) if _folded(x) == _folded(name)]
         if len(places) > 1:
             raise ValueError(f"{len(places)} columns are called {name!r}; rename all but one")
         return places[0]
@@ -78,15 +76,13 @@ class RewardTable:
 
     def tell_of_unused_lines(self) -> None:
         """Name the titles and comments that `rows` passed over. Warn of those that hold numbers."""
-        doubtful = [
-            line for line, cells in self._unused.items() if any(map(is_value, _uncommented(cells)))
-        ]
+        unused = self._unused.items()
+        doubtful = [line for line, cells in unused if any(map(is_value, _uncommented(cells)))]
         if doubtful:
             warn(f"these lines hold numbers, but were not read as rewards: {listing(doubtful)}")
         if titles := [line for line in self._unused if line not in doubtful]:
-            logging.getLogger("coopmab").info(
-                "Read as titles or comments: line %s.", listing(titles)
-            )
+            logger = logging.getLogger("coopmab")
+            logger.info("Read as titles or comments: line %s.", listing(titles))
 
     def place_of(self, columns: list[int], cell: str) -> str:
         """Return where a cell first occurs in these columns."""
@@ -97,9 +93,8 @@ class RewardTable:
     def _mended(self, line: int, raw: list[str]) -> list[str]:
         """Return an unusual row at the header's width, or nothing if it holds no data."""
         cells, width = tidied(raw), len(self.names)
-        is_comment = (
-            bool(cells) and cells[0][:1] == "#" and (len(cells) == 1 or cells[0][1:2] in " ")
-        )
+        is_marked = bool(cells) and cells[0][:1] == "#"
+        is_comment = is_marked and (len(cells) == 1 or cells[0][1:2] in " ")
         is_header = self._may_repeat and cells == self._header
         if not cells or is_header or (is_comment and not is_empty(cells[0])):
             return []

@@ -36,9 +36,7 @@ def read_npz(contents: bytes, name: str | None) -> Any:
     """Return the sparse matrix of a .npz file, or its one square array, or the array `name`."""
     archive = zipfile.ZipFile(io.BytesIO(contents))
     _check_unpacked(sum(member.file_size for member in archive.infolist()))
-    arrays = {
-        each.removesuffix(".npy"): read_npy(archive.read(each)) for each in archive.namelist()
-    }
+    arrays = {x.removesuffix(".npy"): read_npy(archive.read(x)) for x in archive.namelist()}
     if not {"format", "shape", "data"} <= arrays.keys():
         return _the_matrix(arrays, name)
     return _sound(sparse.load_npz(io.BytesIO(contents)))
@@ -52,11 +50,8 @@ def read_mat(contents: bytes, name: str | None) -> Any:
     while at < len(contents):  # each variable is a tag, and then its bytes
         kind, length = struct.unpack_from(f"{order}II", contents, at)
         if kind == 15:  # compressed
-            size += len(
-                zlib.decompressobj().decompress(
-                    contents[at + 8 : at + 8 + length], limits.MAX_FILE_BYTES + 1
-                )
-            )
+            packed = contents[at + 8 : at + 8 + length]
+            size += len(zlib.decompressobj().decompress(packed, limits.MAX_FILE_BYTES + 1))
             _check_unpacked(size)
         at += 8 + length
     variables = loadmat(io.BytesIO(contents), simplify_cells=True, **_sparse_arrays(loadmat))

@@ -88,9 +88,8 @@ def _topology(nodes: list[list[str]], pairs: list[list[str]], weighted: bool) ->
     label_of = file_labels(cell for cells in nodes for cell in cells)
     _warn_of_odd_labels(label_of)
     position = {label: index for index, label in enumerate(dict.fromkeys(label_of.values()))}
-    return from_pairs(
-        position, [[position[label_of[c]] for c in pair] for pair in pairs], weighted=weighted
-    )
+    links = [[position[label_of[cell]] for cell in pair] for pair in pairs]
+    return from_pairs(position, links, weighted=weighted)
 
 
 def _column(text: str, names: list[str]) -> int:
@@ -103,9 +102,8 @@ def _column(text: str, names: list[str]) -> int:
 
 def _warn_of_one_way_links(rows: list[Row], links: list[Row], ends: Ends, column: int) -> None:
     mutual = {row.line for row in _strong(rows, ends, column, "0")}
-    if lines := [
-        row.line for row in links if row.line not in mutual and _strength(row, column) > 0
-    ]:
+    one_way = (row for row in links if row.line not in mutual)
+    if lines := [row.line for row in one_way if _strength(row, column) > 0]:
         warn(
             f"the pairs on line {listing(lines, 3)} have a 0 in one direction, but were linked "
             f"both ways. To drop them, write edges={ends[0] + 1},{ends[1] + 1},{column + 1},0:"

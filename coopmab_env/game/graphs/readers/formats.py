@@ -105,17 +105,15 @@ def _parse(contents: bytes, form: str, options: list[str]) -> tuple[Topology, st
         if re.search(pattern, start, re.MULTILINE | re.DOTALL):
             return _from_text_labels(read(text)), described
     if re.match(r"""\{\s*(["']|$)""", start):
-        printed = start[1:].lstrip().startswith("'")  # a Python dict
-        graph, described = markup.read_document(
-            ast.literal_eval(text.strip()) if printed else json.loads(text)
-        )
+        is_python = start[1:].lstrip().startswith("'")
+        data = ast.literal_eval(text.strip()) if is_python else json.loads(text)
+        graph, described = markup.read_document(data)
         return _from_text_labels(graph), described
     if re.match(r"\[\s*\[", start):
         return from_rows(json.loads(text)), "a JSON array"
     if form == "neighbours" and re.search(r"^\S+ \{.*\}$", text, re.MULTILINE):
-        return _from_text_labels(
-            nx.parse_multiline_adjlist(iter(text.splitlines()))
-        ), "a multiline adjacency list"
+        graph = nx.parse_multiline_adjlist(iter(text.splitlines()))
+        return _from_text_labels(graph), "a multiline adjacency list"
     return _read_table(text, form, options)
 
 

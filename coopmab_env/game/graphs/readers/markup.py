@@ -59,9 +59,8 @@ def read_pajek(text: str) -> nx.Graph:
         else:
             raise ValueError(f"the Pajek section {section!r} is not one of vertices, edges or arcs")
         graph.add_weighted_edges_from(links)
-        graph.add_weighted_edges_from(
-            (b, a, w) for a, b, w in links if section.startswith("*edges")
-        )
+        if section.startswith("*edges"):
+            graph.add_weighted_edges_from((b, a, w) for a, b, w in links)
     return _labelled(graph)
 
 
@@ -69,15 +68,12 @@ def read_document(data: dict[str, Any]) -> tuple[nx.Graph, str]:
     """Return the graph in a JSON object, and the name of its kind."""
     if "elements" in data:
         parts = data["elements"]
-        parts = (
-            [*parts.get("nodes", []), *parts.get("edges", [])] if isinstance(parts, dict) else parts
-        )
+        if isinstance(parts, dict):
+            parts = [*parts.get("nodes", []), *parts.get("edges", [])]
         graph = nx.DiGraph() if data.get("directed") else nx.Graph()
         for part in (part["data"] for part in parts):
             if "source" in part and "target" in part:
-                graph.add_edge(
-                    str(part["source"]), str(part["target"]), weight=part.get("weight", 1)
-                )
+                graph.add_edge(*(str(part[end]) for end in _ENDS), weight=part.get("weight", 1))
             else:
                 graph.add_node(str(part["id"]), label=part.get("name", part["id"]))
         return _labelled(graph), "Cytoscape JSON"
