@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from coopmab_env import Gaussian, Scenario, evaluate, record, study
 from coopmab_env.basics.chance import SEED_STRIDE
 from coopmab_env.evaluation.studies.words import jackknifed_bits
+from coopmab_env.evaluation.tuning import hand_made_by_merit
 from tests.playing import small
 
 # A sample shows its arm's mean, and a pull of a wrong arm costs 1.
@@ -222,3 +223,11 @@ def test_a_study_is_the_same_however_it_is_worked_and_is_saved_whole(tmp_path):
     assert np.shape(saved["words"][0]["counts"]) == (1, 4, 4)
     assert len(saved["findings"]) == 7
     assert (tmp_path / "out/study.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_one_training_seed_may_be_the_hosts_own_agent(in_numpy):
+    scenario = small(channel="none")
+    hosts = hand_made_by_merit(scenario)[0]
+    visit = study(["random", hosts], scenario, 4)["visitor"]
+    assert_array_equal(visit.results[1].final_regret, evaluate(hosts, scenario, 4).final_regret)
+    assert not visit.parts

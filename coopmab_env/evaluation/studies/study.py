@@ -132,6 +132,8 @@ class _Trials:
             return
         mixed = [{"agent_0": _agent_at(0, team), "others": hosts} for team in teams]
         if visits := self._play_mixed("visitor", mixed):
+            if not all(visit.parts for visit in visits):  # some seed is the hosts' own agent
+                visits = [_without_parts(visit) for visit in visits]
             self.results["visitor"] = visits
             (alone,) = self._play("hosts", [self._evaluation(Team(hosts, teams[0].seats))])
             self.findings += findings.of_visit(hosts, visits, alone, by_agent)
