@@ -90,16 +90,6 @@ class GameSeries:
         return self._engine
 
     @property
-    def regret(self) -> Floats:
-        """In the current episodes, `[n_envs, M]`. The next round writes over it."""
-        return self.engine.regret
-
-    @property
-    def messages_sent(self) -> Ints:
-        """As `regret`."""
-        return self.engine.messages_sent
-
-    @property
     def means(self) -> Floats:
         """The true means `[n_envs, N]`, or with groups `[n_envs, M, N]`."""
         return self.engine.drawn("means").reshape(self.n_envs, *self.scenario.rules.means_shape)

@@ -59,7 +59,7 @@ class BanditVectorEnv(VectorEnv[Floats, Any, Array]):
         """
         if all(scenario.groups == 1 for scenario in self.scenarios):
             return _stacked([part.means for part in self.parts])
-        shapes = [(*part.regret.shape, self.rules.n_arms) for part in self.parts]
+        shapes = [(*part.engine.regret.shape, self.rules.n_arms) for part in self.parts]
         means = (part.engine.drawn("means") for part in self.parts)
         return _stacked([*map(np.broadcast_to, means, shapes)]).copy()
 
@@ -157,9 +157,9 @@ class BanditVectorEnv(VectorEnv[Floats, Any, Array]):
         """Return each key's values, with Gymnasium's mask."""
         parts = self.parts
         return {
-            "regret": _joined([part.regret for part in parts]),
+            "regret": _joined([part.engine.regret for part in parts]),
             "_regret": self._everyone.copy(),
-            "messages_sent": _joined([part.messages_sent for part in parts]),
+            "messages_sent": _joined([part.engine.messages_sent for part in parts]),
             "_messages_sent": self._everyone.copy(),
             "last_episode_regret": _joined([part.last_episode_regret for part in parts]),
             "_last_episode_regret": _joined([part.has_finished for part in parts]),

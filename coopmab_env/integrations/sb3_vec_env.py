@@ -138,7 +138,7 @@ class BanditVecEnv(VecEnv):  # type: ignore[misc]
                     "TimeLimit.truncated": not whole,
                     "episode": {"r": float(self._returns[row]), "l": games.scenario.horizon},
                     "last_episode_regret": float(games.last_episode_regret[game, agent]),
-                    "group_regret": float(games.regret[game].sum()),
+                    "group_regret": float(games.engine.regret[game].sum()),
                 }
                 if not games.has_finished[game, agent]:
                     info["last_episode_regret"] = np.nan

@@ -92,7 +92,8 @@ class BanditTorchEnv(EnvBase):  # type: ignore[misc]
         flags = dict(zip(_ENDS, (ended[0], ended[1], ended[0] & ~ended[1]), strict=True))
         shared: dict[str, Any] = {name: flag[:, None] for name, flag in flags.items()}
         own = {name: flag[:, None].repeat(shape[1], 1) for name, flag in shared.items()}
-        info = {name: getattr(games, name)[..., None].astype(np.float32) for name in INFO}
+        values = games.engine.regret, games.engine.messages_sent, games.last_episode_regret
+        info = {name: x[..., None].astype(np.float32) for name, x in zip(INFO, values, strict=True)}
         info["last_episode_regret"][~games.has_finished] = np.nan
         if self._with_state:
             shared["state"] = games.state(observations)

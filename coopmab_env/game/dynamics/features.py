@@ -39,14 +39,10 @@ SHARED_FEATURES = len(SeatFeatures._fields)
 FAR = 1e4  # sigmas from 0
 
 
-def core_size(rules: Rules) -> int:
-    """Return how many of the features are `core_features`."""
-    return ARM_FEATURES * rules.n_arms + SHARED_FEATURES
-
-
 def feature_size(rules: Rules) -> int:
     """Return F, the length of a feature vector."""
-    return core_size(rules) + rules.layout.size - rules.layout.core_size
+    others = rules.layout.size - rules.layout.core_size
+    return ARM_FEATURES * rules.n_arms + SHARED_FEATURES + others
 
 
 def core_features(seat: Seat, xp: Any = np) -> list[Any]:

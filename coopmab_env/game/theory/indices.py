@@ -23,12 +23,12 @@ def consensus_matrix(graph: Any, kappa: float | None = None) -> Floats:
 
 def spectral_gap(graph: Any, kappa: float | None = None) -> float:
     """Return 1 - max |lambda_p| over p >= 2: the share of disagreement that a round removes."""
-    return float(1 - _other_moduli(graph, kappa).max(initial=0))
+    return float(1 - other_moduli(consensus_matrix(graph, kappa)).max(initial=0))
 
 
 def graph_index(graph: Any, kappa: float | None = None) -> float:
     """Return eps_n = sqrt(M) * sum over p >= 2 of |lambda_p| / (1 - |lambda_p|)."""
-    moduli = _other_moduli(graph, kappa)
+    moduli = other_moduli(consensus_matrix(graph, kappa))
     return float(np.sqrt(len(moduli) + 1) * np.sum(moduli / (1 - moduli)))
 
 
@@ -82,10 +82,6 @@ def information_centrality(graph: Any) -> Floats:
     own = np.linalg.inv(laplacian + 1 / size).diagonal() - 1 / size  # of L's pseudo-inverse
     centrality: Floats = 1 / (size * own + own.sum())
     return centrality
-
-
-def _other_moduli(graph: Any, kappa: float | None) -> Floats:
-    return other_moduli(consensus_matrix(graph, kappa))
 
 
 def _scenario(graph: Any, kappa: float | None) -> Scenario:
