@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from coopmab_agents.checks import CheckedAgent, checked_eta
-from coopmab_env.authoring import Seat, checked_number
+from coopmab_agents.checks import checked_eta
+from coopmab_env.authoring import FormulaAgent, Seat, checked_number
 
 
 def sqrt_log(t: float) -> float:
@@ -17,7 +17,7 @@ def sqrt_log(t: float) -> float:
 
 
 @dataclasses.dataclass
-class ConfidenceAgent(CheckedAgent):
+class ConfidenceAgent(FormulaAgent):
     """The settings and the width C of coop-UCB2 and of selective learning.
 
     With t rounds done, count n (n-hat), M agents and G(eta) = 1 - eta^2 / 16,

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from coopmab_agents.checks import need_no_delay
+from coopmab_agents.checks import CheckedAgent, need_no_delay
 from coopmab_agents.confidence import ConfidenceAgent
 from coopmab_agents.own_samples import origin, own_samples
 from coopmab_env import Rules
@@ -15,7 +15,7 @@ from coopmab_env.authoring import Seat
 
 
 @dataclasses.dataclass
-class GossipUCB(ConfidenceAgent):
+class GossipUCB(ConfidenceAgent, CheckedAgent):
     """coop-UCB2's index on the team's average of own means, for arms that differ by agent.
 
     The consensus weighs each agent by its pulls, and so misses that average. This agent tracks it:

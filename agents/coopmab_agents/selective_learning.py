@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from coopmab_agents.checks import need_an_arm_each
+from coopmab_agents.checks import CheckedAgent, need_an_arm_each
 from coopmab_agents.confidence import ConfidenceAgent
 from coopmab_env.authoring import Seat
 
 
-class SelectiveLearning(ConfidenceAgent):
+class SelectiveLearning(ConfidenceAgent, CheckedAgent):
     """The agent of rank k, counted from 0, seeks the (k + 1)-th best arm.
 
     It opens on arm (t + k) mod N. Then, of the k + 1 arms with the highest Q = mu-hat + C, it

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from coopmab_agents.checks import need_an_arm_each
+from coopmab_agents.checks import CheckedAgent, need_an_arm_each
 from coopmab_agents.confidence import ConfidenceAgent
 from coopmab_env.authoring import Seat
 
 
 @dataclasses.dataclass
-class StickyRanks(ConfidenceAgent):
+class StickyRanks(ConfidenceAgent, CheckedAgent):
     """M - 1 settlers and one scout, after selective learning's opening.
 
     The group earns the same whoever holds which of the M best arms, so a settler keeps its arm

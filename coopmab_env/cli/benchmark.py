@@ -29,8 +29,9 @@ def command(
     json: options.Json = False,
 ) -> None:
     """Score agents on a suite of frozen scenarios."""
-    version, chosen = suite or "v1", scenarios or None
-    play = functools.partial(benchmark, agents or [], version, runs, seed, scenarios=chosen)
+    play = functools.partial(
+        benchmark, agents or [], suite or "v1", runs, seed, scenarios=scenarios or None
+    )
     run.show_and_save("benchmark", ["leaderboard.*", "suite"], json, play)
     if suite is None:
         note("That was suite v1. The suite to report is v3; add --suite v3 to play it.")

@@ -294,7 +294,8 @@ class SB3Policy(_Adapter):
         rows = as_array(rows) if first else self._model.scaled(as_array(rows))
         own_noise = self._model.own_noise(memory, len(rows), self.sample)
         with _torch_seeded(self.np_random), _in_eval_mode(self._model.actor), own_noise:
-            starts, rng = steps.ravel() == 0, self.np_random if self.sample else None
+            starts = steps.ravel() == 0
+            rng = self.np_random if self.sample else None
             actions, memory["state"] = self._model.predict(rows, memory.get("state"), starts, rng)
         actions = actions.reshape((*steps.shape, *actions.shape[1:]))
         if hasattr(self._model.actions, "nvec"):

@@ -276,9 +276,13 @@ def _seat_members(policies: Mapping[str, Policy], seats: list[int]) -> list[Memb
             members[key] = _member(policy, [], _own_name(policy))
         members[key].seats.append(seat)
     taken: set[int] = set()
-    named = {seat: m for m in members.values() for seat in given if given[seat] is m.agent}
+    named = {
+        name: member for member in members.values() for name in given if given[name] is member.agent
+    }
     for name, member in named.items():  # tell unlike members of one class apart by their seats
-        alike = (m for m in named.values() if m.label.partition(" (")[0] == member.label)
+        alike = (
+            other for other in named.values() if other.label.partition(" (")[0] == member.label
+        )
         if not all(same_agent(other.agent, member.agent) for other in alike):
             member.label += f" ({name})"
     for member in members.values():

@@ -15,7 +15,7 @@ _CASES = {
     "coop-UCB2": ("Corollary 1", "unconstrained", (1.0, 0.8, 0.5)),
     "selective learning": ("Corollary 2", "constrained", (2.5, 2.0, 1.5, 1.0, 0.5)),
 }
-_OF_UPPER_BOUND = "upper bound", "worst possible", "upper bound vacuous"
+_HEADER = "T", "lower bound", "group regret", "upper bound", "worst possible", "upper bound vacuous"
 
 
 def bounds(lab: Lab) -> Section:
@@ -44,7 +44,7 @@ def bounds(lab: Lab) -> Section:
                 all_positive([Estimate(last.value - lower[-1], last.margin)]),
             ),
         ]
-        table = [["T", "lower bound", "group regret", *_OF_UPPER_BOUND]]
+        table = [list(_HEADER)]
         for t, low, regret, high in zip(horizons, lower, regrets, upper, strict=True):
             cells = f"{high.value:,.0f}", f"{high.worst:,.0f}", "yes" if high.vacuous else "no"
             table.append([f"{t:,}", f"{low:,.0f}", str(regret), *cells])

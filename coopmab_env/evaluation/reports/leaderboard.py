@@ -65,7 +65,9 @@ class Leaderboard(SeveralReports):
         if over is not None:
             over = choice("row", over, self.labels)
         names = [name for name in self._played(label) if over is None or name in self._played(over)]
-        return {n: self._ratio(n, label, over or self.reports[n].reference) for n in names}
+        return {
+            name: self._ratio(name, label, over or self.reports[name].reference) for name in names
+        }
 
     def score(
         self, label: str, collisions: bool | None = None, over: str | None = None

@@ -39,8 +39,8 @@ def of_visit(
     theirs = _beside(together, np.broadcast_to(alone.final_regret, together.shape), "without it")
     sentences = [f"With the policy as agent_0 of a {hosts} team, that team's regret {theirs}."]
     # Under collisions an agent's own regret shows only which of the good arms it holds.
-    plays_alone = bool(visits[0].parts) and visits[0].parts[0]["seats"] == [0]
-    if plays_alone and not alone.scenario.rules.collisions:
+    is_apart = bool(visits[0].parts) and visits[0].parts[0]["seats"] == [0]
+    if is_apart and not alone.scenario.rules.collisions:
         away, home = (np.array([r.part_regret[:, 0] for r in some]) for some in (visits, by_agent))
         sentences.append(f"Its own regret there {_beside(away, home, 'in its own team')}.")
     return sentences

@@ -53,7 +53,9 @@ def read_flat_dict(actions: Any, rules: Rules, owner: Any) -> Any:
     """Apply `from_scores` to each agent's flat action."""
     if not isinstance(actions, Mapping):
         return actions  # for `read_dict` to refuse
-    return {name: from_scores(x, rules, f"{name}'s action", owner) for name, x in actions.items()}
+    return {
+        name: from_scores(flat, rules, f"{name}'s action", owner) for name, flat in actions.items()
+    }
 
 
 def column_sizes(rules: Rules) -> list[int]:

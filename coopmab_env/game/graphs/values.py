@@ -51,7 +51,7 @@ def from_rows(rows: Any) -> Topology:
         if len(rows) and all(len(row) == 2 and not isinstance(row, str) for row in rows):
             listed = rows.tolist() if isinstance(rows, np.ndarray) else rows
             edges = [
-                [_whole(x if isinstance(x, float) else plain_label(x)) for x in row]
+                [_whole(end if isinstance(end, float) else plain_label(end)) for end in row]
                 for row in listed
             ]
             labels = {end for edge in edges for end in edge}

@@ -49,7 +49,9 @@ class Gradients:
         self._seed, self.steps = request.seed, request.steps or DEFAULT_STEPS
         first = scenarios[0]
         self._form: dict[str, Any] = {"words": first.vocabulary > 0, "inbox": first.inbox}
-        played = [s.replace(**talker.talkers_needs(s.rules, **self._form)) for s in scenarios]
+        played = [
+            each.replace(**talker.talkers_needs(each.rules, **self._form)) for each in scenarios
+        ]
         self._unrollers = [each for each in map(Unroller, played) for _ in range(_TABLES)]
         self.populations = [Population(each, _choose, _N_WEIGHTS) for each in played]
         self._plan(sum(2 * each.n_agents * each.horizon for each in played))

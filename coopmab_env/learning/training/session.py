@@ -159,7 +159,8 @@ class Session:
         )
 
     def _policy(self, state: Any) -> NetworkPolicy:
-        steps, finished = state.done * self._method.pulls, state.done == self._method.updates
+        steps = state.done * self._method.pulls
+        finished = state.done == self._method.updates
         about = {"version": __version__, "steps": steps, "finished": finished}
         return NetworkPolicy(self._method.weights(state, self._about | about))
 

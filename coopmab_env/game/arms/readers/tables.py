@@ -58,7 +58,8 @@ class RewardTable:
         if self._by_number:
             return int(name) - 1
         places = [place for place, each in enumerate(self.names) if each == name]
-        places = places or [i for i, x in enumerate(self.names) if _folded(x) == _folded(name)]
+        folded = [_folded(each) for each in self.names]
+        places = places or [place for place, each in enumerate(folded) if each == _folded(name)]
         if len(places) > 1:
             raise ValueError(f"{len(places)} columns are called {name!r}; rename all but one")
         return places[0]

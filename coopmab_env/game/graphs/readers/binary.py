@@ -36,7 +36,8 @@ def read_npz(contents: bytes, name: str | None) -> Any:
     """Return the sparse matrix of a .npz file, or its one square array, or the array `name`."""
     archive = zipfile.ZipFile(io.BytesIO(contents))
     _check_unpacked(sum(member.file_size for member in archive.infolist()))
-    arrays = {x.removesuffix(".npy"): read_npy(archive.read(x)) for x in archive.namelist()}
+    names = archive.namelist()
+    arrays = {each.removesuffix(".npy"): read_npy(archive.read(each)) for each in names}
     if not {"format", "shape", "data"} <= arrays.keys():
         return _the_matrix(arrays, name)
     return _sound(sparse.load_npz(io.BytesIO(contents)))
