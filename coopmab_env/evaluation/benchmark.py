@@ -132,8 +132,8 @@ def _with_twins(report: Report, twins: Mapping[str, str]) -> Report:
 def _by_scenario(entry: Any, names: Sequence[str]) -> dict[str, Any]:
     is_text = isinstance(entry, str | os.PathLike) and "{scenario}" not in os.fspath(entry)
     loaded = load_policy(os.fspath(entry)) if is_text else entry
-    is_by_scenario = isinstance(loaded, Mapping)
-    if not is_by_scenario or any(str(key).lower().startswith("agent") for key in loaded):
+    is_mapping = isinstance(loaded, Mapping)
+    if not is_mapping or any(str(key).lower().startswith("agent") for key in loaded):
         loaded = {"others": entry}
     known = {"others": "others", **{short_name(name): name for name in names}}
     given = {k if k in names else known[choice("scenario", k, known)]: v for k, v in loaded.items()}

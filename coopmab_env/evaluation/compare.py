@@ -57,7 +57,7 @@ class Comparison:
         scenario: Scenario,
         runs: int,
         seed: int,
-        reference: str | None = None,
+        reference: str | None,
         engine: str = "auto",
     ) -> None:
         seats = range(scenario.n_agents)

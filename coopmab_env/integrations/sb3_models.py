@@ -73,15 +73,17 @@ class SB3Model:
     def takes_features(self, rules: Rules, declared: Form | None, preprocessed: bool) -> Form:
         """Return the form of observation to give it, and warn of signs of another training."""
         rows, shape = shape_of(BY_ARM, rules), self.observations.shape
-        form: Form = BY_ARM
-        if declared != BY_ARM and (declared is not None or shape != rows):
+        form: Form
+        if declared == BY_ARM or (declared is None and shape == rows):
+            form = BY_ARM
+            if shape != rows and not preprocessed:
+                raise ValueError(
+                    f"the model takes inputs of shape {shape}, but this scenario's rows have the "
+                    f"shape {rows}"
+                )
+        else:
             is_scaled = None if declared is None else bool(declared)
             form = self._takes_flat(rules, is_scaled, preprocessed)
-        elif shape != rows and not preprocessed:
-            raise ValueError(
-                f"the model takes inputs of shape {shape}, but this scenario's rows have the "
-                f"shape {rows}"
-            )
         if not preprocessed:
             self._check_training(rules, form)
         return form

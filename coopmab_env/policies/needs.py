@@ -7,13 +7,17 @@ from typing import Any
 from coopmab_env.basics.checks import choice
 from coopmab_env.game.problem.rules import Rules
 
-_FIELDS = "channel", "message_size", "vocabulary", "inbox", "talk"
-
 
 def communication(rules: Rules) -> dict[str, Any]:
     """Return the fields that `needs` may set, as these rules have them."""
-    fields = vars(rules) | vars(rules.layout)
-    return {name: fields[name] for name in _FIELDS}
+    size = rules.layout.message_size
+    return {
+        "channel": rules.channel,
+        "message_size": size,
+        "vocabulary": rules.vocabulary,
+        "inbox": rules.inbox,
+        "talk": rules.talk,
+    }
 
 
 def needs_of(agent: object, rules: Rules) -> dict[str, Any]:

@@ -75,9 +75,10 @@ def curves_and_gaps(lines: Mapping[str, tuple[Result, int | None]]) -> Figure:
     """Draw each `curve_of`, and beside it that less the first, which shows the small gaps."""
     figure, (curves, gaps) = drawing.panels(2, 4.8, 3.6)
     first = next(iter(lines))
+    base = curve_of(*lines[first])[0]
     for label, (result, agent) in lines.items():
         draw_curve(curves, result, label, agent)
-        gap = curve_of(result, agent)[0] - curve_of(*lines[first])[0]
+        gap = curve_of(result, agent)[0] - base
         gaps.plot(np.r_[0, result.checkpoints], np.r_[0, gap])
     gaps.set(xlabel="round", ylabel=f"regret less that of {first}")
     return figure

@@ -240,9 +240,12 @@ class Leaderboard(SeveralReports):
         """Set an entry against one row, in a sentence that claims no more than its interval."""
         ratios = self.ratios(label, over)
         mean = self._mean(ratios, label, over)
-        verdict = "is too close to tell from"
-        if mean.high < 1 or mean.low > 1:
-            verdict = "beats" if mean.high < 1 else "loses to"
+        if mean.high < 1:
+            verdict = "beats"
+        elif mean.low > 1:
+            verdict = "loses to"
+        else:
+            verdict = "is too close to tell from"
         is_whole = len(ratios) == len(self._kinds)
         where = "Over the whole suite" if is_whole else f"On {listing(map(short_name, ratios))}"
         who = f"{over} ({_MEANINGS[over.removesuffix(' (suite)')]})"

@@ -103,13 +103,6 @@ def final_regrets(row: Row) -> Floats:
     return np.array([result.final_regret for result in _distinct(row.results)])
 
 
-def paired_regrets(results: Sequence[Result], references: Sequence[Result]) -> Floats:
-    """Return both sides' regrets, `[2, training seeds, runs]`. Copies of a pair count once."""
-    sides = ([result.final_regret for result in side] for side in (results, references))
-    pairs = np.stack(np.broadcast_arrays(*sides), axis=1)
-    return np.stack([*{pair.tobytes(): pair for pair in pairs}.values()], axis=1)
-
-
 def seed_regrets(row: Row) -> str:
     """Return each training seed's own mean regret, as one cell of a table."""
     return "; ".join(f"{result.regret.value:.8g}" for result in row.results)
@@ -123,7 +116,8 @@ def make_row(results: Sequence[Result], references: Sequence[Result]) -> Row:
         return np.array([getattr(result, name) for result in distinct])
 
     finals, curves = stacked("final_regret"), stacked("curve")
-    ours, theirs = paired_regrets(results, references)
+    sides = ([result.final_regret for result in side] for side in (results, references))
+    ours, theirs = statistics.distinct_pairs(*sides)
     by_part = stacked("part_regret")
     return Row(
         results=list(results),

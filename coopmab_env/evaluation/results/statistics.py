@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from coopmab_env.basics.arrays import Array, Floats, Ints
 
@@ -71,6 +72,12 @@ def mean_estimate(values: Floats) -> Estimate:
         return Estimate(float(values.mean()), math.nan)
     stderrs = values.std(axis=1, ddof=1) / math.sqrt(runs)
     return Estimate(float(values.mean()), float(margin(values.mean(axis=1), stderrs, runs)))
+
+
+def distinct_pairs(values: ArrayLike, references: ArrayLike) -> Floats:
+    """Pair each training seed with its reference, as `[2, seeds, runs]`. Copies count once."""
+    pairs = np.stack(np.broadcast_arrays(values, references), axis=1)
+    return np.stack([*{pair.tobytes(): pair for pair in pairs}.values()], axis=1)
 
 
 def difference_estimate(values: Floats, reference: Floats) -> Estimate:

@@ -7,7 +7,11 @@ import numpy as np
 
 from coopmab_env.basics.arrays import Floats
 from coopmab_env.evaluation.results.result import Result
-from coopmab_env.evaluation.results.statistics import difference_estimate, ratio_by_seed
+from coopmab_env.evaluation.results.statistics import (
+    difference_estimate,
+    distinct_pairs,
+    ratio_by_seed,
+)
 from coopmab_env.evaluation.studies.words import Meaning
 
 _OPENINGS = {
@@ -35,8 +39,7 @@ def of_visit(
     hosts: str, visits: Sequence[Result], alone: Result, by_agent: Sequence[Result]
 ) -> list[str]:
     """Say what the visitor does to its hosts' team, and how it fares there itself."""
-    together = _regrets(visits)
-    theirs = _beside(together, np.broadcast_to(alone.final_regret, together.shape), "without it")
+    theirs = _beside(_regrets(visits), alone.final_regret, "without it")
     sentences = [f"With the policy as agent_0 of a {hosts} team, that team's regret {theirs}."]
     # Under collisions an agent's own regret shows only which of the good arms it holds.
     is_apart = bool(visits[0].parts) and visits[0].parts[0]["seats"] == [0]
@@ -63,7 +66,7 @@ def of_words(words: Sequence[Meaning]) -> list[str]:
 
 def _beside(regrets: Floats, others: Floats, when: str) -> str:
     """Return the end of a sentence that sets regrets `[training seeds, runs]` against others."""
-    regrets, others = np.unique(np.stack([regrets, others], axis=1), axis=0).swapaxes(0, 1)
+    regrets, others = distinct_pairs(regrets, others)
     difference, ratio = difference_estimate(regrets, others), ratio_by_seed(regrets, others)
     if np.allclose(regrets, others, rtol=1e-9, atol=0):
         return f"is the same as {when}, in every episode"

@@ -30,8 +30,11 @@ def agent_names(n_agents: int) -> list[str]:
 
 def action_keys(rules: Rules) -> list[str]:
     """Return the parts of an action."""
-    has = {"arm": True, "message": rules.layout.message_size, "talk": rules.talk == "chosen"}
-    return [key for key, is_part in has.items() if is_part]
+    return [
+        "arm",
+        *["message"] * bool(rules.layout.message_size),
+        *["talk"] * (rules.talk == "chosen"),
+    ]
 
 
 def blank_messages(shape: tuple[int, ...], rules: Rules) -> Array:

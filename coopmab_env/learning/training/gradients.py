@@ -92,7 +92,9 @@ class Gradients:
         weights = weights._replace(slow=self._tuned(state, players))
         return state._replace(done=state.done + 1, weights=weights)
 
-    def _applied(self, weights: Parameters, optimiser: Any, gradients: list[Any]) -> Any:
+    def _applied(
+        self, weights: Parameters, optimiser: Any, gradients: list[Any]
+    ) -> tuple[Any, Any]:
         mean = jax.tree.map(lambda *each: sum(each) / len(each), *gradients)
         changes, optimiser = self._optimiser.update(mean, optimiser)
         return optax.apply_updates(weights, changes), optimiser

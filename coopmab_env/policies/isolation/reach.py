@@ -93,7 +93,8 @@ def globals_named(code: types.CodeType) -> tuple[list[str], list[str]]:
     names = list(code.co_names)
     for inner in code.co_consts:
         if isinstance(inner, types.CodeType):
-            loaded, names = loaded + globals_named(inner)[0], names + globals_named(inner)[1]
+            inner_loaded, inner_names = globals_named(inner)
+            loaded, names = loaded + inner_loaded, names + inner_names
     return loaded, names
 
 
