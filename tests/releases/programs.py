@@ -283,3 +283,47 @@ def a_saved_sb3_model():
 
     policy = learning.SB3Policy(PPO.load(DATA / "sb3-270ff45.zip"), sample=False)
     return [numbers(mab.evaluate(policy, small(), 6))]
+
+
+AGENTS_ALONE = """alarm-ucb coop-moss coop-thompson coop-ucb2 coop-ucb2-consensus
+coop-ucb2-no-channel coop-ucb2-tuned dducb discounted-ucb dpe2 fusion-centre gossip-ucb greedy
+pool-ucb posterior-ucb random silent-ucb switch-ucb talk-on-news trust-ucb ucb-network word-ucb"""
+AGENTS_THAT_COLLIDE = """claim-ucb good-enough mctopm mctopm-no-channel ranked-selfish rho-rand
+selective-learning selective-learning-consensus selective-learning-no-channel
+selective-learning-tuned selfish settlers sticky-ranks vacancy-ucb"""
+
+
+def every_hand_made_agent():
+    """Those that draw at random rest on the compiled engine's own draws."""
+    games = [
+        (AGENTS_ALONE, mab.load_scenario("paper/example1", horizon=120)),
+        (AGENTS_THAT_COLLIDE, mab.load_scenario("channel-access", horizon=120)),
+    ]
+    return [
+        numbers(mab.evaluate(name, scenario, 16, 2))
+        for names, scenario in games
+        for name in names.split()
+    ]
+
+
+BASELINES = DATA / "baselines-97ec245"
+STORED_BASELINES = {  # each file's scenario and method
+    "words-ippo": ("words", "ippo"),
+    "words-ippo-flat": ("words", "ippo"),
+    "words-ippo-torch": ("words", "ippo"),
+    "words-belief": ("words", "belief"),
+    "groups-dial": ("groups", "dial"),
+    "alarm-belief": ("alarm", "belief"),
+    "rare-mappo": ("suite/rare-v3", "mappo"),
+    "example1-vdn": ("paper/example1", "vdn"),
+    "example1-belief-torch": ("paper/example1", "belief"),
+}
+
+
+def the_baselines_weights(without_draws):
+    """`without_draws(path, method)` opens a file as a policy that takes its highest scores."""
+    rows = []
+    for name, (game, method) in STORED_BASELINES.items():
+        policy = without_draws(BASELINES / f"{name}.npz", method)
+        rows.append(mab.evaluate(policy, mab.load_scenario(game, horizon=60), 6, 1).final_regret)
+    return rows

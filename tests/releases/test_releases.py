@@ -19,7 +19,7 @@ from tests.releases.programs import DATA
 
 PINNED = {
     release: json.loads((DATA / f"release-{release}.json").read_text())
-    for release in ("0.1.0", "80c8429", "270ff45", "25063e8")
+    for release in ("0.1.0", "80c8429", "270ff45", "25063e8", "97ec245")
 }
 PROGRAMS = [  # the release, the program, the tolerance, and the marker of any library that it needs
     ("0.1.0", programs.batched_agents, 0, None),
@@ -100,6 +100,13 @@ def test_the_references_of_suite_v3_keep_their_regrets_and_an_entry_its_scores()
         np.testing.assert_allclose(row, expected, 1e-12)
 
 
+@pytest.mark.slow
+def test_every_hand_made_agent_keeps_its_regret():
+    pinned = PINNED["97ec245"]["every_hand_made_agent"]
+    for row, expected in zip(programs.every_hand_made_agent(), pinned, strict=True):
+        np.testing.assert_allclose(row, expected, 1e-12)
+
+
 def test_the_commands_json_holds_all_that_it_did(coopmab):
     printed, pinned = json.loads(coopmab(*shlex.split(COMMAND)).out), PINNED["0.1.0"]["command"]
     assert printed["scenario"] == pinned["scenario"]
@@ -111,7 +118,7 @@ def test_the_commands_json_holds_all_that_it_did(coopmab):
 @pytest.mark.parametrize("release", PINNED)
 def test_every_flag_agent_and_scenario_is_still_there(coopmab, release):
     pinned = PINNED[release]
-    for command, flags in pinned["flags"].items():
+    for command, flags in pinned.get("flags", {}).items():
         assert set(flags) <= set(coopmab(command, "--help").out.replace(",", " ").split())
     assert set(pinned.get("agents", [])) <= set(coopmab("list").out.split())
     for name, settings in pinned.get("scenarios", {}).items():
