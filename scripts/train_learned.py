@@ -12,10 +12,11 @@ from pathlib import Path
 import numpy as np
 
 from coopmab_env import Bernoulli, Gaussian, Scenario, load_scenario
+from coopmab_env.evaluation.work import Work
 from coopmab_env.learning import train
-from coopmab_env.learning.training.evolution import Evolution, as_parameters
+from coopmab_env.learning.methods import chosen
+from coopmab_env.learning.methods.evolution import Evolution, as_parameters
 from coopmab_env.learning.training.first_weights import starting_point
-from coopmab_env.learning.training.run import Request
 from coopmab_env.learning.training.session import Session
 from coopmab_env.policies.trained.index_parts import Outputs, Parameters, SeatInputs
 
@@ -82,10 +83,16 @@ def trained(kind):
     named, fields, steps = KINDS[kind]
     rng = np.random.default_rng(list(KINDS).index(kind))
     scenarios = [*map(load_scenario, named), *(random_scenario(rng, fields) for _ in range(4))]
-    request = Request("evolution", int(steps), 0)
     start = starting_point(scenarios[0].rules, 0, scout=kind in ("constrained", "split"))
     start = plain_start() if kind == "unconstrained" else start
-    return Session(Evolution(scenarios, request, start), scenarios, request).run()
+
+    class FromThatStart(Evolution):
+        def start(self, seed):
+            return start
+
+    choice = chosen("evolution", scenarios[0].rules)
+    method = FromThatStart(scenarios, choice.settings, int(steps))
+    return Session(method, choice, scenarios, {0: None}, Work()).trained()[0]
 
 
 if __name__ == "__main__":

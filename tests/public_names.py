@@ -9,7 +9,7 @@ PUBLIC = {
     "coopmab_env.authoring": "FormulaAgent Seat checked_number",
     "coopmab_env.learning": """
         ARM_FEATURES ArmNetwork Curve JaxPolicy NetworkPolicy RatioCallback SB3ArmPolicy SB3Policy
-        SingleSeatEnv TorchPolicy arm_columns features jaxmarl_env sb3_env tensor_game
+        SingleSeatEnv TorchPolicy arm_columns by_arm features jaxmarl_env sb3_env tensor_game
         torchrl_env train vector_env with_features with_flat_actions
     """,
     "coopmab_env.network": """

@@ -7,7 +7,6 @@ tests of that marker.
 import json
 import re
 import runpy
-import shutil
 
 import pytest
 
@@ -37,9 +36,6 @@ def snippets_by_marker():
 @pytest.mark.parametrize(("page", "snippets"), list(snippets_by_marker()))
 def test_snippets_run(page, snippets, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    if page.name == "README.md":  # whose snippets read the baselines' curves
-        curves = "examples/baselines/results/example1/mappo"
-        shutil.copytree(ROOT / curves, tmp_path / curves)
     monkeypatch.setenv("RAY_ENABLE_AUTO_CONNECT", "0")
     namespace = {"__name__": "__main__"}
     for number, code in enumerate(snippets, 1):

@@ -4,7 +4,7 @@ import io
 import json
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -38,18 +38,17 @@ def write_versioned(
     write_arrays(path, {"header": header, **arrays}, overwrite=overwrite)
 
 
-def read_versioned(
-    path: PathLike, kind: str, newest: int, known_by: str
+def versioned(
+    arrays: dict[str, Array], path: PathLike, kind: str, newest: int, known_by: Sequence[str]
 ) -> tuple[int, dict[str, Any]]:
-    """Return the format and values of a file of this kind, which holds the array `known_by`."""
-    arrays = read_arrays(path, kind)
+    """Return the format and values of a file of this kind, which has an array of `known_by`."""
     try:
         header = json.loads(arrays.pop("header").tobytes())
         version = int(header.pop("format"))
     except (KeyError, ValueError, TypeError, AttributeError):
         raise ForeignFile(f"{path} is not a {kind} file: it has no readable header") from None
-    if arrays and known_by not in arrays:
-        raise ForeignFile(f"{path} is not a {kind} file: it has no array {known_by!r}")
+    if arrays and arrays.keys().isdisjoint(known_by):
+        raise ForeignFile(f"{path} is not a {kind} file: it has no array {known_by[0]!r}")
     if version > newest:
         raise ValueError(
             f"{path} has {kind} format {version}, which is newer than this release reads "

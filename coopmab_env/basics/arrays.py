@@ -9,6 +9,7 @@ Array: TypeAlias = NDArray[Any]
 Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.integer[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
+Tensor: TypeAlias = Any  # an array of NumPy, JAX or PyTorch, in code that serves more than one
 
 
 def as_array(values: Any, dtype: Any = None) -> Array:

@@ -41,8 +41,8 @@ class RunFolder:
 
     @property
     def can_resume(self) -> bool:
-        """Whether the journal holds any finished work."""
-        return any(self.journal.rglob("*.npz"))
+        """Whether its journal, or that of a training seed in it, holds any finished work."""
+        return any(any(each.rglob("*.npz")) for each in _journals(self.path))
 
     @contextlib.contextmanager
     def claimed(self) -> Iterator[None]:
@@ -89,7 +89,7 @@ class RunFolder:
             raise FileExistsError(f"{self.path} holds a stopped run; {cure}")
         self._refuse_earlier_results()
         self.drop_journal()
-        if self.resume and self.has_flags:
+        if self.resume and self.has_flags and self.writes:
             note = "%s holds no stopped run, so this one starts from the beginning."
             logging.getLogger("coopmab").info(note, self.path)
 
@@ -107,6 +107,10 @@ class RunFolder:
 
     def _asking(self, option: str) -> str:
         return f"add --{option}" if self.has_flags else f"pass {option}=True"
+
+
+def _journals(folder: Path) -> list[Path]:
+    return [*folder.glob(_JOURNAL), *folder.glob(f"seed-*/{_JOURNAL}")]
 
 
 def has_stopped_run(folder: Path) -> bool:
@@ -134,9 +138,9 @@ def numbered_folder(command: str, resume: bool) -> Iterator[Path]:
 
 
 def _latest_stopped(command: str) -> Path:
-    for journal in sorted(Path("results").glob(f"{command}-*/{_JOURNAL}"), reverse=True):
-        with contextlib.suppress(ValueError), _locked(journal.parent):  # unless it is going on
-            return journal.parent
+    for folder in filter(_journals, sorted(Path("results").glob(f"{command}-*"), reverse=True)):
+        with contextlib.suppress(ValueError), _locked(folder):  # unless it is going on
+            return folder
     raise ValueError("there is no stopped run in results/ to resume; name its folder with --out")
 
 

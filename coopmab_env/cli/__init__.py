@@ -37,7 +37,8 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for _module in compare, train, study, sweep, rollout, listing, graph, reproduce, tune, benchmark:
-    app.command(_module.__name__.rpartition(".")[2].replace("listing", "list"))(_module.command)
+    _name = _module.__name__.rpartition(".")[2].replace("listing", "list")
+    app.command(_name, cls=getattr(_module, "Command", None))(_module.command)
 
 
 def _show_version(asked: bool) -> None:

@@ -38,6 +38,16 @@ def features(observations: ArrayLike, rules: Rules) -> Floats:
     return in_form(True, observations, rules)
 
 
+def by_arm(observations: ArrayLike, rules: Rules) -> Floats:
+    """Map observations `[..., D]` to the float32 rows `[..., N, F]` of `features="by-arm"`.
+
+    `arm_columns` names the columns. The rows show only the mean of an inbox, so ask an environment
+    for raw observations if your network should also read each neighbour's own message, which
+    `rules.layout.unpack(observations).inbox` holds.
+    """
+    return in_form(BY_ARM, observations, rules)
+
+
 def in_form(form: Form, observations: ArrayLike, rules: Rules) -> Floats:
     """Return observations in any form, by compiled code where that can compute it."""
     array = as_array(observations)

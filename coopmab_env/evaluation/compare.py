@@ -145,9 +145,9 @@ def _finished(teams: list[Team]) -> list[Team]:
         if team not in finished:
             files = [policy.path for policy in team.trained() if isinstance(policy.path, str)]
             which = files[0] if files else f"seed {number} of {len(teams)}"
-            warn(
-                f"{which} is left out of {team.label!r}, because its run was stopped before its end"
-            )
+            has_diverged = any(policy.has_diverged for policy in team.trained())
+            how = "diverged" if has_diverged else "was stopped before its end"
+            warn(f"{which} is left out of {team.label!r}, because its run {how}")
     return finished
 
 

@@ -13,7 +13,12 @@ from coopmab_env.basics.files import PathLike, as_path, check_free, write_atomic
 from coopmab_env.basics.tables import to_csv, to_json
 from coopmab_env.evaluation.evaluate import Evaluation
 from coopmab_env.evaluation.reports.report_text import scenario_line
-from coopmab_env.evaluation.results.curve_files import CurveData, read_curves
+from coopmab_env.evaluation.results.curve_files import (
+    PICTURE_FILE,
+    TABLE_FILE,
+    CurveData,
+    read_curves,
+)
 from coopmab_env.evaluation.results.statistics import (
     Estimate,
     Point,
@@ -30,8 +35,6 @@ from coopmab_env.policies.team import Policy, Team
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-TABLE_FILE, PICTURE_FILE = "learning.csv", "learning.png"
 
 
 class Curve:
@@ -84,18 +87,10 @@ class Curve:
 
     def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
         """Write learning.csv and learning.png. A curve may always replace its own earlier files."""
-        self.write(as_path(folder), overwrite, self.plot)
-
-    def write(self, folder: Path, overwrite: bool, draw: Callable[[], "Figure"]) -> None:
-        """As `save`, with another picture. Internal."""
-        from coopmab_env.basics.drawing import write_picture
-
-        records, overwrite = self._data().records(), overwrite or folder.resolve() in self._saved
-        for name in TABLE_FILE, PICTURE_FILE:
-            check_free(folder / name, overwrite)
-        write_atomically(folder / TABLE_FILE, to_csv(records), overwrite=overwrite)
-        self._saved.add(folder.resolve())
-        write_picture(folder / PICTURE_FILE, draw, overwrite)
+        path = as_path(folder)
+        overwrite = overwrite or path.resolve() in self._saved
+        write_curve(self.data(self.points), path, overwrite, self.plot)
+        self._saved.add(path.resolve())
 
     @staticmethod
     def plot_together(methods: Mapping[str, Any], axes: Any = None) -> "Figure":
@@ -117,9 +112,13 @@ class Curve:
             raise ValueError(f"the curves of {who} are of different scenarios; draw them apart")
         return learning_curves(curves, axes)
 
+    @property
+    def reference(self) -> str:
+        """The name of the agent whose regret every ratio divides by."""
+        return paper_agent(self.scenarios[0].rules)
+
     @functools.cached_property
-    def tuned_ratio(self) -> float:
-        """That of the reference's tuned form. Internal."""
+    def _tuned_ratio(self) -> float:
         return self._ratio(lambda scenario: tuned_agent(scenario.rules)).value
 
     @functools.cached_property
@@ -143,22 +142,36 @@ class Curve:
             warn(f"policy {team.label!r} {NOTE}")
         return result.final_regret
 
-    def _data(self) -> CurveData:
-        if not self.points:
+    def data(self, points: list[Point]) -> CurveData:
+        """Return some points on these episodes, with all that their picture shows. Internal."""
+        if not points:
             raise ValueError("the curve has no points yet; call add first")
         settings = to_json([each.settings() for each in self.scenarios])
         first, n_more = self.scenarios[0], len(self.scenarios) - 1
         return CurveData(
-            points=self.points,
-            reference=paper_agent(first.rules),
-            tuned=self.tuned_ratio,
+            points=points,
+            reference=self.reference,
+            tuned=self._tuned_ratio,
             hand_made=self._hand_made_ratio,
             title=scenario_line(first) + (f", and {n_more} more" if n_more else ""),
             game="game-" + hashlib.sha256(settings.encode()).hexdigest()[:8],
+            runs=self.runs,
         )
+
+
+def write_curve(
+    data: CurveData, folder: Path, overwrite: bool, draw: Callable[[], "Figure"]
+) -> None:
+    """Write a curve's table, and then its picture."""
+    from coopmab_env.basics.drawing import write_picture
+
+    for name in TABLE_FILE, PICTURE_FILE:
+        check_free(folder / name, overwrite)
+    write_atomically(folder / TABLE_FILE, to_csv(data.records()), overwrite=overwrite)
+    write_picture(folder / PICTURE_FILE, draw, overwrite)
 
 
 def _curves_in(given: Any) -> list[CurveData]:
     if isinstance(given, list | tuple):
         return [data for each in given for data in _curves_in(each)]
-    return [given._data()] if isinstance(given, Curve) else read_curves(given)
+    return [given.data(given.points)] if isinstance(given, Curve) else read_curves(given)

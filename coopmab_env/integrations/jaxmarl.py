@@ -14,7 +14,7 @@ from coopmab_env.game.dynamics.forms import BY_ARM, Form, checked_form, shape_of
 from coopmab_env.game.problem.scenario_files import ScenarioLike, load_scenario
 from coopmab_env.game.tensors.game import TensorGame, tensor_game
 from coopmab_env.game.tensors.state import TensorState
-from coopmab_env.integrations.recipes import recipe_for
+from coopmab_env.integrations.recipes import training_signal
 
 ByAgent = dict[str, Any]
 Step = tuple[ByAgent, TensorState, ByAgent, ByAgent, dict[str, Any]]
@@ -142,5 +142,5 @@ def jaxmarl_env(
     the message, and any choice to talk. Each entry of the info has one number for each agent.
     """
     scenario = load_scenario(scenario, **changes)
-    signal = recipe_for(scenario.rules).signal if signal is None else signal
+    signal = training_signal(scenario.rules) if signal is None else signal
     return JaxMARLEnv(tensor_game(scenario, "jax", signal=signal), features)

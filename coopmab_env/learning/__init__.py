@@ -6,7 +6,7 @@ Importing this needs neither PyTorch nor JAX. The names that do are imported whe
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from coopmab_env.environments.features import features
+from coopmab_env.environments.features import by_arm, features
 from coopmab_env.environments.single_seat import SingleSeatEnv
 from coopmab_env.environments.vector import vector_env
 from coopmab_env.environments.wrappers import with_features, with_flat_actions
@@ -47,6 +47,7 @@ __all__ = [
     "SingleSeatEnv",
     "TorchPolicy",
     "arm_columns",
+    "by_arm",
     "features",
     "jaxmarl_env",
     "sb3_env",

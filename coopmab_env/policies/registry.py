@@ -63,7 +63,7 @@ def _matches(pattern: str) -> list[str]:
 
 def _load_one(target: str, settings: dict[str, Any], text: str) -> Any:
     if _policy_files(target):
-        return _build(functools.partial(NetworkPolicy, target), settings, target)
+        return _build(functools.partial(NetworkPolicy.load, target), settings, target)
     source, colon, name = target.rpartition(":")
     registered = registered_agents()
     if not colon and target.endswith(".py"):

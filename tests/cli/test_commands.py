@@ -272,13 +272,6 @@ def test_rollout_gives_an_agent_the_form_that_it_needs(coopmab):
     assert "Live links: " in coopmab("rollout", "--agent=talk-on-news", "--horizon=10").out
 
 
-def test_train_without_the_extra_says_what_to_install(coopmab, monkeypatch):
-    monkeypatch.setitem(sys.modules, "stable_baselines3", None)
-    done = coopmab("train", "--method=ppo")
-    assert done.code == 1 and "pip install '.[train]'" in done.err
-    assert not list(Path().glob("results/*"))
-
-
 @pytest.mark.skipif(sys.platform == "win32", reason="it needs POSIX signals")
 def test_ctrl_c_during_start_up_prints_no_traceback(tmp_path):
     (tmp_path / "pettingzoo.py").write_text("import signal; signal.raise_signal(signal.SIGINT)")

@@ -20,12 +20,12 @@ from coopmab_env import (
 )
 from coopmab_env.game.dynamics.block import Episodes
 from coopmab_env.learning import NetworkPolicy, train
-from coopmab_env.learning.training import evolution
-from coopmab_env.learning.training.evolution import N_WEIGHTS, as_parameters, should_write
+from coopmab_env.learning.methods import evolution
+from coopmab_env.learning.methods.evolution import N_WEIGHTS, as_parameters, should_write
 from coopmab_env.learning.training.first_weights import starting_point
 from coopmab_env.learning.training.population import Population
 from coopmab_env.policies.registry import load_policy
-from coopmab_env.policies.trained.policy_files import IndexWeights
+from coopmab_env.policies.trained.weights import IndexWeights
 from tests.commands import COOPMAB, heed_ctrl_c, wait_until
 from tests.playing import mostly_slow, random_scenario, small
 
@@ -195,10 +195,10 @@ def test_the_command_loses_nothing_to_a_signal(tmp_path, how):
         1,
     ),
 )
-def test_the_command_needs_no_pytorch_and_shows_the_start_and_the_rival(
+def test_the_command_needs_no_jax_and_shows_the_start_and_the_rival(
     coopmab, monkeypatch, scenario, rival, in_numpy
 ):
-    monkeypatch.setitem(sys.modules, "torch", None)
+    monkeypatch.setitem(sys.modules, "jax", None)
     done = coopmab(
         "train", "--scenario", scenario, "--horizon=20", "--steps=3e4", "--runs=9", "--json"
     )
@@ -207,7 +207,6 @@ def test_the_command_needs_no_pytorch_and_shows_the_start_and_the_rival(
     }
     assert " left" in next(line for line in done.err.splitlines() if line.startswith("training"))
     assert Path("results/train-001/learning.csv").read_text().splitlines()[1].startswith("0,")
-    assert "pip install '.[train]'" in coopmab("train", "--method=ppo").err
 
 
 @pytest.mark.parametrize("name", ["private-means", "priced-talk", "learned-messages"])

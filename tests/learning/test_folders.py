@@ -1,14 +1,16 @@
 """A training run's folder: locks, finished and stopped runs, and what counts as a seed."""
 
 import dataclasses
+import json
+from pathlib import Path
 
 import pytest
 
 from coopmab_env import ArmFamily, Scenario, compare
 from coopmab_env.basics.run_folder import RunFolder
 from coopmab_env.learning import NetworkPolicy, train
-from coopmab_env.learning.training import checkpoints, evolution
-from coopmab_env.learning.training.evolution import Plan, population_of
+from coopmab_env.learning.methods import evolution
+from coopmab_env.learning.training import run
 
 pytestmark = pytest.mark.usefixtures("in_numpy")
 TINY, HOW = Scenario("line:2", horizon=3), {"steps": 300, "workers": 1}
@@ -82,11 +84,57 @@ def test_a_checkpoint_that_fails_does_not_end_the_run(tmp_path, monkeypatch):
     def refuse(*_, **__):
         raise PermissionError("held open")
 
-    monkeypatch.setattr(checkpoints, "write_arrays", refuse)
+    monkeypatch.setattr(run, "write_arrays", refuse)
     with pytest.warns(UserWarning, match="training goes on"):
         assert not train(TINY, out=tmp_path, **HOW).interrupted
 
 
 def test_a_large_budget_makes_more_updates_and_not_larger_ones():
-    plan = Plan.of([population_of(TINY, writes=False)], 10**12)
+    plan = evolution.Plan.of([evolution.population_of(TINY, writes=False)], 10**12)
     assert plan.pairs < 10**5 and plan.updates * plan.pulls == pytest.approx(1e12, rel=1e-3)
+
+
+BRIEF = "train", "--graph=line:2", "--horizon=30", "--steps=2000", "--runs=8", "--workers=1"
+
+
+def test_seeds_train_as_they_would_alone_and_share_one_row(coopmab):
+    done = coopmab(*BRIEF, "--seed=4", "--seeds=2", "--out=both", "--json")
+    coopmab(*BRIEF, "--seed=5", "--out=alone")
+    assert sorted(path.name for path in Path("both").iterdir()) == ["seed-4", "seed-5"]
+    first, second, alone = (
+        NetworkPolicy(f"{name}/policy.npz").weights.arm
+        for name in ("both/seed-4", "both/seed-5", "alone")
+    )
+    assert (second == alone).all() and (first != alone).any()
+    flags = "--graph=line:2", "--horizon=30", "--runs=8", "--json"
+    again = coopmab("compare", *flags, "--agent=both/seed-*/policy.npz")
+    rows = [json.loads(each.out)["policies"][0] for each in (done, again)]
+    assert rows[0]["policy"] == "trained" and rows[0]["regret"] == rows[1]["regret"]
+
+
+def test_a_finished_run_is_not_trained_over_and_is_scored_as_asked(coopmab):
+    coopmab(*BRIEF, "--seeds=2", "--out=o")
+    saved = Path("o/seed-1/policy.npz").read_bytes()
+    assert "--overwrite" in coopmab(*BRIEF, "--seeds=2", "--out=o").err
+    assert "steps was" in coopmab(*BRIEF, "--seeds=2", "--out=o", "--resume", "--steps=9e3").err
+    assert "5 paired runs" in coopmab(*BRIEF, "--seeds=2", "--out=o", "--resume", "--runs=5").out
+    assert Path("o/seed-1/policy.npz").read_bytes() == saved
+
+
+def test_another_runs_curve_is_not_replaced_unasked(tmp_path):
+    (tmp_path / "learning.csv").write_text("mine")
+    with pytest.raises(FileExistsError, match="overwrite=True"):
+        train(TINY, out=tmp_path, **HOW)
+    assert (tmp_path / "learning.csv").read_text() == "mine"
+
+
+def test_a_tilde_is_the_home_folder_for_every_file(coopmab, monkeypatch, tmp_path):
+    for name in "HOME", "USERPROFILE":
+        monkeypatch.setenv(name, str(tmp_path / "home"))
+    coopmab(*BRIEF, "--seeds=1", "--out=~/run")
+    written = {path.relative_to(tmp_path).as_posix() for path in tmp_path.rglob("*.*")}
+    assert written == {"home/run/seed-0/policy.npz", "home/run/seed-0/learning.csv"}
+
+
+def test_the_progress_line_names_what_its_ratio_divides_by(coopmab):
+    assert "times coop-ucb2's regret" in coopmab(*BRIEF).err

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from coopmab_env import Gaussian, batched_env, compare, evaluate, load_scenario
 from coopmab_env.game.dynamics.seat import Seat
 from coopmab_env.learning import train
-from coopmab_env.learning.training.train import beyond_talkers
+from coopmab_env.learning.methods.gradients import Gradients, beyond_talkers
 from coopmab_env.policies.trained.talker import Talker
 from coopmab_env.policies.trained.talker_parts import Algebra
 from tests.playing import assert_identical, mostly_slow
@@ -69,15 +69,6 @@ def test_the_shipped_weights_beat_the_reference_and_with_poor_links_silence(game
         assert report["learned"].ratio.high < 1
 
 
-def test_without_jax_it_says_what_to_install_and_evolution_points_to_it(
-    coopmab, monkeypatch, in_numpy
-):
-    monkeypatch.setitem(sys.modules, "jax", None)
-    assert "pip install '.[jax]'" in coopmab("train", "--method=gradients").err
-    done = coopmab("train", "--scenario=words", "--horizon=5", "--steps=1e3", "--runs=2")
-    assert "--method gradients" in done.err and "word-ucb" in done.out
-
-
 @pytest.mark.jax
 @pytest.mark.parametrize(
     ("changes", "named"),
@@ -124,33 +115,7 @@ def test_training_computes_what_playing_computes(game, changes):
 
 
 @pytest.mark.jax
-def test_soap_descends_a_slanted_valley_far_sooner_than_adam():
-    import jax
-    import optax
-
-    from coopmab_env.learning.training.soap import soap
-
-    rng = np.random.default_rng(0)
-    inputs = np.linalg.qr(rng.normal(size=(6, 6)))[0] * np.logspace(0, -2, 6)
-
-    def distance_after(optimiser):
-        def step(carried, _):
-            weights, state = carried
-            gradient = (weights - 1) @ inputs @ inputs.T
-            change, state = optimiser.update(gradient, state)
-            return (weights + change, state), None
-
-        first = jax.numpy.asarray(np.random.default_rng(1).normal(size=(3, 6)))
-        return abs(jax.lax.scan(step, (first, optimiser.init(first)), length=200)[0][0] - 1).mean()
-
-    rate = optax.cosine_decay_schedule(0.1, 200)
-    assert distance_after(soap(rate)) < 0.2 * distance_after(optax.adam(rate, b2=0.99))
-
-
-@pytest.mark.jax
 def test_a_short_training_lowers_regret_and_resumes_as_if_unbroken(tmp_path, monkeypatch):
-    from coopmab_env.learning.training.gradients import Gradients
-
     whole = train(SHORT, method="gradients", steps=6_000_000)
     rows = {"trained": whole.policy, "untrained": whole.untrained, "silent": "silent-ucb"}
     report = compare(rows, SHORT, 2000, reference="silent")

@@ -8,7 +8,7 @@ import pytest
 from coopmab_env import compare, evaluate, load_scenario
 from coopmab_env.learning import NetworkPolicy
 from coopmab_env.policies.registry import split_settings
-from coopmab_env.policies.trained.policy_files import Weights
+from coopmab_env.policies.trained.weights import Weights
 from tests.playing import assert_identical, small
 from tests.trained import DATA, POLICY, shipped
 
@@ -45,7 +45,7 @@ def test_arms_follow_the_softmax_and_talk_its_log_odds(engine):
 def test_damaged_newer_and_foreign_files_are_named(tmp_path):
     arrays, path = dict(np.load(POLICY)), tmp_path / "p.npz"
     for changes, message in [
-        ({"header": np.frombuffer(b'{"format": 4}', np.uint8)}, "policy format 4.*upgrade"),
+        ({"header": np.frombuffer(b'{"format": 5}', np.uint8)}, "policy format 5.*upgrade"),
         ({"score": arrays["score"][1:]}, "damaged: score must be"),
         ({"bias": arrays["bias"] * np.nan}, "damaged: bias must be finite"),
     ]:

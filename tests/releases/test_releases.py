@@ -4,6 +4,7 @@
 ever regenerated.
 """
 
+import dataclasses
 import importlib
 import inspect
 import json
@@ -13,6 +14,7 @@ import numpy as np
 import pytest
 
 import coopmab_env as mab
+from coopmab_env.learning import NetworkPolicy
 from tests.playing import mostly_slow
 from tests.releases import programs
 from tests.releases.programs import DATA
@@ -105,6 +107,15 @@ def test_every_hand_made_agent_keeps_its_regret():
     pinned = PINNED["97ec245"]["every_hand_made_agent"]
     for row, expected in zip(programs.every_hand_made_agent(), pinned, strict=True):
         np.testing.assert_allclose(row, expected, 1e-12)
+
+
+def test_the_baselines_weights_make_the_choices_that_they_did():
+    def without_draws(path, method):
+        weights = NetworkPolicy.load(path, method=method).weights
+        return NetworkPolicy(dataclasses.replace(weights, draws_words=False), temperature=0)
+
+    played = programs.the_baselines_weights(without_draws)
+    np.testing.assert_allclose(played, PINNED["97ec245"]["the_baselines_weights"], 1e-9)
 
 
 def test_the_commands_json_holds_all_that_it_did(coopmab):

@@ -7,12 +7,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from coopmab_env.basics.arrays import Floats, Ints
 from coopmab_env.basics.drawing import band, ink, own_or_given, panels, plain_log_ticks
 from coopmab_env.basics.labels import plot_text
 from coopmab_env.evaluation.reports.report_text import figure_text, marked, scenario_line
 from coopmab_env.evaluation.results.curve_files import CurveData
 from coopmab_env.evaluation.results.rows import Row
-from coopmab_env.evaluation.results.statistics import Estimate
+from coopmab_env.evaluation.results.statistics import Estimate, Point
+
+_MARKERS = ".x+1"  # for each round of the ten colours
 
 
 def draw_rows(axes: Axes, rows: Mapping[str, Row]) -> None:
@@ -30,15 +33,22 @@ def learning_curves(methods: Mapping[str, Sequence[CurveData]], axes: Axes | Non
     figure, axes = own_or_given(axes)
     bands = [_band_of(len(seeds)) for seeds in methods.values()]
     shared = bands[0] if len(bands) > 1 and len({*bands}) == 1 else None  # the legend's title
-    for (label, seeds), band_is in zip(methods.items(), bands, strict=True):
-        _draw_seeds(axes, label, seeds, label if shared else f"{label}, {band_is}")
-    about = max((each for seeds in methods.values() for each in seeds), key=lambda x: x.game)
+    for index, (label, seeds) in enumerate(methods.items()):
+        entry = label if shared else f"{label}, {bands[index]}"
+        _draw_seeds(axes, seeds, plot_text(entry), _MARKERS[index // 10 % len(_MARKERS)])
+
+    # The lines are those that were measured on the most episodes, whatever the methods' order.
+    every = [each for seeds in methods.values() for each in seeds]
+    about = max(every, key=lambda each: (each.game, each.runs, each.hand_made))
     reference = plot_text(about.reference or "the paper's agent")
     lines = [(1, "--", reference), (about.tuned, ":", f"{reference}, tuned")]
     for level, style, label in [*lines, (about.hand_made, "-.", "the best hand-made team")]:
         if level > 0:
             axes.axhline(level, color=ink(), ls=style, lw=1, label=label)
-    axes.set(xlabel="agent-steps (millions)", ylabel=f"regret over {reference}'s", yscale="log")
+
+    if not any(point.steps for each in every for point in each.points):
+        axes.set_xlim(1, 1e6)
+    axes.set(xlabel="agent-steps", xscale="log", ylabel=f"regret over {reference}'s", yscale="log")
     axes.set_title(plot_text(about.title), fontsize=10, wrap=True)
     low, high = axes.get_ylim()
     plain_log_ticks(axes.yaxis, (1, 2, 3, 5, 7) if high < 50 * low else (1, 3))
@@ -57,20 +67,33 @@ def _band_of(n_seeds: int) -> str:
     return f"mean and range of {n_seeds} seeds" if n_seeds > 1 else "with a 95% band"
 
 
-def _draw_seeds(axes: Axes, label: str, seeds: Sequence[CurveData], entry: str) -> None:
-    """One seed has its 95% band. Several have their mean and range, as far as all have come."""
-    tables = [np.array(sorted((x, *ratio) for x, _, ratio in each.points)).T for each in seeds]
-    steps, mean, margin = tables[0]
-    low, high = np.maximum(mean - margin, mean / 3), mean + margin
+def _draw_seeds(axes: Axes, seeds: Sequence[CurveData], label: str, marker: str) -> None:
+    """One seed has its 95% band. Several have the mean and the range of those that came so far.
+
+    Step 0 has no place on a logarithmic axis, so a triangle at the left edge shows the start.
+    """
+    steps = np.unique([point.steps for each in seeds for point in each.points if point.steps])
+    ratios = np.array([_ratios_at(steps, each.points, "value") for each in seeds])
     if len(seeds) > 1:
-        steps = np.unique(np.concatenate([table[0] for table in tables]))
-        steps = steps[np.all([(steps >= x[0]) & (steps <= x[-1]) for x, _, _ in tables], axis=0)]
-        if not len(steps):
-            raise ValueError(f"the curves of {label!r} have no steps in common")
-        ratios = np.array([np.interp(steps, x, ratio) for x, ratio, _ in tables])
-        mean, low, high = ratios.mean(axis=0), ratios.min(axis=0), ratios.max(axis=0)
-    (line,) = axes.plot(steps / 1e6, mean, marker=".", label=plot_text(entry))
-    axes.fill_between(steps / 1e6, low, high, color=line.get_color(), alpha=0.2, lw=0)
+        low, high = np.nanmin(ratios, axis=0), np.nanmax(ratios, axis=0)
+    else:
+        low, high = (_ratios_at(steps, seeds[0].points, end) for end in ("low", "high"))
+        low = np.maximum(low, ratios[0] / 3)
+    (line,) = axes.plot(steps, np.nanmean(ratios, axis=0), marker=marker, label=label)
+    axes.fill_between(steps, low, high, color=line.get_color(), alpha=0.2, lw=0)
+    if starts := [point.ratio.value for each in seeds for point in each.points if not point.steps]:
+        start, edge = float(np.mean(starts)), axes.get_yaxis_transform()
+        axes.scatter(0, start, color=line.get_color(), marker=">", transform=edge, clip_on=False)
+        axes.update_datalim([(1, start)], updatex=False)
+
+
+def _ratios_at(steps: Ints, points: Sequence[Point], part: str) -> Floats:
+    """Interpolate as the picture does. Outside a seed's own points there is NaN."""
+    own = sorted(point for point in points if point.steps)
+    if not own:
+        return np.full(len(steps), np.nan)
+    known = np.log([point.steps for point in own]), [getattr(point.ratio, part) for point in own]
+    return np.asarray(np.interp(np.log(steps), *known, left=np.nan, right=np.nan))
 
 
 def comparison(rows: Mapping[str, Row]) -> Figure:

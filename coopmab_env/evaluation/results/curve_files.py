@@ -11,6 +11,9 @@ from coopmab_env.basics import files
 from coopmab_env.basics.cells import number, separator_of
 from coopmab_env.evaluation.results.statistics import Estimate, Point
 
+TABLE_FILE = "learning.csv"
+PICTURE_FILE = "learning.png"
+
 
 class CurveData(NamedTuple):
     """A curve's points, and what its picture shows beside them. Older files have only points."""
@@ -21,6 +24,7 @@ class CurveData(NamedTuple):
     hand_made: float = math.nan  # that of the best hand-made team
     title: str = ""
     game: str = ""  # a digest of the scenarios
+    runs: float = 0  # the episodes of each scenario that a point plays
 
     def records(self) -> list[dict[str, Any]]:
         """Return a record for each point."""
@@ -38,7 +42,7 @@ def read_curves(pattern: files.PathLike) -> list[CurveData]:
     found = [path] if path.exists() else sorted(map(Path, glob.glob(str(path))))  # noqa: PTH207
     if not found:
         raise FileNotFoundError(f"there is no file {path}")
-    return [_read(each / "learning.csv" if each.is_dir() else each) for each in found]
+    return [_read(each / TABLE_FILE if each.is_dir() else each) for each in found]
 
 
 def _read(path: Path) -> CurveData:
@@ -52,6 +56,7 @@ def _read(path: Path) -> CurveData:
         points = [_point(row) for row in rows]
         about: dict[str, Any] = {k: rows[0].get(k, "") for k in ("reference", "title", "game")}
         about |= {name: _number(rows[0].get(name, "")) for name in ("tuned", "hand_made")}
+        about["runs"] = _number(rows[0].get("runs", "0"))
     except KeyError as error:
         raise ValueError(f"{path} is not a learning curve: it has no column {error}") from None
     except (ValueError, csv.Error) as error:

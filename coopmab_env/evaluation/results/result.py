@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from coopmab_env.basics.archive import read_versioned, write_versioned
+from coopmab_env.basics.archive import read_arrays, versioned, write_versioned
 from coopmab_env.basics.arrays import Floats, Ints
 from coopmab_env.basics.files import PathLike, write_atomically
 from coopmab_env.basics.tables import to_csv, to_json
@@ -144,7 +144,8 @@ class Result:
 
 def load_result(path: PathLike) -> Result:
     """Open a file from `Result.save`. Nothing in it is run or imported."""
-    version, values = read_versioned(path, "result", RESULT_FORMAT, known_by="final_regret")
+    arrays = read_arrays(path, "result")
+    version, values = versioned(arrays, path, "result", RESULT_FORMAT, known_by=["final_regret"])
     if version == 1:
         with contextlib.suppress(KeyError, TypeError):  # what is missing is named below
             values |= _added_since_format_1(values)

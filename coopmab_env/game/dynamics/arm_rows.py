@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,12 @@ def unit_of_means(rules: Rules) -> float:
 
 def named_columns(seat: Seat, xp: Any = np) -> dict[str, Value]:
     """Return each column, per arm or per seat. `xp` is NumPy, or the array API of the seat."""
+    of_messages = _message_columns(seat, xp).items()
+    return own_columns(seat, xp) | {name: xp.astype(x, xp.float32) for name, x in of_messages}
+
+
+def own_columns(seat: Seat, xp: Any = np) -> dict[str, Value]:
+    """Return the columns that come before those of the written messages."""
     rules, centre, unit = seat.rules, seat.rules.prior[0], unit_of_means(seat.rules)
 
     def single(values: Value) -> Value:
@@ -78,7 +85,15 @@ def named_columns(seat: Seat, xp: Any = np) -> dict[str, Value]:
         columns["busy"] = xp.sqrt(single(seat.counts) * rules.n_pooled) * columns["early"]
     if rules.talk == "chosen":
         columns["unsent"] = unsent_feature(seat, xp)
-    return columns | {name: single(x) for name, x in _message_columns(seat, xp).items()}
+    return columns
+
+
+def heard_means(seat: Seat, parts: Sequence[Any], xp: Any = np) -> list[Value]:
+    """Return these slices of the mean message of the neighbours that were heard."""
+    neighbours = seat.neighbours
+    n_heard = neighbours.total(neighbours.heard)
+    share = 1 / xp.where(n_heard > 1, n_heard, 1)
+    return [share * neighbours.total(neighbours.messages[part]) for part in parts]
 
 
 def _message_columns(seat: Seat, xp: Any) -> dict[str, Value]:
@@ -87,9 +102,5 @@ def _message_columns(seat: Seat, xp: Any) -> dict[str, Value]:
     parts = [np.s_[..., start : start + size] for start in range(0, width, size)]
     columns = {f"message_{c}": seat.messages[part] for c, part in enumerate(parts)}
     if seat.rules.inbox:
-        neighbours = seat.neighbours
-        n_heard = neighbours.total(neighbours.heard)
-        share = 1 / xp.where(n_heard > 1, n_heard, 1)
-        for c, part in enumerate(parts):
-            columns[f"heard_{c}"] = share * neighbours.total(neighbours.messages[part])
+        columns |= {f"heard_{c}": mean for c, mean in enumerate(heard_means(seat, parts, xp))}
     return columns

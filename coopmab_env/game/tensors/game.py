@@ -125,29 +125,35 @@ class TensorGame:
 
     def restart(self, key: Any, state: TensorState, which: Any) -> TensorState:
         """Return the state with fresh games wherever `which[B]` is true."""
-        xp, n_envs = self._backend.xp, len(state.step)
+        n_envs = len(state.step)
         which = self._checked("which", which, (n_envs,)) > 0
+        return self.replaced(state, self.reset(key, n_envs), which)
+
+    def replaced(self, state: TensorState, others: TensorState, which: Any) -> TensorState:
+        """Return the state with the games of `others` wherever `which[B]` is true. Internal."""
+        xp = self._backend.xp
         return TensorState._make(
-            xp.where(xp.reshape(which, (n_envs, *[1] * (old.ndim - 1))), fresh, old)
-            for fresh, old in zip(self.reset(key, n_envs), state, strict=True)
+            xp.where(xp.reshape(which, (len(which), *[1] * (old.ndim - 1))), new, old)
+            for new, old in zip(others, state, strict=True)
         )
 
     def observe(self, state: TensorState) -> Any:
         """Return the observations `[B, M, D]`, laid out as in every other environment."""
-        seat, xp = self._seat(state), self._backend.xp
+        seat, xp = self.seat(state), self._backend.xp
         parts = [getattr(seat, name) for name in self.rules.layout.places]
         flat = (xp.reshape(x, (*x.shape[:2], int(np.prod(x.shape[2:])))) for x in parts)
         return xp.concat(list(flat), axis=-1)
 
     def features(self, state: TensorState) -> Any:
         """Return the `features`, `[B, M, F]`. A message x shows as x / (1 + |x|)."""
-        return computed(True, self._seat(state), self._backend.xp)
+        return computed(True, self.seat(state), self._backend.xp)
 
     def by_arm(self, state: TensorState) -> Any:
         """Return a row for each arm, `[B, M, N, F]`, whose columns `arm_columns` names."""
-        return computed(BY_ARM, self._seat(state), self._backend.xp)
+        return computed(BY_ARM, self.seat(state), self._backend.xp)
 
-    def _seat(self, state: TensorState) -> TensorSeat:
+    def seat(self, state: TensorState) -> TensorSeat:
+        """Return the observations by name. Internal."""
         return TensorSeat(state, self.rules, self._backend, self._ranks, self.round.arms)
 
     def _checked(self, name: str, values: Any, shape: tuple[int, ...]) -> Any:

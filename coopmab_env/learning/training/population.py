@@ -19,13 +19,13 @@ from coopmab_env.game.dynamics.draws import Draws, draw_episodes
 from coopmab_env.game.dynamics.game import NumpyBatch, episode_bytes
 from coopmab_env.game.dynamics.seat import NO_ARM, Seat
 from coopmab_env.game.problem.scenario import Scenario
-from coopmab_env.learning.training.run import TRAINING_SEEDS
 from coopmab_env.policies.formula import FormulaAgent, formula_of
 from coopmab_env.policies.team import Team
 
 if TYPE_CHECKING:
     from coopmab_env.compiler.player import CompiledPlayer
 
+TRAINING_SEEDS = 2**66  # training with seed s plays seed TRAINING_SEEDS + s
 WeightedFormula = Callable[[Seat, Any], Any]  # from a seat and flat weights to the action
 
 
@@ -133,6 +133,13 @@ class Players:
         regrets = [np.concatenate([future.result() for future in some]) for some in futures]
         self.seconds += time.monotonic() - started
         return regrets
+
+    def of_one(
+        self, populations: Sequence[Population], weights: Floats, episodes: Episodes
+    ) -> list[Floats]:
+        """Return the regrets of one set of weights in each population, without tracing it again."""
+        repeated = np.tile(weights, (episodes.size, 1, 1))
+        return [each[:, 0] for each in self([Job(p, repeated, episodes) for p in populations])]
 
     def in_update(
         self, populations: Sequence[Population], variants: Sequence[Floats], seed: int, update: int

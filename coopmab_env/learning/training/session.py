@@ -1,185 +1,169 @@
-"""What evolution and gradients share: the updates in turn, the curve, checkpoints and progress."""
+"""The one piece of code that looks after training: it takes some seeds' runs to their end."""
 
 import contextlib
-import os
+import dataclasses
+import hashlib
+import logging
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
-from coopmab_env.basics.arrays import Floats
 from coopmab_env.basics.progress import shown_progress
-from coopmab_env.basics.version import __version__
+from coopmab_env.basics.run_folder import RunFolder
 from coopmab_env.compiler import WIDTH
 from coopmab_env.evaluation.curve import Curve
-from coopmab_env.evaluation.results.statistics import Point
+from coopmab_env.evaluation.results.statistics import Estimate
 from coopmab_env.evaluation.tuning import TUNING_SEEDS
+from coopmab_env.evaluation.work import Work
+from coopmab_env.game.arms.families import ArmFamily, episode_means
+from coopmab_env.game.arms.settings import is_built_in
 from coopmab_env.game.dynamics.block import Episodes
 from coopmab_env.game.problem.scenario import Scenario
-from coopmab_env.learning.training.checkpoints import Checkpoint, fingerprint, finished_run
-from coopmab_env.learning.training.population import Job, Players, Population
-from coopmab_env.learning.training.run import Request, Training
-from coopmab_env.policies.trained.network_policy import NetworkPolicy
+from coopmab_env.learning.methods import Choice
+from coopmab_env.learning.training.method import Method
+from coopmab_env.learning.training.population import Players
+from coopmab_env.learning.training.run import Run, Training
 
-_POINTS = 10  # on the curve, after the one at step 0
+_POINTS = 12  # on the curve, after the one at step 0
+_FIRST_POINT = 0.002  # of the run
 _CURVE_SHARE = 0.01  # of the training's pulls, for each point
-_SECONDS_BETWEEN_SAVES = 2
-
-
-class Method(Protocol):
-    """A way to train. Its state is never changed in place, and counts its updates in `done`."""
-
-    populations: list[Population]  # one for each scenario
-    first: Any
-    steps: int  # that were asked for
-    updates: int
-    pulls: int  # in each update
-
-    def updated(self, state: Any, players: Players) -> Any:
-        """Return the state after one more update."""
-
-    def flat(self, state: Any) -> Floats:
-        """Return the policy's weights as a population takes them."""
-
-    def weights(self, state: Any, about: dict[str, Any]) -> Any:
-        """Return the policy's weights as a policy file holds them."""
-
-    def arrays(self, state: Any) -> dict[str, Any]:
-        """Return the state for a checkpoint."""
-
-    def restored(self, arrays: dict[str, Any]) -> Any:
-        """Return the state of a checkpoint."""
+_SECONDS_IN_A_STRETCH = 1.0  # of updates, between two looks at the runs
+_LOGGER = logging.getLogger("coopmab")
 
 
 class Session:
-    """One run of a method on some scenarios."""
+    """A method on some scenarios, with a run for each seed in `folders`.
 
-    def __init__(self, method: Method, scenarios: Sequence[Scenario], request: Request) -> None:
-        self._method, self._scenarios, self._request = method, scenarios, request
-        self._state, self._curve = method.first, list[Point]()
-        self._checkpoint: Checkpoint | None = None
-        self._about: dict[str, Any] = {
-            "method": request.method,
-            "seed": request.seed,
-            "scenario": scenarios[0].settings(),
-            "other_scenarios": [scenario.settings() for scenario in scenarios[1:]],
-        }
+    A run's updates depend on its seed alone, and not on where it was stopped or how often it was
+    looked at.
+    """
+
+    def __init__(
+        self,
+        method: Method,
+        choice: Choice,
+        scenarios: Sequence[Scenario],
+        folders: Mapping[int, RunFolder | None],
+        work: Work,
+    ) -> None:
+        self._method, self._name, self._work = method, choice.name, work
+        about: dict[str, Any] = {"method": choice.name}
+        if settings := dataclasses.asdict(choice.settings):
+            about["settings"] = settings
+        about["scenario"], *about["other_scenarios"] = (each.settings() for each in scenarios)
+        digests = [_digest(scenario.arms) for scenario in scenarios]
+        self._runs = [
+            Run(method, about | {"seed": seed}, folder, digests) for seed, folder in folders.items()
+        ]
+
         pulls = sum(scenario.n_agents * scenario.horizon for scenario in scenarios)
-        runs = int(np.clip(_CURVE_SHARE * method.steps / pulls / WIDTH, 2, 256)) * WIDTH
-        self._measured, self._curve_pulls = Curve(scenarios, runs), runs * pulls
-        self._measured.workers = request.work.workers
+        groups_of_lanes = _CURVE_SHARE * method.updates * method.pulls / pulls / WIDTH
+        self._curve = Curve(scenarios, int(np.clip(groups_of_lanes, 1, 256)) * WIDTH)
+        self._curve.workers, self._curve.probes = work.workers, False
+        spread = np.geomspace(max(1, _FIRST_POINT * method.updates), method.updates, _POINTS)
+        self._due = {round(update) for update in spread}
 
-    def run(self) -> Training:
-        """Train until the steps are spent, or Ctrl-C is pressed."""
-        self._resume()
+    def trained(self, logs: Sequence[Path] = ()) -> list[Training]:
+        """Train until the steps are spent or Ctrl-C is pressed, and save each run in its folder.
+
+        `logs` are folders for TensorBoard, one for each seed.
+        """
         started = time.monotonic()
-        self._origin = started - (self._curve[-1].seconds if self._curve else 0)
         with contextlib.ExitStack() as stack:
-            workers = stack.enter_context(self._request.work.pool())
-            self._players = Players(*workers)
+            self._players = Players(*stack.enter_context(self._work.pool()))
             stack.callback(self._players.stop.fill, 1)
+            for run, folder in zip(self._runs, logs, strict=False):
+                run.log_to(folder, stack)
             try:
                 self._make_updates(stack)
             except KeyboardInterrupt:
-                if not self._curve:
+                if not all(run.points or run.is_recalled for run in self._runs):
                     raise
-            self._save()
-            if self._curve[-1].steps < self._state.done * self._method.pulls:
-                self._curve.append(self._point(self._state))
-        share = self._players.seconds / (time.monotonic() - started)
-        return self._training(self._policy(self._state), share)
-
-    def recall(self, folder: Path) -> Training:
-        """Return this very run from the folder in which it has finished before."""
-        about = self._about | {"steps": self._method.updates * self._method.pulls}
-        policy, self._curve = finished_run(folder, about)
-        return self._training(policy, env_share=np.nan)
-
-    def _resume(self) -> None:
-        if self._request.folder is None:
-            return
-        draws = [fingerprint(scenario.arms) for scenario in self._scenarios]
-        settings = {"version": __version__, "steps": self._method.steps, "the arms' draws": draws}
-        self._checkpoint = Checkpoint(self._request.folder, self._about | settings)
-        if kept := self._checkpoint.read(self._method.restored):
-            self._state, self._curve = kept
+            for run in self._runs:
+                run.write_checkpoint()
+            env_share = self._players.seconds / (time.monotonic() - started)
+            return [self._ended(run, env_share) for run in self._runs]
 
     def _make_updates(self, stack: contextlib.ExitStack) -> None:
-        method, show, saved = self._method, None, 0.0
-        log = stack.enter_context(_tensorboard(self._request.tensorboard))
-        if not self._curve:
-            self._curve = [self._point(self._state)]
-            log(self._curve[0])
-        due = {method.updates * point // _POINTS for point in range(1, _POINTS + 1)}
-        while self._state.done < method.updates:
-            started = time.monotonic()
-            state = method.updated(self._state, self._players)
-            taken = time.monotonic() - started
-            points = [self._point(state)] if state.done in due else []
-            self._state, self._curve = state, self._curve + points  # together, in case of Ctrl-C
-            for point in points:
-                log(point)
-            if time.monotonic() - saved > _SECONDS_BETWEEN_SAVES:
-                self._save()
-                saved = time.monotonic()
-            if show is not None:
-                show(state.done * method.pulls, f"ratio {self._curve[-1].ratio.value:.2f}")
-            elif self._request.work.progress:
-                show = stack.enter_context(self._progress(taken))
+        method, going = self._method, [run for run in self._runs if not run.is_over]
+        if not going:
+            return
+        _LOGGER.info("Training %s on %s.", self._name, method.device)
+        for run in going:
+            if not run.points:
+                self._measured(run, run.state)
+        stretch, show = 1, None
+        while going := [run for run in going if not run.is_over]:
+            # After a kill, some seeds may have to catch up before all go on together.
+            stages = {run.state.done for run in going}
+            done = min(stages)
+            count = min(stretch, *(end - done for end in self._due | stages if end > done))
+            runs, started = [run for run in going if run.state.done == done], time.monotonic()
+            states = method.advanced([run.state for run in runs], count, self._players)
+            pace = (time.monotonic() - started) / count
+            stretch = max(1, int(_SECONDS_IN_A_STRETCH / max(pace, 1e-4)))
+            for run, state in zip(runs, states, strict=True):
+                if state.done in self._due:
+                    self._measured(run, state)
+                else:
+                    run.go_to(state, None, self._curve.reference)
+            show = show or self._progress(stack)  # after the first update, which has to compile
+            ratio = np.mean([run.points[-1].ratio.value for run in going])
+            show(self._steps_done(), f"{ratio:.2f} times {self._curve.reference}'s regret")
 
-    def _progress(self, seconds_per_update: float) -> Any:
-        """Start to show progress, now that there is a pace to tell the time left by."""
-        method, done = self._method, self._state.done
-        total = method.updates * method.pulls
-        with_points = 1 + _POINTS * self._curve_pulls / total
-        left = seconds_per_update * (method.updates - done) * with_points
-        compiled = self._request.method == "gradients"  # in that update, which so tells no pace
-        guess = None if compiled else left
-        return shown_progress("training", total, done * method.pulls, "steps", guess)
+    def _progress(self, stack: contextlib.ExitStack) -> Callable[[int, str], None]:
+        if not self._work.progress:
+            return lambda steps, note: None
+        total = len(self._runs) * self._method.updates * self._method.pulls
+        return stack.enter_context(shown_progress("training", total, self._steps_done(), "steps"))
 
-    def _save(self) -> None:
-        if self._checkpoint is not None:
-            arrays = self._method.arrays(self._state)
-            self._checkpoint.write(arrays, self._curve, self._policy(self._state))
+    def _steps_done(self) -> int:
+        updates = (self._method.updates if run.is_over else run.state.done for run in self._runs)
+        return sum(updates) * self._method.pulls
 
-    def _training(self, policy: NetworkPolicy, env_share: float) -> Training:
-        self._measured.points = self._curve
-        return Training(
-            scenario=self._scenarios[0],
-            policy=policy,
-            curve=self._curve,
-            ratio=self._curve[-1].ratio,
-            tuned_ratio=self._measured.tuned_ratio,
-            env_share=env_share,
-            interrupted=policy.is_unfinished,
-            untrained=NetworkPolicy(self._method.weights(self._method.first, self._about)),
-            _measured=self._measured,
-        )
+    def _measured(self, run: Run, state: Any) -> None:
+        run.go_to(state, self._ratio(run, state), self._curve.reference)
 
-    def _policy(self, state: Any) -> NetworkPolicy:
-        steps = state.done * self._method.pulls
-        finished = state.done == self._method.updates
-        about = {"version": __version__, "steps": steps, "finished": finished}
-        return NetworkPolicy(self._method.weights(state, self._about | about))
+    def _ratio(self, run: Run, state: Any) -> Estimate:
+        episodes = Episodes(TUNING_SEEDS, 0, self._curve.runs)
+        regrets = self._method.regrets(state, episodes, self._players)
+        if regrets is None:
+            return self._curve.ratio_of(run.policy(state))
+        return self._curve.ratio_from(regrets)
 
-    def _point(self, state: Any) -> Point:
-        """Measure through the populations, which take new weights without being traced again."""
-        episodes = Episodes(TUNING_SEEDS, 0, self._measured.runs)
-        weights = np.tile(self._method.flat(state), (episodes.size, 1, 1))
-        regrets = self._players([Job(each, weights, episodes) for each in self._method.populations])
-        ratio = self._measured.ratio_from([regret[:, 0] for regret in regrets])
-        return Point(state.done * self._method.pulls, time.monotonic() - self._origin, ratio)
+    def _ended(self, run: Run, env_share: float) -> Training:
+        """Return a run's outcome, and put its files in its folder."""
+        folder, scenario, untrained = run.folder, self._curve.scenarios[0], run.untrained()
+        if folder is not None and folder.is_recalled:  # as when a cluster starts a job again
+            policy, points = run.recalled(folder.path)
+            _LOGGER.warning("The run in %s has already finished.", folder.path)
+            return Training(scenario, policy, untrained, np.nan, self._curve.data(points))
+
+        policy, points = run.policy(run.state), run.points
+        if points[-1].steps < policy.weights.about["steps"]:
+            points = [*points, run.point(run.state, self._ratio(run, run.state))]
+        if self._method.has_diverged(run.state):
+            _LOGGER.warning(
+                "Training with seed %d diverged, so its policy holds the last finite weights. "
+                "Try a lower learning_rate.",
+                run.about["seed"],
+            )
+        training = Training(scenario, policy, untrained, env_share, self._curve.data(points))
+        if folder is not None:
+            training.save(folder.path, overwrite=True)
+            if not training.interrupted:
+                folder.drop_journal()
+        return training
 
 
-@contextlib.contextmanager
-def _tensorboard(folder: Path | None) -> Iterator[Callable[[Point], None]]:
-    """Yield a function that logs a point of the curve."""
-    if folder is None:
-        yield lambda point: None
-        return
-    from tensorboard.summary import Writer
-
-    with contextlib.closing(Writer(os.fspath(folder))) as writer:
-        yield lambda point: writer.add_scalar("coopmab/ratio", point.ratio.value, point.steps)
+def _digest(arms: ArmFamily) -> str | None:
+    """Return a digest of what a user's own family draws, which its settings may not show."""
+    if is_built_in(arms):
+        return None
+    means = episode_means(arms, 0, 0, 4)
+    uniform = np.linspace(0.01, 0.99, means.size).reshape(means.shape)
+    samples = arms.sample(means, arms.noise(uniform))
+    return hashlib.sha256(np.array([means, samples], np.float32).tobytes()).hexdigest()[:12]

@@ -4,8 +4,6 @@ import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
 from coopmab_env.basics.limits import check_memory
@@ -14,6 +12,7 @@ from coopmab_env.game.dynamics.seat import Value
 from coopmab_env.game.problem.scenario import Scenario
 from coopmab_env.game.tensors.game import TensorGame, tensor_game
 from coopmab_env.game.tensors.state import TensorState
+from coopmab_env.learning.training.libraries import jax, jnp
 from coopmab_env.policies.trained.talker import Talker, Thought
 from coopmab_env.policies.trained.talker_parts import Algebra, Parameters, scale_of
 

@@ -1,4 +1,4 @@
-"""A policy file of any format as an agent, without PyTorch."""
+"""A policy file of any format as an agent."""
 
 import dataclasses
 from typing import Any
@@ -9,12 +9,15 @@ from coopmab_env.basics.run_folder import has_stopped_run
 from coopmab_env.game.dynamics.seat import Seat
 from coopmab_env.game.problem.rules import Rules
 from coopmab_env.policies.formula import FormulaAgent
-from coopmab_env.policies.trained.policy_files import AnyWeights, read_policy
+from coopmab_env.policies.trained.policy_files import read_policy
+from coopmab_env.policies.trained.weights import AnyWeights
 
 
 @dataclasses.dataclass
 class NetworkPolicy(FormulaAgent):
-    """A policy file from `coopmab train`, as an agent. It plays any number of agents and arms.
+    """A policy file from `coopmab train`, as an agent. It needs neither JAX nor PyTorch.
+
+    It plays any graph. It also plays any number of arms, unless it has a codebook or is flat.
 
     Attributes:
         path: The file. Its weights are read at once, and travel with the agent.
@@ -35,20 +38,40 @@ class NetworkPolicy(FormulaAgent):
         if self.temperature and not self.weights.CAN_SAMPLE:
             raise ValueError("a policy that was trained by gradients takes no temperature")
 
+    @classmethod
+    def load(
+        cls, path: PathLike, temperature: float | None = None, *, method: str | None = None
+    ) -> "NetworkPolicy":
+        """Open a policy file, or a `weights.npz` from the baselines of version 0.4.
+
+        Such a file does not say which `method` wrote it, so you must: "ippo", "mappo", "vdn",
+        "dial" or "belief". `save` then writes it as a policy file.
+        """
+        policy = cls(read_policy(path, method), temperature)
+        policy.path = str(path)
+        return policy
+
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write a policy file, whose path then names this policy."""
         weights = dataclasses.replace(self.weights, temperature=float(self.temperature or 0))
         weights.save(path, overwrite=overwrite)
 
     def reset(self, rules: Rules, seed: int | None = None) -> None:
+        self.weights.check(rules)
         for difference in self._differences(rules):
             warn(f"{self.path if isinstance(self.path, str) else 'the policy'} {difference}")
         super().reset(rules, seed)
 
     def notes(self, rules: Rules) -> list[str]:
         """Return what a table should say of how it was trained."""
-        stopped = "comes from a training run that was stopped before its end"
-        return ([stopped] if self.is_unfinished else []) + self._differences(rules)
+        how = "diverged" if self.has_diverged else "was stopped before its end"
+        unfinished = [f"comes from a training run that {how}"] if self.is_unfinished else []
+        return unfinished + self._differences(rules)
+
+    @property
+    def has_diverged(self) -> bool:
+        """Whether its training ended early, at these last finite weights."""
+        return bool(self.weights.about.get("diverged"))
 
     @property
     def is_unfinished(self) -> bool:
