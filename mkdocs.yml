@@ -32,10 +32,8 @@ nav:
   - The game: game.md
   - Tutorial: tutorial.md
   - How-to guides:
+      - Train a baseline: training.md
       - Train with your own library: trainers.md
-      - Start from a baseline: baselines.md
-      - Train a policy: training.md
-      - Learn to communicate: learning-to-communicate.md
       - Write an agent: writing-agents.md
       - Compare policies: comparing.md
       - Study a team: studying.md

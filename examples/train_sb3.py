@@ -1,6 +1,6 @@
 """PPO from Stable-Baselines3, with one network for all arms and agents.
 
-`coopmab train` does this for any scenario. Start from here to change the network or the algorithm.
+Start from here to use another of its algorithms. `coopmab train --method ippo` learns better.
 """
 
 import argparse

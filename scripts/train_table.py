@@ -1,4 +1,4 @@
-"""Train and score the table of docs/baselines.md, and draw its curves. This takes many hours.
+"""Train and score the table of docs/training.md, and draw its curves. This takes many hours.
 
     python scripts/train_table.py FOLDER [--game words] [--method belief]
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from coopmab_env import Gaussian, Scenario, batched_env, load_scenario, parallel_env
 from coopmab_env.environments.features import by_reference, in_form
-from coopmab_env.learning import SingleSeatEnv, arm_columns, vector_env
+from coopmab_env.learning import SingleSeatEnv, arm_columns, by_arm, vector_env
 from tests.playing import mostly_slow, random_moves, random_scenario, small
 
 COMMON = ["mean", "sd", "gap", "is_last", "sample", "time", "early", "turn"]
@@ -187,3 +187,14 @@ def test_gradients_flow_from_the_rows_back_to_the_messages():
 
     gradient = jax.grad(heard_of_arm_2_in_the_middle)(np.zeros((1, 3, 6), np.float32))
     assert_allclose(gradient[0], np.outer([0.5, 0, 0.5], np.eye(6)[2]))
+
+
+def test_raw_observations_give_the_rows_beside_each_neighbours_own_message():
+    scenario = load_scenario("words", horizon=5)
+    raw, rows = vector_env(scenario, 2), vector_env(scenario, 2, features="by-arm")
+    raw.reset(seed=3), rows.reset(seed=3)
+    words = np.arange(raw.num_envs)[:, None] % 10
+    moves = {"arm": np.arange(raw.num_envs) % 7, "message": words}
+    seen, expected = raw.step(moves)[0], rows.step(moves)[0]
+    assert_allclose(by_arm(seen, scenario.rules), expected, atol=1e-6)
+    assert sorted(scenario.rules.layout.unpack(seen).inbox[1].argmax(axis=-1)) == [0, 2]

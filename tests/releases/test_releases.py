@@ -170,3 +170,9 @@ def test_a_saved_sb3_model_finds_its_class(release):
     from stable_baselines3 import PPO
 
     assert type(PPO.load(DATA / f"sb3-{release}.zip").policy) is mab.learning.SB3ArmPolicy
+
+
+def test_a_result_on_a_scenario_of_a_retired_suite_opens_and_plays_again():
+    stored = mab.load_result(DATA / "result-97ec245-karate-v2.npz")
+    again = mab.evaluate("greedy", stored.scenario, stored.runs, stored.seed)
+    np.testing.assert_array_equal(again.final_regret, stored.final_regret)
