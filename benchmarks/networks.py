@@ -41,7 +41,7 @@ def over_the_networks_time(game, features, runs):
     n_outputs = rules.n_arms + rules.layout.message_width
     n_outputs //= rules.n_arms if features == "by-arm" else 1
     layers = torch.nn.Linear(seen.shape[-1], 64), torch.nn.ReLU(), torch.nn.Linear(64, n_outputs)
-    policy = TorchPolicy(network := Timed(*layers), features=features)
+    policy = TorchPolicy(network := Timed(*layers), features=features, sample=False)
     evaluate(policy, load_scenario(game, horizon=2), 16)  # to compile
     network.seconds, started = 0.0, time.perf_counter()
     evaluate(policy, game, runs)

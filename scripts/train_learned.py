@@ -34,7 +34,7 @@ KINDS = {
     "priced": (["priced-talk"], {"talk": "chosen", "talk_price": 0.005}, 1e9),
     "messages": (["private-means", "switching-arms"], {"agent_bias": 0.5}, 1e9),
     "rare": (
-        ["channel-access"] * 2 + ["suite/rare-v2"],
+        ["channel-access"] * 2 + ["suite/rare-v3"],
         {"reward_model": "constrained"},
         1.5e9,
     ),
@@ -43,7 +43,7 @@ KINDS = {
         {"reward_model": "split"},
         4e8,
     ),
-    "hidden": (["suite/hidden-v2"], HIDDEN, 5e8),
+    "hidden": (["suite/hidden-v3"], HIDDEN, 5e8),
     "constrained": (["channel-access"] * 8, {"reward_model": "constrained"}, 6e8),
 }
 

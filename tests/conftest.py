@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from coopmab_env import benchmark, evaluate, load_scenario
+from coopmab_env import benchmark, load_scenario
 from coopmab_env.cli import main
 
 gc.set_threshold(100_000)  # compiling makes so many objects that collecting them slows the tests
@@ -42,12 +42,18 @@ def brief(monkeypatch, in_numpy):
 
 @pytest.fixture(autouse=True)
 def no_probe(request, monkeypatch):
-    """The fairness probe plays dozens of trials, so it runs only where it is asked for."""
+    """The fairness probe plays several trials, so it runs only where it is asked for."""
     if not request.node.get_closest_marker("probed"):
-        monkeypatch.setattr(sys.modules[evaluate.__module__], "probe", lambda *_, **__: [])
+        monkeypatch.setattr("coopmab_env.evaluation.engines.fairly_seated", lambda team, *_: team)
 
 
 @pytest.fixture
 def in_numpy(monkeypatch):
     """Play the reference rules, and compile nothing."""
     monkeypatch.setenv("COOPMAB_DISABLE_JIT", "1")
+
+
+@pytest.fixture
+def same_episodes(monkeypatch):
+    """Let the environments for training play the episodes of `evaluate`, to compare the two."""
+    monkeypatch.setattr("coopmab_env.environments.series.TRAINING_SEEDS", 0)

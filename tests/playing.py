@@ -149,7 +149,7 @@ def assert_near(result, value, its_error):
     assert abs(result.final_regret.mean() - value) < 3.5 * np.hypot(our_error, its_error)
 
 
-PLAIN = Scenario("line:2", Gaussian([3, 2, 0], sigma=1), horizon=10)
+PLAIN = Scenario("line:2", Gaussian([3, 2, 0], sigma=1, shuffle=False), horizon=10)
 
 
 def always(arm):

@@ -7,7 +7,7 @@ import numpy as np
 
 from coopmab_agents.occupant import Occupant
 from coopmab_agents.own_samples import running_sum
-from coopmab_agents.posterior import consensus, index_of, latest_sample
+from coopmab_agents.posterior import consensus, index_of, latest_sample, prior_samples
 from coopmab_env.authoring import Seat
 
 
@@ -19,7 +19,8 @@ class ClaimUCB(Occupant):
     raises an arm's count by g marks it too, with up to `news * g / mix_every`. After k collisions
     on an arm, its mark fades by `fade / (1 + longer * k^2)` in each round. The index is that of
     `posterior.py`, on `weight` times the counts. An agent leaves its arm when it yields, or when M
-    arms beat its own by `margin`. It then takes the highest `index - penalty * mark`.
+    arms beat its own by `margin`. It then takes the highest `index - penalty * mark`. The penalty
+    is in sigmas, or in the prior's standard deviations if those are larger.
 
     It must know M, its rank, the horizon and the prior, and needs the collision flag to do well.
     The defaults were tuned on `suite/rare-v3`. With `listens=False` it sends and hears nothing.
@@ -62,5 +63,6 @@ class ClaimUCB(Occupant):
 
         held = seat.highest(seat.last_arm)
         is_outdone = seat.total(index > seat.at(index, held) + self.margin) >= self.rules.n_agents
-        target = seat.highest(index - self.penalty * marks)
+        spread = max(1, prior_samples(self.rules) ** -0.5)
+        target = seat.highest(index - self.penalty * spread * marks)
         return self._settled(seat, held, np.where(yields | is_outdone, target, held))

@@ -17,7 +17,7 @@ class RankedSelfish(CheckedAgent):
         index = mean reward + bonus * sigma / sqrt(1/4 + n),  where a collision is a reward of 0
 
     A jitter of up to sigma / 50 parts agents whose histories are alike, which would otherwise
-    collide for good. It sends nothing. The default bonus was tuned on `suite/hidden-v2`.
+    collide for good. It sends nothing. The default bonus was tuned on `suite/hidden-v3`.
     """
 
     bonus: float = 1.4

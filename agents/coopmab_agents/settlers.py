@@ -19,7 +19,7 @@ class Settlers(CheckedAgent):
     highest mean. A newcomer that collides usually marks the arm as taken and moves on, while a
     settled agent stays through one collision. A mover takes the arm of highest index, less a
     penalty for a mark that fades by `fade` a round. So the agents need not agree on the arms'
-    order, which they cannot if they rarely exchange. The defaults were tuned on `suite/rare-v2`.
+    order, which they cannot if they rarely exchange. The defaults were tuned on `suite/rare-v3`.
     """
 
     bonus: float = 2.5

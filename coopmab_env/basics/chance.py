@@ -16,6 +16,7 @@ import numpy as np
 from coopmab_env.basics.arrays import Array, Floats
 
 SEED_STRIDE = 2**32  # a study seeds its i-th independent part with seed + i * SEED_STRIDE
+TRAINING_SEEDS = 2**66  # training with seed s plays seed TRAINING_SEEDS + s
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 ONE_BITS = np.uint64(0x3FF0000000000000)  # the bits of 1.0
 ALMOST_ONE = 1 - 2.0**-53

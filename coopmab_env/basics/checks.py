@@ -62,12 +62,15 @@ def choice(what: str, value: object, options: Iterable[str]) -> str:
 def by_name(
     what: str, pairs: Iterable[tuple[str, Any]], options: Iterable[str] | None = None
 ) -> dict[str, Any]:
-    """Return values under the options that their keys name. Warn of any that is named twice."""
-    named = [(key if options is None else choice(what, key, options), v) for key, v in pairs]
-    values = dict(named)
-    for key, value in values.items():
-        if sum(name == key for name, _ in named) > 1:
-            warn(f"{key} is given twice or more; only the last value, {value!r}, counts")
+    """Return values under the options that their keys name. Each may be named only once."""
+    values: dict[str, Any] = {}
+    for key, value in pairs:
+        name = key if options is None else choice(what, key, options)
+        if name in values:
+            raise ValueError(
+                f"{name} is given twice, as {_shown(values[name])} and as {_shown(value)}; keep one"
+            )
+        values[name] = value
     return values
 
 

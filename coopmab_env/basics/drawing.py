@@ -34,11 +34,13 @@ def own_or_given(axes: Axes | None) -> tuple[Figure, Axes]:
     return axes.figure.figure, axes
 
 
-def band(axes: Axes, x: Array, mean: Array, margin: Array, label: str, **style: Any) -> None:
+def band(
+    axes: Axes, x: Array, mean: Array, ends: tuple[Array, Array], label: str, **style: Any
+) -> None:
     """Draw a cumulative curve with its band, from 0 at the start."""
-    x, mean, margin = (np.r_[0, values] for values in (x, mean, margin))
+    x, mean, low, high = (np.r_[0, values] for values in (x, mean, *ends))
     (line,) = axes.plot(x, mean, label=plot_text(label), **style)
-    axes.fill_between(x, mean - margin, mean + margin, color=line.get_color(), alpha=0.2, lw=0)
+    axes.fill_between(x, low, high, color=line.get_color(), alpha=0.2, lw=0)
 
 
 def png(figure: Figure, dpi: int = 110) -> bytes:

@@ -41,6 +41,10 @@ def first_change(earlier: Any, now: Any, name: str) -> str | None:
     if isinstance(earlier, dict) and isinstance(now, dict):
         changes = (first_change(earlier.get(k), now.get(k), k) for k in {**earlier, **now})
         return next(filter(None, changes), None)
+    if isinstance(earlier, list) and isinstance(now, list) and len(earlier) == len(now):
+        pairs = [pair for pair in zip(earlier, now, strict=True) if isinstance(pair[0], dict)]
+        if change := next(filter(None, (first_change(*pair, name) for pair in pairs)), None):
+            return change
     if earlier == now:
         return None
     return f"{name} was {reprlib.repr(earlier)}, and is now {reprlib.repr(now)}"

@@ -13,12 +13,9 @@ _SECONDS_BETWEEN_LINES = 5
 
 @contextlib.contextmanager
 def shown_progress(
-    label: str, total: int, done: int, unit: str = "runs", seconds_left: float | None = None
+    label: str, total: int, done: int, unit: str = "runs"
 ) -> Iterator[Callable[..., None]]:
-    """Yield a function to call with the number done, and optionally a note.
-
-    `seconds_left` is a first estimate, for the first line.
-    """
+    """Yield a function to call with the number done, and optionally a note."""
     label = printable(label)
     in_notebook = "ipykernel" in type(sys.stderr).__module__
     if not in_notebook and sys.stderr.isatty():
@@ -35,8 +32,7 @@ def shown_progress(
             shown = now
 
     with _line_writer(in_notebook) as show:
-        guess = "" if seconds_left is None else f", {_clock(seconds_left)} left"
-        show(f"{label}: {done:,} of {total:,} {unit}{guess}")
+        show(f"{label}: {done:,} of {total:,} {unit}")
         yield update
 
 

@@ -26,7 +26,7 @@ class Tabulated(abc.ABC):
         return latex([rows for rows, _ in self._tables()], self._caption(), self._notes())
 
     def __repr__(self) -> str:
-        shown = [fitted(*table) for table in self._tables() + self._details()]
+        shown = [fitted(*table) for table in self._tables()]
         blocks = [wrapped(self._caption()), *shown, *map(wrapped, self._paragraphs())]
         return "\n\n".join(filter(None, blocks))
 
@@ -36,7 +36,7 @@ class Tabulated(abc.ABC):
             f"<p>{'<br>'.join(map(html_text, lines))}</p>" * bool(lines)
             for lines in (self._caption(), [*itertools.chain(*self._paragraphs())])
         )
-        shown = "".join(html(*table) for table in self._tables() + self._details())
+        shown = "".join(html(*table) for table in self._tables())
         return f'<div class="tex2jax_ignore mathjax_ignore">{above}{shown}{below}</div>'
 
     @abc.abstractmethod
@@ -47,10 +47,6 @@ class Tabulated(abc.ABC):
 
     @abc.abstractmethod
     def _notes(self) -> list[str]: ...
-
-    def _details(self) -> list[Cells]:
-        """Return further tables, which a paper does without."""
-        return []
 
     def _paragraphs(self) -> list[list[str]]:
         """Return all that stands below the tables on a screen."""

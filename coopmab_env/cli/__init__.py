@@ -29,7 +29,7 @@ from coopmab_env.cli.output import note
 app = typer.Typer(
     help=(
         f"The cooperative multi-armed bandit, version {__version__}. Agents on a graph learn "
-        "together which arms pay best. To start, run: coopmab train --scenario channel-access"
+        "together which arms pay best. To start, run: coopmab compare"
     ),
     add_completion=False,
     no_args_is_help=True,

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from coopmab_env.cli import options
-from coopmab_env.cli.output import Run, note
+from coopmab_env.cli.output import Run
 from coopmab_env.evaluation.benchmark import benchmark
 
 
@@ -14,9 +14,7 @@ from coopmab_env.evaluation.benchmark import benchmark
 def command(
     run: Run,
     agents: options.Agents = None,
-    suite: Annotated[
-        str | None, Option(help="v3, which is the one to report; v2; or v1, which is the default.")
-    ] = None,
+    suite: Annotated[str, Option(help="The version of the suite, of which there is one.")] = "v3",
     scenarios: Annotated[
         list[str] | None,
         Option("--scenario", help="Play only this one of the suite, such as words. Repeatable."),
@@ -28,10 +26,8 @@ def command(
     seed: options.Seed = 0,
     json: options.Json = False,
 ) -> None:
-    """Score agents on a suite of frozen scenarios."""
+    """Score agents on the suite of frozen scenarios."""
     play = functools.partial(
-        benchmark, agents or [], suite or "v1", runs, seed, scenarios=scenarios or None
+        benchmark, agents or [], suite, runs, seed, scenarios=scenarios or None
     )
     run.show_and_save("benchmark", ["leaderboard.*", "suite"], json, play)
-    if suite is None:
-        note("That was suite v1. The suite to report is v3; add --suite v3 to play it.")

@@ -1,6 +1,9 @@
 """`coopmab compare`."""
 
 import functools
+from typing import Annotated
+
+from typer import Option
 
 from coopmab_env.cli import options
 from coopmab_env.cli.output import Run
@@ -21,8 +24,11 @@ def command(
     seed: options.Seed = 0,
     engine: options.Engine = "auto",
     json: options.Json = False,
+    details: Annotated[
+        bool, Option("--details", help="Also print each agent's regret, and the worst episodes.")
+    ] = False,
 ) -> None:
     """Compare agents with the paper's, on the same episodes."""
     agents = agents or agents_to_compare(scenario.rules)
     play = functools.partial(compare, agents, scenario, runs, seed, engine=engine)
-    run.show_and_save("compare", _WRITES, json, play)
+    run.show_and_save("compare", _WRITES, json, play, details)

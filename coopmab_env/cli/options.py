@@ -11,7 +11,9 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from coopmab_env.basics.checks import by_name, required, warn
+from coopmab_env.basics.checks import by_name, required
+from coopmab_env.game.arms.defaults import are_default
+from coopmab_env.game.arms.settings import checked_arms
 from coopmab_env.game.arms.text import changed_arms
 from coopmab_env.game.problem.fields import declarations
 from coopmab_env.game.problem.scenario import Scenario
@@ -47,7 +49,12 @@ Arms = Annotated[
 ]
 Sigma = Annotated[float | None, Option(help="The standard deviation of a Gaussian arm's samples.")]
 Shuffle = Annotated[
-    bool, Option("--shuffle", help="Deal fixed or recorded arms in a new order in each episode.")
+    bool | None,
+    Option(
+        "--shuffle/--no-shuffle",
+        help="Whether to deal fixed or recorded arms in a new order in each episode. To train or "
+        "score a model on such arms, you must say.",
+    ),
 ]
 Horizon = Annotated[int | None, Option(help="The number of rounds in an episode.")]
 RewardModel = Annotated[
@@ -115,7 +122,7 @@ def scenario_from(
     graph: Graph = None,
     arms: Arms = None,
     sigma: Sigma = None,
-    shuffle: Shuffle = False,
+    shuffle: Shuffle = None,
     horizon: Horizon = None,
     reward_model: RewardModel = None,
     channel: Channel = None,
@@ -126,10 +133,14 @@ def scenario_from(
     given = [(key, value) for key, value in fields.items() if value is not None]
     given += [pair for text in settings or [] for pair in setting_pairs(text)]
     changes = by_name("scenario key", given, declarations(Scenario))
-    if arms is not None or sigma is not None or shuffle:
-        if "arms" in changes:
-            warn("arms is given twice; --arms and --sigma count, and not --set")
-        changes["arms"] = changed_arms(load_scenario(source).arms, arms, sigma, shuffle)
+    if arms is not None or sigma is not None or shuffle is not None:
+        if arms is not None and "arms" in changes:
+            raise ValueError("arms is given twice, by --arms and by --set; keep one")
+        base = checked_arms(changes.get("arms", load_scenario(source).arms))
+        if are_default(base):
+            model = changes.get("reward_model", load_scenario(source).reward_model)
+            base = Scenario(reward_model=model).arms
+        changes["arms"] = changed_arms(base, arms, sigma, shuffle)
     return load_scenario(source, **changes)
 
 

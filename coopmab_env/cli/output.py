@@ -66,13 +66,20 @@ class Run:
         note(f"Saved in {path}")
 
     def show_and_save(
-        self, command: str, writes: Sequence[str], json: bool, play: Callable[..., Any]
+        self,
+        command: str,
+        writes: Sequence[str],
+        json: bool,
+        play: Callable[..., Any],
+        details: bool = False,
     ) -> None:
         """Call `play` with the keywords of `Work`. Print what it found, and save it regardless."""
         with self.opened(command, writes) as (folder, work):
             found = play(**work._asdict())
             try:
                 print(_as_json(found) if json else found, flush=True)
+                if details and not json:
+                    print(f"\n{found.details()}", flush=True)
             finally:
                 found.save(folder.path, overwrite=self.overwrite or self.resume)
 

@@ -23,11 +23,11 @@ from coopmab_env.evaluation.recording import recorded
 from coopmab_env.evaluation.reports.report_text import regret_text
 from coopmab_env.game.dynamics.actions import Moves
 from coopmab_env.game.problem.scenario import Scenario
+from coopmab_env.policies.players import per_agent
 from coopmab_env.policies.rivals import agent_to_watch
-from coopmab_env.policies.team import Team, per_agent
+from coopmab_env.policies.team import Team
 
 _FRAME_SECONDS = 0.15
-_USUAL_RUNS = 2000  # those of `coopmab compare`
 
 
 @options.with_flags(options.scenario_from)
@@ -48,6 +48,9 @@ def command(
     runs: Annotated[
         int | None, Option(help="That comparison's runs, on which a random policy's draws depend.")
     ] = None,
+    engine: Annotated[
+        str, Option(help="That comparison's engine, on which they depend too.")
+    ] = "auto",
 ) -> None:
     """Watch one episode in the terminal, or draw it as a GIF or a still."""
     moving = gif is not None or sys.stdout.isatty()
@@ -60,14 +63,16 @@ def command(
     team = Team(agent or agent_to_watch(scenario.rules), range(scenario.n_agents))
     played = played_form(team, scenario)
     env = parallel_env(played, render_mode="rgb_array" if gif else "ansi")
-    if png is None and episode is None and runs is None:
-        _show(_frames(env, step_through(env, team, seed, episode=0), frames), gif, overwrite)
+    if png is None and episode is None and runs is None:  # which needs no room for a recording
+        seated = Evaluation(team, scenario, 1, seed, "step", per_agent=False).team
+        _show(_frames(env, step_through(env, seated, seed, episode=0), frames), gif, overwrite)
         return
 
+    is_replay = episode is not None
     episode = whole("--episode", episode or 0, 0, whole("--runs", runs or MAX_RUNS, 1) - 1)
-    count = max(_USUAL_RUNS, episode + 1) if runs is None else runs
-    evaluation = Evaluation(team, scenario, count, seed, "auto", per_agent=False)
-    arrays = recorded(evaluation, np.array([episode]), "sample", runs is None)
+    count = episode + 1 if runs is None else runs
+    evaluation = Evaluation(team, scenario, count, seed, engine, per_agent=False)
+    arrays = recorded(evaluation, np.array([episode]), "sample", is_replay and runs is None)
     own = {name: array[0] for name, array in arrays.items()}
     regret = regret_text(own["regret"][-1].sum())
     if png is not None:

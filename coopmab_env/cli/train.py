@@ -11,6 +11,7 @@ import typer
 from typer import Option
 
 from coopmab_env.basics.checks import whole
+from coopmab_env.basics.journal import Journal
 from coopmab_env.basics.limits import MAX_RUNS
 from coopmab_env.basics.run_folder import RunFolder
 from coopmab_env.basics.tables import aligned
@@ -91,6 +92,7 @@ def command(
             folders = {each: _seeds_folder(top, each) for each in range(first, first + count)}
             for folder in folders.values():
                 stack.enter_context(folder.claimed())
+            Journal(top.journal, {"command": "train --seeds"})  # or another's work would be dropped
         logs = [each.path / "tensorboard" for each in folders.values()] if tensorboard else []
         trainings = plan.carried_out(folders, work, logs)
 

@@ -10,6 +10,7 @@ from coopmab_env.basics.tables import to_json
 from coopmab_env.cli import options
 from coopmab_env.cli.output import quoted
 from coopmab_env.evaluation import tuning
+from coopmab_env.evaluation.results.statistics import Estimate
 from coopmab_env.evaluation.work import Work
 from coopmab_env.game.problem.scenario import Scenario
 
@@ -44,6 +45,10 @@ def command(
         print(f"{found}\nBest: --agent {printable(quoted(found.best))}")
         return
     row, tried = found.evaluation[found.best], found.tuning.rows
-    regrets = {label: each.regret._asdict() for label, each in tried.items()}
-    fresh = {"regret": row.regret._asdict(), "ratio": row.ratio._asdict()}
+    regrets = {label: _interval(each.regret) for label, each in tried.items()}
+    fresh = {"regret": _interval(row.regret), "ratio": _interval(row.ratio)}
     print(to_json({"best": found.best, "tuning": regrets, "evaluation": fresh}))
+
+
+def _interval(estimate: Estimate) -> dict[str, float]:
+    return estimate._asdict() | {"low": estimate.low, "high": estimate.high}

@@ -232,16 +232,49 @@ class Round:
             yield group, fresh
 
     def find_optimum(self) -> None:
-        """Under collisions the agent of rank k should hold the k-th best arm, or else the worst."""
+        """As `payoffs.optimum`. Groups never come here with collisions."""
         game, state, worst = self.game, self.state, self.game.n_arms - 1
         for row in loop(game.n_agents if game.has.groups else 1):
             means = self.own(state.means, row)
             rising = self.ordered(means.__getitem__, by=means)
+            if game.collisions:
+                self.share_out(rising)
+                continue
+            state.least_optimal[row] = best = rising[worst]
             for agent in loop(row, row + 1) if game.has.groups else loop(game.n_agents):
-                place = where(agent < worst, agent, worst) if game.collisions else 0
-                crowd = where(agent < worst, 1, game.n_agents - worst)
-                state.least_optimal[row] = mean = rising[worst - place]
-                state.optimum[agent] = self.paid(mean, crowd)
+                state.optimum[agent] = best
+
+    def share_out(self, rising: Rows) -> None:
+        """The agent of rank k holds the k-th best arm, up to the last place, where all crowd."""
+        game, state, worst = self.game, self.state, self.game.n_arms - 1
+        last, held = self.last_place(rising), scratch("float64", 1)
+        held[0] = rising[worst]
+        for agent in loop(game.n_agents):
+            place = where(agent < worst, agent, worst)
+            held[0] = where(agent <= last, rising[worst - place], held[0])
+            crowd = where(agent < last, 1.0, game.n_agents - last)
+            state.optimum[agent] = self.paid(held[0], crowd)
+        is_avoided = (last < game.n_agents - 1) & (held[0] < 0)
+        state.least_optimal[0] = where(is_avoided, 0.0, held[0])
+
+    def last_place(self, rising: Rows) -> Any:
+        """As `payoffs.last_place`."""
+        n_agents, n_arms = self.game.n_agents, self.game.n_arms
+        n_paying = scratch("float64", 1)
+        n_paying[0] = 0.0
+        for arm in loop(n_arms):
+            n_paying[0] = n_paying[0] + where(rising[arm] >= 0, 1.0, 0.0)
+
+        def at_most(value: Lanes, limit: Lanes) -> Any:
+            return where(value < limit, value, limit)
+
+        if self.game.reward_model == "split":
+            return at_most(where(n_paying[0] > 0, n_paying[0] - 1, 0.0), n_agents - 1)
+        with_a_collision = at_most(at_most(n_paying[0], n_agents - 2), n_arms - 1)
+        lowest = where(n_agents < n_arms, n_arms - n_agents, 0)  # the M-th best, if there is one
+        last_two = rising[lowest] + rising[at_most(lowest + 1, n_arms - 1)]
+        stay_apart = ((last_two >= 0) & (n_agents <= n_arms)) | (n_agents == 1)
+        return where(stay_apart, n_agents - 1, with_a_collision)
 
     def ordered(self, value_of: Callable[[Lanes], Lanes], by: Rows) -> Rows:
         """Return a value for each arm, in the rising order of their keys. Ties keep their order."""

@@ -5,14 +5,16 @@ from typing import Any
 import numpy as np
 
 from coopmab_env.basics.arrays import Bools, Floats, Ints
+from coopmab_env.basics.chance import TRAINING_SEEDS
 from coopmab_env.basics.checks import choice, flag, whole
 from coopmab_env.environments.engines import Engine, new_engine
 from coopmab_env.environments.features import by_reference, in_form, scaled_means
 from coopmab_env.game.dynamics.actions import Moves, agent_names, read_batch
 from coopmab_env.game.dynamics.draws import Draws, draw_episodes
-from coopmab_env.game.dynamics.forms import Form, checked_form, shape_of
+from coopmab_env.game.dynamics.forms import Form, check_form, checked_form, shape_of
 from coopmab_env.game.dynamics.game import check_batch
 from coopmab_env.game.dynamics.signals import SIGNALS
+from coopmab_env.game.problem.playable import check_precision, check_shuffle_is_stated
 from coopmab_env.game.problem.scenario import Scenario
 
 INFO = "regret", "messages_sent", "last_episode_regret"  # what environments report of each agent
@@ -73,6 +75,9 @@ class GameSeries:
         self.stagger = flag("stagger", stagger)
         self._engine_name = choice("engine", engine, ["auto", "batched", "compiled"])
         check_batch([scenario], self.n_envs)
+        check_form(self.features, scenario.rules, self.n_envs * scenario.n_agents)
+        check_precision(scenario)
+        self._seed_offset = 0
         self.seeds, self.rounds = Seeds(), 0
         self.last_episode_regret = np.zeros((self.n_envs, scenario.n_agents))
         self.has_finished: Bools = np.zeros(self.last_episode_regret.shape, bool)
@@ -99,9 +104,15 @@ class GameSeries:
         """Whether no game has a round to play before it restarts."""
         return len(self.over) == self.n_envs
 
+    def keep_for_training(self) -> None:
+        """From now on, play episodes that no evaluation meets."""
+        check_shuffle_is_stated(self.scenario)
+        self._seed_offset = TRAINING_SEEDS
+
     def reset(self, seed: int | None = None, episode: int | None = None) -> None:
         """Start every game afresh."""
-        self._seed, first = self.seeds.take(self.n_envs, seed, episode)
+        seed, first = self.seeds.take(self.n_envs, seed, episode)
+        self._seed = seed + self._seed_offset
         self._firsts, self._dealt = np.full(self.n_envs, first), {}
         self._shown_means = None
         fresh = draw_episodes(self.scenario, self._seed, first, self.n_envs)

@@ -198,6 +198,7 @@ def vector_env(
 
     It uses Gymnasium's default, next-step autoreset: the truncating step returns the episode's
     last observation, and the step after it ignores that game's actions and starts a new episode.
+    With any seed it plays training episodes, which `compare` and `benchmark` never meet.
 
     Args:
         scenario: As for `parallel_env`, or a list of scenarios. It then plays `n_envs` games of
@@ -213,4 +214,6 @@ def vector_env(
     scenarios = load_scenarios(scenario, checked_form(features) == BY_ARM, **changes)
     check_batch(scenarios, whole("n_envs", n_envs, 1))
     parts = [GameSeries(each, n_envs, signal, engine, features, stagger) for each in scenarios]
+    for part in parts:
+        part.keep_for_training()
     return BanditVectorEnv(parts, flat_actions, render_mode)

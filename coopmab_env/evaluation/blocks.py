@@ -1,6 +1,6 @@
 """An evaluation cut into blocks of episodes, each reduced to a small summary.
 
-Block boundaries depend on the scenario alone, and summaries are joined in order. So the result is
+Block boundaries never depend on the workers, and summaries are joined in order. So the result is
 the same, bit for bit, whoever plays the blocks.
 """
 
@@ -21,10 +21,13 @@ from coopmab_env.game.dynamics.game import episode_bytes
 from coopmab_env.game.problem.scenario import Scenario
 
 Summary = dict[str, Array]
+_SEATS_APART = 64  # in a block, where each has its own copy of an agent
 
 
-def block_size(scenario: Scenario) -> int:
+def block_size(scenario: Scenario, plays_apart: bool = False) -> int:
     """Return enough episodes to keep NumPy busy, but few enough for the cache and for progress."""
+    if plays_apart:  # each copy chooses whether to write, but a batch has one set of writers
+        return 1 if scenario.message_size else max(1, _SEATS_APART // scenario.n_agents)
     by_memory = 2**23 // episode_bytes(scenario)
     by_time = 2**28 // (scenario.n_agents * scenario.horizon)
     size = min(1024, by_memory, by_time) // 16 * 16  # whole groups of vector lanes

@@ -14,7 +14,7 @@ from coopmab_env.game.problem.scenario import Scenario
 from coopmab_env.game.problem.scenario_files import ScenarioLike, load_scenario
 from coopmab_env.policies.agent import same_agent
 from coopmab_env.policies.registry import load_policy
-from coopmab_env.policies.rivals import paper_agent, reference_agent
+from coopmab_env.policies.rivals import reference_agent
 from coopmab_env.policies.team import Policy, Team
 
 Entrant = Policy | list[Policy] | tuple[Policy, ...]
@@ -40,7 +40,8 @@ def compare(
             training seeds of one method, and gives one row.
         reference: The label to measure against. By default it is the paper's agent at its default
             settings (selective learning if rewards collide), which is added if it is not there.
-            Where written messages take the place of the consensus, it keeps the consensus.
+            Where written messages take the place of the consensus, it keeps the consensus, and is
+            called "coop-ucb2-consensus" or "selective-learning-consensus".
 
     The other arguments are those of `evaluate`.
     """
@@ -66,10 +67,7 @@ class Comparison:
             for label, entrant in labelled(policies, seats).items()
         }
         if reference is None:
-            paper = Team(reference_agent(scenario.rules), seats)
-            if paper_agent(scenario.rules) not in teams:
-                paper.label = paper_agent(scenario.rules)
-            reference = _find_or_add(teams, paper)
+            reference = _find_or_add(teams, Team(reference_agent(scenario.rules), seats))
         self._reference, self._runs = choice("reference", reference, teams), runs
         if len(teams[self._reference]) > 1:
             raise ValueError(
@@ -81,6 +79,10 @@ class Comparison:
             ]
             for label, seeds in teams.items()
         }
+
+    def put_first(self, rows: Mapping[str, list[Evaluation]]) -> None:
+        """Add rows that are ready already, with an evaluation for each training seed."""
+        self._evaluations = {**rows, **self._evaluations}
 
     def run(self, work: Work, where: str = "") -> Report:
         """Play every row. `where` follows each label in the progress."""
@@ -137,18 +139,23 @@ def _seeds(entrant: Any) -> list[Any]:
 
 
 def _finished(teams: list[Team]) -> list[Team]:
-    """Leave out the training runs that were stopped early, unless all of them were."""
-    finished = [team for team in teams if not any(p.is_unfinished for p in team.trained())]
-    if not finished:
-        return teams
+    """Leave out the training runs that were stopped early, unless all of them were.
+
+    A run that diverged counts, since leaving it out would flatter the method.
+    """
+
+    def is_stopped(team: Team) -> bool:
+        return any(each.is_unfinished and not each.has_diverged for each in team.trained())
+
+    finished = [team for team in teams if not is_stopped(team)]
     for number, team in enumerate(teams, 1):
-        if team not in finished:
+        if finished and team not in finished:
             files = [policy.path for policy in team.trained() if isinstance(policy.path, str)]
             which = files[0] if files else f"seed {number} of {len(teams)}"
-            has_diverged = any(policy.has_diverged for policy in team.trained())
-            how = "diverged" if has_diverged else "was stopped before its end"
-            warn(f"{which} is left out of {team.label!r}, because its run {how}")
-    return finished
+            warn(
+                f"{which} is left out of {team.label!r}, because its run was stopped before its end"
+            )
+    return finished or teams
 
 
 def _mixed_seeds(team: Mapping[str, Any]) -> list[Any]:

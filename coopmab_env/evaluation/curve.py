@@ -2,13 +2,14 @@
 
 import functools
 import hashlib
+import math
 import time
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from coopmab_env.basics.arrays import Floats
-from coopmab_env.basics.checks import warn, whole
+from coopmab_env.basics.checks import whole
 from coopmab_env.basics.files import PathLike, as_path, check_free, write_atomically
 from coopmab_env.basics.tables import to_csv, to_json
 from coopmab_env.evaluation.evaluate import Evaluation
@@ -19,18 +20,17 @@ from coopmab_env.evaluation.results.curve_files import (
     CurveData,
     read_curves,
 )
+from coopmab_env.evaluation.results.rare_episodes import ratio_of
 from coopmab_env.evaluation.results.statistics import (
     Estimate,
     Point,
     geometric_mean,
-    ratio_estimate,
 )
-from coopmab_env.evaluation.sampling import NOTE
 from coopmab_env.evaluation.tuning import TUNING_SEEDS, hand_made_by_merit
 from coopmab_env.evaluation.work import Work
 from coopmab_env.game.problem.scenario import Scenario
 from coopmab_env.game.problem.scenario_files import ScenarioLike, load_scenario
-from coopmab_env.policies.rivals import paper_agent, reference_agent, tuned_agent
+from coopmab_env.policies.rivals import reference_agent, tuned_agent
 from coopmab_env.policies.team import Policy, Team
 
 if TYPE_CHECKING:
@@ -60,9 +60,7 @@ class Curve:
         self.scenarios, self.runs = [*map(load_scenario, listed)], whole("runs", runs, 2)
         self.points: list[Point] = []
         self.workers: int | None = None
-        self.probes = True  # for unfair play, at the first point
         self._saved: set[Path] = set()
-        self._has_warned = False
         self._started = time.monotonic()
 
     def add(self, steps: int, policy: Policy) -> Estimate:
@@ -78,7 +76,7 @@ class Curve:
 
     def ratio_from(self, regrets: Sequence[Floats]) -> Estimate:
         """Return the ratio of these regrets in each scenario's tuning episodes. Internal."""
-        ratios = [*map(ratio_estimate, regrets, self._references)]
+        ratios = [*map(ratio_of, regrets, self._references, self.scenarios)]
         return geometric_mean(ratios, independent=False) if len(ratios) > 1 else ratios[0]
 
     def plot(self, axes: Any = None) -> "Figure":
@@ -115,7 +113,7 @@ class Curve:
     @property
     def reference(self) -> str:
         """The name of the agent whose regret every ratio divides by."""
-        return paper_agent(self.scenarios[0].rules)
+        return reference_agent(self.scenarios[0].rules)
 
     @functools.cached_property
     def _tuned_ratio(self) -> float:
@@ -123,7 +121,12 @@ class Curve:
 
     @functools.cached_property
     def _hand_made_ratio(self) -> float:
-        return self._ratio(lambda scenario: hand_made_by_merit(scenario, self.workers)[0]).value
+        """NaN if some scenario has no hand-made team that keeps to its channel."""
+        ranked = [hand_made_by_merit(each, self.workers) for each in self.scenarios]
+        if not all(ranked):
+            return math.nan
+        pairs = zip(ranked, self.scenarios, strict=True)
+        return self.ratio_from([self._regrets(names[0], each) for names, each in pairs]).value
 
     @functools.cached_property
     def _references(self) -> list[Floats]:
@@ -135,12 +138,7 @@ class Curve:
     def _regrets(self, policy: Policy, scenario: Scenario) -> Floats:
         team = Team(policy, range(scenario.n_agents))
         evaluation = Evaluation(team, scenario, self.runs, TUNING_SEEDS, "auto", per_agent=False)
-        evaluation.probes = self.probes and not self.points and not isinstance(policy, str)
-        result = evaluation.run(Work(self.workers))
-        if NOTE in result.notes and not self._has_warned:
-            self._has_warned = True
-            warn(f"policy {team.label!r} {NOTE}")
-        return result.final_regret
+        return evaluation.run(Work(self.workers)).final_regret
 
     def data(self, points: list[Point]) -> CurveData:
         """Return some points on these episodes, with all that their picture shows. Internal."""

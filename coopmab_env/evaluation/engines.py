@@ -1,5 +1,6 @@
 """Three ways to play a block of episodes. Each gives the same `Tally`."""
 
+import contextlib
 import dataclasses
 from collections.abc import Callable, Iterator
 from typing import Any, cast
@@ -13,15 +14,18 @@ from coopmab_env.compiler.fallback import try_compiled
 from coopmab_env.environments.engines import NumpyEngine, Sight, new_engine
 from coopmab_env.environments.parallel import BanditEnv
 from coopmab_env.environments.series import GameSeries
-from coopmab_env.evaluation.compiling import compiled_player, has_users_code
+from coopmab_env.evaluation.compiling import compiled_player
+from coopmab_env.evaluation.fairness import fairly_seated
 from coopmab_env.game.dynamics.actions import Moves
 from coopmab_env.game.dynamics.block import Episodes, Tally
 from coopmab_env.game.dynamics.draws import draw_episodes
 from coopmab_env.game.dynamics.game import NumpyBatch
 from coopmab_env.game.problem.scenario import Scenario
+from coopmab_env.policies.agent import is_shipped
 from coopmab_env.policies.formula import FormulaAgent
-from coopmab_env.policies.isolation import Isolated
-from coopmab_env.policies.team import PolicyError, Team, per_agent
+from coopmab_env.policies.generators import GLOBAL_DRAWS
+from coopmab_env.policies.players import Players, per_agent
+from coopmab_env.policies.team import PolicyError, Team
 
 # A player takes the episodes, the checkpoints, and a flag `stop[0]` on which it may leave early.
 Player = Callable[[Episodes, Ints, Array], Tally]
@@ -31,15 +35,17 @@ Player = Callable[[Episodes, Ints, Array], Tally]
 class NumpyPlayer:
     """Plays a team on a whole batch at once or, an episode at a time, through PettingZoo."""
 
-    team: Isolated
+    team: Team
     scenario: Scenario
     stepwise: bool
 
     def __call__(self, episodes: Episodes, checkpoints: Ints, stop: Array) -> Tally:
         scenario = self.scenario
         tally = Tally(np.zeros((len(checkpoints), scenario.n_agents, episodes.size)))
-        self._play(episodes, {int(step): row for row, step in enumerate(checkpoints)}, stop, tally)
-        relayed, size = relayed_messages(self.team.policy, scenario), scenario.rules.layout.size
+        rows = {int(step): row for row, step in enumerate(checkpoints)}
+        with GLOBAL_DRAWS if self.team.draws_globally else contextlib.nullcontext():
+            self._play(episodes, rows, stop, tally)
+        relayed, size = relayed_messages(self.team, scenario), scenario.rules.layout.size
         tally.regret += scenario.talk_price * size * np.outer(checkpoints, relayed)[..., None]
         n_relayed = int(relayed.sum()) * scenario.horizon * episodes.size
         tally.messages += n_relayed
@@ -48,16 +54,14 @@ class NumpyPlayer:
 
     def moves(self, game: NumpyBatch, episodes: Episodes) -> Iterator[Moves]:
         """Play a fresh game to its end, and yield each round's moves once they are played."""
-        team = self._started(episodes)
+        players = self._started(episodes)
         for _ in range(self.scenario.horizon):
-            moves = team.act(game.observe())  # the team has checked them
+            moves = players.act(game.observe())  # which are checked already
             game.play(*moves)
             yield moves
 
-    def _started(self, episodes: Episodes) -> Team:
-        team: Team = self.team.seeded(episodes.policy_seed)
-        team.reset(self.scenario.rules, episodes.policy_seed)
-        return team
+    def _started(self, episodes: Episodes) -> Players:
+        return Players(self.team, self.scenario.rules, episodes.policy_seed)
 
     def _play(self, episodes: Episodes, rows: dict[int, int], stop: Array, tally: Tally) -> None:
         """Fill the tally. `rows` gives each checkpoint's row of the regret."""
@@ -81,10 +85,9 @@ class NumpyPlayer:
             for _ in self.moves(game, episodes):
                 yield game, slice(None)
             return
-        team = self.team.seeded(episodes.policy_seed)
         env = BanditEnv(GameSeries(self.scenario, 1, engine="batched"))
         for column in range(episodes.size):
-            for _ in step_through(env, team, episodes.seed, episodes.first + column):
+            for _ in step_through(env, self.team, episodes.seed, episodes.first + column):
                 yield cast(NumpyEngine, env.batch.engine).game, slice(column, column + 1)
 
 
@@ -95,10 +98,10 @@ class NetworkPlayer(NumpyPlayer):
         from coopmab_env.compiler.engine import CompiledEngine
 
         engine = CompiledEngine(self.scenario, draw_episodes(self.scenario, *episodes), "sample")
-        team = self._started(episodes)
-        sight: Any = Sight(engine) if len(team.members) == 1 and _takes_sights(team) else None
+        players = self._started(episodes)
+        sight: Any = Sight(engine) if len(self.team.members) == 1 else None
         for step in range(self.scenario.horizon):
-            engine.play(team.act(sight or engine.observe()))
+            engine.play(players.act(sight or engine.observe()))
             if sight:
                 sight.steps += 1
             if step + 1 in rows:
@@ -111,16 +114,12 @@ class NetworkPlayer(NumpyPlayer):
         tally.numbers = int(engine.drawn("numbers_sent").sum())
 
 
-def _takes_sights(team: Team) -> bool:
-    return any(getattr(member.agent, "takes_sights", False) is True for member in team.members)
-
-
 def step_through(env: BanditEnv, team: Team, seed: int, episode: int) -> Iterator[int]:
     """Play one episode through the PettingZoo API, and yield the rounds done after each."""
     observations, _ = env.reset(seed, {"episode": episode})
-    team.reset(env.rules, Episodes(seed, episode, 1).policy_seed)
+    players = Players(team, env.rules, Episodes(seed, episode, 1).policy_seed)
     while env.agents:
-        moves = team.act(np.array([observations[name] for name in env.agents]))
+        moves = players.act(np.array([observations[name] for name in env.agents]))
         observations = env.step(per_agent(moves, env.agents))[0]
         yield env.batch.rounds
 
@@ -143,22 +142,27 @@ def played_form(team: Team, scenario: Scenario) -> Scenario:
         raise PolicyError(f"policy {team.label!r} needs {changes}, but {error}") from None
 
 
-def choose_engine(team: Team, scenario: Scenario, engine: str, seed: int) -> tuple[str, Player]:
-    """Return the engine's name and a player for it."""
+def choose_engine(
+    team: Team, scenario: Scenario, engine: str, seed: int
+) -> tuple[str, Player, Team]:
+    """Return the engine's name, a player for it, and the team as it is seated there."""
     engine = choice("engine", engine, ["auto", "step", "batched", "compiled"])
+    Players(team, scenario.rules, seed)  # so that an agent's own refusal comes first
     if engine in ("auto", "compiled"):
-        are_formulas = all(isinstance(member.agent, FormulaAgent) for member in team.members)
+        agents = [member.agent for member in team.members]
+        are_formulas = all(isinstance(agent, FormulaAgent) for agent in agents)
         player = try_compiled(
             lambda: compiled_player(team, scenario, seed),
             repr(team.label),
             required=engine == "compiled",
-            explain=are_formulas and has_users_code(team),
+            explain=are_formulas and not all(map(is_shipped, agents)),
         )
-        if player is not None:
-            return "compiled", player
-    if engine == "auto" and _takes_sights(team):
+        if player is not None:  # in which each seat has its own row
+            return "compiled", player, team
+    stepwise = engine == "step"
+    team = fairly_seated(team, scenario, stepwise)
+    if engine == "auto" and any(member.takes_sights for member in team.members):
         games = new_engine(scenario, draw_episodes(scenario, seed, 0, WIDTH), "sample", engine)
         if not isinstance(games, NumpyEngine):
-            return "batched", NetworkPlayer(Isolated(team), scenario, stepwise=False)
-    stepwise = engine == "step"
-    return "step" if stepwise else "batched", NumpyPlayer(Isolated(team), scenario, stepwise)
+            return "batched", NetworkPlayer(team, scenario, stepwise=False), team
+    return "step" if stepwise else "batched", NumpyPlayer(team, scenario, stepwise), team

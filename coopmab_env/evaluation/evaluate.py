@@ -15,16 +15,16 @@ from coopmab_env.basics.version import __version__
 from coopmab_env.evaluation.blocks import KeptTotals, Task, Totals, block_size, checkpoints_of
 from coopmab_env.evaluation.compiling import replay
 from coopmab_env.evaluation.engines import NumpyPlayer, Player, choose_engine, played_form
-from coopmab_env.evaluation.probe import probe
 from coopmab_env.evaluation.results.result import CENTRALISED, Result
-from coopmab_env.evaluation.sampling import sampling_notes
 from coopmab_env.evaluation.work import Work
 from coopmab_env.game.dynamics.actions import Moves
 from coopmab_env.game.dynamics.block import Episodes
 from coopmab_env.game.dynamics.game import NumpyBatch, check_batch
+from coopmab_env.game.problem.playable import check_precision, check_shuffle_is_stated
 from coopmab_env.game.problem.scenario import Scenario
 from coopmab_env.game.problem.scenario_files import ScenarioLike, load_scenario
-from coopmab_env.policies.isolation import Isolated
+from coopmab_env.policies.agent import agents_in
+from coopmab_env.policies.players import undisturbed
 from coopmab_env.policies.team import Policy, Team
 
 if TYPE_CHECKING:
@@ -73,22 +73,25 @@ class Evaluation:
     def __init__(
         self, team: Team, scenario: Scenario, runs: int, seed: int, engine: str, per_agent: bool
     ) -> None:
-        self.team, self.scenario, self.probes = team, scenario, True
+        self.scenario = scenario
         self.runs, self.seed = whole("runs", runs, 1, MAX_RUNS), whole("seed", seed, 0)
         roles = [(role.label, sorted(role.seats)) for role in team.roles()]
         if per_agent:
             roles = [(f"agent_{seat}", [seat]) for seat in team.seats]
         self._parts = roles if per_agent or len(roles) > 1 else []
         check_memory(f"{self.runs:,} runs", 16 * self.runs * (1 + len(self._parts)), "Use fewer")
-        team.claim_agents(keep=False)
+        check_precision(scenario)
+        agents = [each for member in team.members for each in agents_in(member.agent)]
+        if any(getattr(agent, "can_memorise_places", False) is True for agent in agents):
+            check_shuffle_is_stated(scenario)
         self.played = played = played_form(team, scenario)
         check_batch([played], block_size(played))
-        with Isolated(team).undisturbed():
-            team.reset(played.rules, self.seed)
-            self.engine, self.player = choose_engine(team, played, engine, self.seed)
+        with undisturbed(team):
+            self.engine, self.player, self.team = choose_engine(team, played, engine, self.seed)
+        self.block_size = block_size(played, self.team.plays_apart)
         parts = [seats for _, seats in self._parts]
         self._task = Task(self.player, checkpoints_of(scenario), parts)
-        extras = {"notes": team.notes(scenario.rules), "hops": int(team.hops.max())}
+        extras = {"notes": self.team.notes(scenario.rules), "hops": int(team.hops.max())}
         self.settings: dict[str, Any] = {
             "policy": team.describe() | {key: value for key, value in extras.items() if value},
             "scenario_settings": scenario.settings(),
@@ -114,9 +117,9 @@ class Evaluation:
         totals = totals.plus(stored) if stored else totals
         first_block = itertools.islice(self.blocks(0), 1 if stored else 0)  # to check the journal
         blocks = itertools.chain(first_block, self.blocks(totals.done))
-        n_blocks = (self.runs - totals.done) // block_size(self.played)
+        n_blocks = (self.runs - totals.done) // self.block_size
         with contextlib.ExitStack() as stack:
-            marks = stack.enter_context(self.probed())
+            stack.enter_context(undisturbed(self.team))
             progress = shown_progress(self.team.label + where, self.runs, totals.done)
             show = stack.enter_context(progress) if work.progress else None
             played = work.summaries(self._task, blocks, n_blocks)
@@ -131,25 +134,13 @@ class Evaluation:
                     kept.write(totals)
                 if show:
                     show(totals.done)
-        return self._result(totals, marks)
+        return self._result(totals)
 
     def blocks(self, first: int) -> Iterator[Episodes]:
         """Yield the episodes from `first` on, in the blocks that are played at once."""
-        size = block_size(self.played)
+        size = self.block_size
         for start in range(first, self.runs, size):
             yield Episodes(self.seed, start, min(size, self.runs - start))
-
-    @contextlib.contextmanager
-    def probed(self) -> Iterator[list[str]]:
-        """Yield the team's marks, and keep the play that follows from disturbing its generators."""
-        marks = [CENTRALISED] if self.team.centralised else []
-        if self.engine == "compiled":  # a compiled seat has its own row
-            yield marks
-            return
-        with Isolated(self.team).undisturbed():
-            if self.probes:
-                marks += probe(self.team, self.played, stepwise=self.engine == "step")
-            yield marks
 
     def rounds(self, game: NumpyBatch, episodes: Episodes) -> Iterator[Moves]:
         """Play a block on a fresh game as `run` would, and yield each round's moves."""
@@ -159,22 +150,19 @@ class Evaluation:
         replayed = replay(self.team, player, game, episodes, self.played.horizon)
         return (moves for moves, _ in replayed)
 
-    def _result(self, totals: Totals, marks: list[str]) -> Result:
+    def _result(self, totals: Totals) -> Result:
         optimal, collided, messages, numbers, slept = (totals.counts / self.runs).tolist()
         mean, squares = totals.moments
         stderr = np.sqrt(squares / self.runs / (self.runs - 1 or np.nan))
         pulls = self.scenario.n_agents * self.scenario.horizon - slept or np.nan
-        policy = self.settings["policy"]
-        if notes := sampling_notes(self.player, self.seed, totals.finals[:, 0]):
-            policy = policy | {"notes": [*policy.get("notes", ()), *notes]}
         result = Result(
-            **self.settings | {"policy": policy},
+            **self.settings,
             label=self.team.label,
             optimal_share=optimal / pulls,
             collision_share=collided / pulls,
             messages=messages,
             numbers_sent=numbers,
-            marks=marks,
+            marks=[CENTRALISED] if self.team.centralised else [],
             final_regret=np.ascontiguousarray(totals.finals[:, 0]),
             part_regret=totals.finals[:, 1:],
             checkpoints=self._task.checkpoints,

@@ -1,183 +1,205 @@
-"""A short trial of copies of a policy, to find two ways in which a batch could flatter it.
+"""A trial that shows whether a batch gives a policy anything that it would not have alone.
 
-The copies are shown the same recorded rounds, in a batch of two episodes repeated many times.
+Two copies of the policy are shown the rounds of random play, up to the horizon. With four seats the
+batch has four episodes, and the second copy sees other observations in the rows marked x:
 
-- If some rows' choices change when only the other rows do, the policy reads across the batch.
-- If the repeats' choices shift together from one seed to the next, the episodes share their luck.
+                  seat 0   seat 1   seat 2   seat 3
+    episode 0       .        x        .        x
+    episode 1       x        .        x        .
+    episode 2       .        .        x        x
+    episode 3       x        x        .        .
 
-An honest policy's random stream may depend on other rows, so a changed choice proves nothing. Both
-are therefore judged by how often each choice is made, in a test that a fair policy fails about once
-in a million trials. The trial is short: it is a probe, and no proof.
+So for any two seats, there is an episode in which one is changed and the other is not. If the
+unchanged rows choose alike in both copies, which have different seeds, the policy is fair.
+
+A random policy chooses differently anyway. Each episode is then repeated many times in the batch,
+and the repeats must look like independent draws from one law, in both copies and across seats. A
+fair policy fails that about once in a million trials. It is a probe, and no proof.
 """
 
-import contextlib
-import warnings
-from collections.abc import Iterable, Iterator, Sequence
+import functools
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from coopmab_env.basics.arrays import Array, Bools, Floats
-from coopmab_env.basics.checks import warn
-from coopmab_env.evaluation.results.result import READS_OTHERS, SHARED_DRAWS
-from coopmab_env.evaluation.results.statistics import differ_in_law
+from coopmab_env.basics.arrays import Array, Bools, Floats, Ints
+from coopmab_env.basics.limits import check_memory
+from coopmab_env.environments.engines import new_engine
+from coopmab_env.evaluation.results.resemblance import are_linked, are_told_apart
+from coopmab_env.game.dynamics.actions import Moves
 from coopmab_env.game.dynamics.draws import draw_episodes
-from coopmab_env.game.dynamics.game import NumpyBatch, episode_bytes
 from coopmab_env.game.problem.scenario import Scenario
-from coopmab_env.policies.isolation import Isolated
-from coopmab_env.policies.team import Team
+from coopmab_env.policies.generators import fingerprints
+from coopmab_env.policies.players import Players
+from coopmab_env.policies.team import Team, View
 
-_REPEATS, _MOST_REPEATS, _ROUNDS_AFTER_OPENING, _SEEDS, _MOST_SPLITS = 32, 256, 40, 4, 4
-_MOST_READERS = 12
-_ADVICE = {
-    READS_OTHERS: (
-        "its choice for one agent changes with other rows of its batch, which belong to other "
-        "agents and episodes. Act on each row alone, and share no state between agents. If it is "
-        "meant to see its neighbours, declare enough hops; if the whole team, centralised = True"
-    ),
-    SHARED_DRAWS: (
-        "one random draw serves its whole batch, so its episodes are not independent and its "
-        "intervals are too narrow. Draw once for each row, or use the engine 'step'"
-    ),
-}
+READS_OR_SHARES = "reads other rows of its batch, or makes one random draw for several of them"
+_REPEATS = 32
+_SEEDS = 8  # a draw in `reset` may have only two outcomes, so the opening is tried with several
+_OPENING = 24  # rounds, after one for each arm
+_ROUNDS_OF_A_NETWORK = 64  # an adapter counts no rounds, so it is shown only these
+_MOST_CELLS = 2**23  # actions that a trial keeps
+_MOST_READERS = 12  # seats with hops that are judged
+_ROOM = 2**26  # bytes of observations
 
 
 class _Trial(NamedTuple):
-    choices: Array  # [rounds, 2, M, repeats] the arm, and whether the agent talked
-    messages: Array  # [rounds, 2, M, k, repeats]
-    drew: bool  # from a generator that we can see
+    choices: Ints  # [repeats, rounds, episodes, seats]: the arm, and whether the agent talked
+    messages: Floats  # [repeats, rounds, episodes, seats, k]
+
+    def of(self, rows: Bools, n_rounds: int) -> "_Trial":
+        """Return some rows `[episodes, seats]` in the first rounds."""
+        return _Trial(self.choices[:, :n_rounds, rows], self.messages[:, :n_rounds, rows])
 
 
-def probe(team: Team, scenario: Scenario, stepwise: bool) -> list[str]:
-    """Return what it finds as marks, and warn of each."""
-    marks = []
-    # A policy that cannot be copied, or that fails here, is left to the real run.
-    with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
-        trials = _Trials(team, scenario, stepwise)
-        if not stepwise and trials.share_draws():
-            marks.append(SHARED_DRAWS)
-        if any(trials.leak(*split, by_seed=bool(marks)) for split in _splits(team, scenario)):
-            marks.insert(0, READS_OTHERS)
-    for mark in marks:
-        warn(f"policy {team.label!r}: {_ADVICE[mark]}")
-    return marks
+class Probe:
+    """Tries teams on one scenario.
 
-
-def _splits(team: Team, scenario: Scenario) -> Iterator[tuple[Bools, Bools]]:
-    """Yield the rows `[2, M]` that stay as they are, and those whose choices must then stay too.
-
-    Each split follows one bit of the seats' numbers, so any two of 16 seats are apart in some
-    split. A centralised member's seats count as one, since it may read its own episode. A seat
-    with hops is judged in a split of its own, which keeps just the seats within its hops.
+    Attributes:
+        has_drawn_globally: Whether any of them drew from a generator that its copies share.
     """
-    units, hops = np.arange(scenario.n_agents), team.hops
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, self.has_drawn_globally = scenario, False
+
+    def fault_of(self, team: Team) -> str:
+        """Return what is unfair about a team as it is seated, or an empty text."""
+        kept, judged = (rows[:, team.seats] for rows in _splits(team, self._scenario))
+        shown = _Shown(self._scenario, team, kept)
+        if all(member.view is View.SEAT for member in team.members):
+            seeds: Iterable[int] = [0]  # copies that draw apart may as well draw alike
+        else:
+            seeds = [1] if shown.is_for_networks else range(1, _SEEDS)
+
+        def any_copy_differs(differ: Callable[..., bool], usual: _Trial, repeats: int) -> bool:
+            for seed in seeds:
+                changed = self._played(team, shown, seed, repeats, is_changed=True)
+                n_rounds = changed.choices.shape[1]
+                if differ(usual.of(judged, n_rounds), changed.of(judged, n_rounds)):
+                    return True
+            return False
+
+        if not any_copy_differs(_differ_at_all, self._played(team, shown, 0, 1), 1):
+            return ""
+        check_memory("checking a random policy", _REPEATS * shown.size, "Use a smaller graph")
+        seeds = [seed or 1 for seed in seeds]
+        usual = self._played(team, shown, 0, _REPEATS)
+        alone = np.isin(team.seats, _seats_that_act_alone(team))
+        if are_linked(usual.choices[..., alone]) or any_copy_differs(
+            _differ_in_law, usual, _REPEATS
+        ):
+            return READS_OR_SHARES
+        return ""
+
+    def _played(
+        self, team: Team, shown: "_Shown", seed: int, repeats: int, is_changed: bool = False
+    ) -> _Trial:
+        """Show the rounds to fresh copies. Those of the later seeds see only the opening."""
+        scenario = self._scenario
+        players = Players(team, scenario.rules, seed)
+        before = fingerprints(players.shared_generators)
+        choices, messages = [], []
+        for step, usual, changed in shown.rounds():
+            if seed > 1 and step >= scenario.n_arms + _OPENING:
+                break
+            moves = players.act(np.tile(changed if is_changed else usual, (repeats, 1, 1)))
+            if step in shown.judged_rounds:
+                by_repeat = repeats, *usual.shape[:2]
+                talks = 1 if moves.talk is None else moves.talk
+                choices.append((2 * moves.arms + talks).astype(np.int32).reshape(by_repeat))
+                messages.append(np.zeros((*by_repeat, scenario.message_size), np.float32))
+                if moves.messages is not None:
+                    messages[-1][...] = moves.messages.reshape(messages[-1].shape)
+        self.has_drawn_globally |= fingerprints(players.shared_generators) != before
+        return _Trial(np.stack(choices, axis=1), np.stack(messages, axis=1))
+
+
+class _Shown:
+    """The rounds of random play that a team is shown, both as usual and with some rows changed."""
+
+    def __init__(self, scenario: Scenario, team: Team, kept: Bools) -> None:
+        self._scenario, self._seats, self._kept = scenario, team.seats, kept
+        self.is_for_networks = all(member.takes_sights for member in team.members)
+        self.size = kept.size * scenario.rules.layout.size * np.dtype(scenario.dtype).itemsize
+        count = _MOST_CELLS // (_REPEATS * kept.size * (1 + scenario.message_size))
+        count = max(8, min(count, _ROUNDS_OF_A_NETWORK if self.is_for_networks else count))
+        last = scenario.horizon - 1
+        later = np.linspace(0, last, min(count - count // 4, scenario.horizon)).round().astype(int)
+        self.judged_rounds = {*range(min(count // 4, last)), *later.tolist()}
+
+    def rounds(self) -> Iterable[tuple[int, Floats, Floats]]:
+        """Return each round's number and its two batches. They are kept if there is room."""
+        n_rounds = len(self.judged_rounds) if self.is_for_networks else self._scenario.horizon
+        return self._stored if 2 * n_rounds * self.size <= _ROOM else self._played()
+
+    @functools.cached_property
+    def _stored(self) -> list[tuple[int, Floats, Floats]]:
+        return list(self._played())
+
+    def _played(self) -> Iterator[tuple[int, Floats, Floats]]:
+        scenario, rng = self._scenario, np.random.default_rng(0)
+        shape = 2 * len(self._kept), scenario.n_agents
+        engine = "auto" if self.is_for_networks else "batched"  # they compile their games anyway
+        games = new_engine(scenario, draw_episodes(scenario, 0, 0, shape[0]), "sample", engine)
+        for step in range(scenario.horizon):
+            if step in self.judged_rounds or not self.is_for_networks:
+                usual, others = np.split(games.observe()[:, self._seats], 2)
+                yield step, usual, np.where(self._kept[..., None], usual, others)
+            messages: Array | None = None
+            if scenario.message_size:
+                messages = rng.random((*shape, scenario.message_size))
+                if scenario.vocabulary:
+                    messages = (messages * scenario.vocabulary).astype(np.int64)
+            talk = rng.random(shape) < 0.5 if scenario.talk == "chosen" else None
+            games.play(Moves(rng.integers(scenario.n_arms, size=shape), messages, talk))
+
+
+def _seats_that_act_alone(team: Team) -> list[int]:
+    members = [each for each in team.members if not (each.centralised or each.hops)]
+    return [seat for member in members for seat in member.seats]
+
+
+def _splits(team: Team, scenario: Scenario) -> tuple[Bools, Bools]:
+    """Return the rows `[episodes, M]` that stay as they are, and those that must then choose alike.
+
+    Each pair of episodes follows one bit of the seats' numbers. A centralised member's seats count
+    as one, since it may read its own episode. A seat with hops is judged in an episode of its own,
+    which keeps just the seats within its hops.
+    """
+    units, hops = np.arange(scenario.n_agents), np.zeros(scenario.n_agents, int)
     for member in team.members:
         if member.centralised:
-            units[member.seats], hops[member.seats] = member.seats[0], 0
+            units[member.seats] = member.seats[0]
+        else:
+            hops[member.seats] = member.hops
     units = np.unique(units, return_inverse=True)[1]
-    for bit in range(min(_MOST_SPLITS, max(1, int(units.max()).bit_length()))):
-        half = (units >> bit) % 2 == 0
-        kept = np.stack([half, ~half])
-        if not hops.all():
-            yield kept, kept & (hops == 0)
-    readers, adjacency = np.flatnonzero(hops), scenario.topology.adjacency()
+    room = _ROOM // (8 * _REPEATS * scenario.n_agents * scenario.rules.layout.size)
+    n_bits = max(1, min(int(units.max()).bit_length(), room))
+    halves = [(units >> bit) % 2 == side for bit in range(n_bits) for side in (0, 1)]
+    if len(team.members) == 1 and team.members[0].view is View.SEAT:
+        halves = halves[:2]  # what its copies share, they all share
+    rows = [(half, half & (hops == 0)) for half in halves]
+
+    readers = np.flatnonzero(hops)
     for seat in readers[:: max(1, len(readers) // _MOST_READERS)]:
-        judged = np.zeros((2, scenario.n_agents), bool)
-        judged[0, seat] = True
-        kept = judged.copy()
+        near = itself = np.arange(scenario.n_agents) == seat
         for _ in range(min(hops[seat], scenario.n_agents)):
-            kept[0] |= adjacency @ kept[0] > 0
-        yield kept, judged
+            near = near | (scenario.topology.adjacency() @ near > 0)
+        rows.append((near, itself))
+    kept, judged = np.array(rows).swapaxes(0, 1)
+    return kept, judged
 
 
-class _Trials:
-    """Plays fresh copies of a team on the first rounds of four episodes of random play."""
-
-    def __init__(self, team: Team, scenario: Scenario, stepwise: bool) -> None:
-        self._team, self._scenario, self._stepwise = Isolated(team), scenario, stepwise
-        self._room = 1 if stepwise else max(1, 2**23 // episode_bytes(scenario))
-        game = NumpyBatch(scenario, draw_episodes(scenario, 0, 0, 4))
-        rng, shape = np.random.default_rng(0), (4, scenario.n_agents)
-        most = max(2, 2**26 // (4 * episode_bytes(scenario)))
-        rounds = []
-        for _ in range(min(scenario.horizon, scenario.n_arms + _ROUNDS_AFTER_OPENING, most)):
-            rounds.append(game.observe())
-            messages = rng.random((*shape, scenario.message_size))
-            if scenario.vocabulary:
-                messages = np.floor(messages * scenario.vocabulary)
-            talk = rng.random(shape) < 0.5 if scenario.talk == "chosen" else None
-            game.play(rng.integers(scenario.n_arms, size=shape), messages, talk)
-        self._usual, self._others = np.array(rounds)[:, :2], np.array(rounds)[:, 2:]
-        self._first = self._play(self._usual, 1, [0])
-
-    def share_draws(self) -> bool:
-        """Whether the repeats' choices shift together from seed to seed."""
-        everyone, repeats = np.ones(self._usual.shape[1:3], bool), min(_REPEATS, self._room)
-        trials = [self._play(self._usual, repeats, [seed]) for seed in range(2)]
-        if not trials[0].drew and not _differ(trials[0], trials[1], everyone):
-            return False
-        trials += [self._play(self._usual, repeats, [seed]) for seed in range(2, _SEEDS)]
-        return _shifted(trials, everyone)
-
-    def leak(self, kept: Bools, judged: Bools, by_seed: bool) -> bool:
-        """Whether the judged rows' choices depend on the rows that are not kept."""
-        changed = np.where(kept[..., None], self._usual, self._others)
-        if not _differ(self._first, self._play(changed, 1, [0]), judged):
-            return False
-        repeats = 1 if by_seed else min(_MOST_REPEATS, self._room)
-        count = -(-_REPEATS // repeats)
-        usual = self._play(self._usual, repeats, range(count))
-        return _shifted([usual, self._play(changed, repeats, range(count, 2 * count))], judged)
-
-    def _play(self, rounds: Floats, repeats: int, seeds: Sequence[int]) -> _Trial:
-        """Show a fresh copy of each seed the rounds `[rounds, 2, M, D]`, each episode repeated.
-
-        On the step engine a copy sees one episode at a time, with no repeats, and so it does here.
-        """
-        actions, drew = [], False
-        for seed in seeds:
-            if self._stepwise:
-                played = [self._actions(rounds[:, episode].copy(), seed) for episode in range(2)]
-            else:
-                played = [self._actions((both.repeat(repeats, 0) for both in rounds), seed)]
-            by_episode = np.stack([each for each, _ in played], axis=1)
-            actions.append(by_episode.reshape(len(rounds), 2, repeats, *by_episode.shape[-2:]))
-            drew |= any(has_drawn for _, has_drawn in played)
-        by_cell = np.moveaxis(np.concatenate(actions, axis=2), 2, -1)
-        return _Trial(by_cell[..., 0, :].astype(np.intp), by_cell[..., 1:, :], drew)
-
-    def _actions(self, rounds: Iterable[Floats], seed: int) -> tuple[Array, bool]:
-        """Return a copy's choices and then messages `[rounds, ..., 1 + k]`, and if it drew."""
-        with self._team.trial() as copy:
-            team: Team = copy.seeded(seed)
-            before = copy.generator_states()
-            for path in [path for path in before if path.endswith("._adapter_rng")]:
-                del before[path]  # each reset makes it anew, which is no draw
-            team.reset(self._scenario.rules, seed)
-            before = copy.generator_states() | before
-            actions = []
-            for moves in map(team.act, rounds):
-                action = np.zeros((*moves.arms.shape, 1 + self._scenario.message_size))
-                action[..., 0] = 2 * moves.arms + (1 if moves.talk is None else moves.talk)
-                action[..., 1:] = 0 if moves.messages is None else moves.messages
-                actions.append(action)
-            return np.array(actions), copy.generator_states() != before
+def _differ_at_all(first: _Trial, second: _Trial) -> bool:
+    """Messages may differ by rounding."""
+    are_close = np.allclose(first.messages, second.messages, rtol=1e-3, atol=1e-4)
+    return not (are_close and np.array_equal(first.choices, second.choices))
 
 
-def _differ(first: _Trial, second: _Trial, rows: Bools) -> bool:
-    """Whether any of these rows acted otherwise. Messages may differ by rounding."""
-    close = np.isclose(first.messages, second.messages, rtol=1e-3, atol=1e-4).all(axis=-2)
-    return bool(((first.choices != second.choices) | ~close)[:, rows].any())
-
-
-def _shifted(trials: list[_Trial], rows: Bools) -> bool:
-    """Whether, in some round and row, the trials' repeats cannot be draws from one law.
-
-    An entry of a message counts as the choice between lying above its mean, by more than rounding,
-    and not.
-    """
-    choices = np.stack([trial.choices[:, rows, None] for trial in trials])
-    messages = np.stack([trial.messages[:, rows] for trial in trials])
-    middle = messages.mean(axis=(0, -1), keepdims=True)
-    above = messages > middle + 5e-4 * abs(middle) + 5e-5
-    return differ_in_law(np.concatenate([choices, above], axis=-2))
+def _differ_in_law(first: _Trial, second: _Trial) -> bool:
+    """An entry of a message counts as the choice to lie above its mean by more than rounding."""
+    middle = (first.messages.mean(axis=0) + second.messages.mean(axis=0)) / 2
+    level = middle + 5e-4 * abs(middle) + 5e-5
+    in_messages = are_told_apart(first.messages > level, second.messages > level)
+    return in_messages or are_told_apart(first.choices, second.choices)

@@ -8,8 +8,7 @@ import numpy as np
 from coopmab_env.basics.arrays import Array, Ints
 from coopmab_env.basics.checks import choice, warn, whole
 from coopmab_env.basics.limits import MAX_RUNS, check_memory
-from coopmab_env.evaluation.blocks import block_size
-from coopmab_env.evaluation.engines import NumpyPlayer, relayed_messages
+from coopmab_env.evaluation.engines import relayed_messages
 from coopmab_env.evaluation.evaluate import Evaluation
 from coopmab_env.game.dynamics.block import Episodes
 from coopmab_env.game.dynamics.draws import draw_episodes
@@ -18,6 +17,7 @@ from coopmab_env.game.dynamics.signals import SIGNALS
 from coopmab_env.game.problem.fields import changed_fields
 from coopmab_env.game.problem.scenario import Scenario
 from coopmab_env.game.problem.scenario_files import ScenarioLike, load_scenario
+from coopmab_env.policies.players import undisturbed
 from coopmab_env.policies.team import Policy, Team
 
 
@@ -47,14 +47,13 @@ def record(
         episodes: Record only these, such as `[35]`. A random policy that is not compiled draws for
             many episodes at once, so give the `runs` of its evaluation too.
         signal: Which reward to record, as for `parallel_env`.
-        engine: "auto", "batched" or "compiled". A random policy's own draws depend on it.
+        engine: As for `evaluate`. A random policy's own draws depend on it.
 
     The other arguments are those of `evaluate`.
     """
     scenario, signal = load_scenario(scenario), choice("signal", signal, SIGNALS)
-    engine = choice("engine", engine, ["auto", "batched", "compiled"])
     team, wanted = Team(policy, range(scenario.n_agents)), _checked_episodes(episodes, runs)
-    usual_runs = 100 if wanted is None else max(1000, int(wanted.max()) + 1)
+    usual_runs = 100 if wanted is None else int(wanted.max()) + 1
     count = usual_runs if runs is None else runs
     evaluation = Evaluation(team, scenario, count, seed, engine, per_agent=False)
     _warn_of_differences(team, scenario, evaluation.played)
@@ -64,13 +63,31 @@ def record(
 def recorded(
     evaluation: Evaluation, wanted: Ints | None, signal: str, guesses_runs: bool
 ) -> dict[str, Array]:
-    """Record the wanted episodes of an evaluation, or else all of them."""
-    played, team = evaluation.played, evaluation.team
-    arrays = _empty_arrays(played, evaluation.runs if wanted is None else len(wanted))
+    """Record the wanted episodes of an evaluation, or else all of them.
+
+    If its number of runs is a guess, the episodes must come out the same in blocks of any size.
+    """
     wanted = np.arange(evaluation.runs) if wanted is None else wanted
+    if guesses_runs and evaluation.engine == "batched":
+        shortest, longest = (
+            _recorded(evaluation, wanted, signal, runs)
+            for runs in (int(wanted.max()) + 1, MAX_RUNS)
+        )
+        if not np.array_equal(shortest["arms"], longest["arms"]):
+            raise ValueError(
+                f"policy {evaluation.team.label!r} draws for many episodes at once, so its play "
+                "depends on their number. Give the runs of its evaluation too"
+            )
+        return shortest
+    return _recorded(evaluation, wanted, signal, evaluation.runs)
+
+
+def _recorded(evaluation: Evaluation, wanted: Ints, signal: str, runs: int) -> dict[str, Array]:
+    played, team = evaluation.played, evaluation.team
+    arrays = _empty_arrays(played, len(wanted))
     relayed = relayed_messages(team, played) * played.rules.layout.size
-    with evaluation.probed():
-        for block in _blocks_with(wanted, evaluation):
+    with undisturbed(team):
+        for block in _blocks_with(wanted, evaluation, runs):
             rows = np.flatnonzero((wanted >= block.first) & (wanted < block.first + block.size))
             columns = wanted[rows] - block.first
             game = NumpyBatch(played, draw_episodes(played, *block))
@@ -88,11 +105,6 @@ def recorded(
                     if made is not None and name in arrays:
                         arrays[name][rows, step] = made if name == "writers" else made[columns]
                 means = game.state.draws.means[columns]
-    if guesses_runs and _depends_on_runs(evaluation):
-        warn(
-            f"policy {team.label!r} draws for many episodes at once, so this replays an evaluation "
-            f"of {evaluation.runs:,} runs. If yours had another number of runs, give that too"
-        )
     return arrays
 
 
@@ -105,30 +117,19 @@ def _checked_episodes(episodes: Iterable[int] | None, runs: int | None) -> Ints 
     return np.array([whole("an episode", episode, 0, last) for episode in listed])
 
 
-def _blocks_with(wanted: Ints, evaluation: Evaluation) -> Iterator[Episodes]:
-    """A compiled episode is the same in any block, but one in NumPy needs its whole block."""
-    size = block_size(evaluation.played)
+def _blocks_with(wanted: Ints, evaluation: Evaluation, runs: int) -> Iterator[Episodes]:
+    """An episode of the batched engine needs its whole block. The others need none."""
+    size = evaluation.block_size
     for first in np.unique(wanted // size * size).tolist():
-        end = min(first + size, evaluation.runs)
+        end = min(first + size, runs)
         if evaluation.engine == "compiled":
             own = wanted[(wanted >= first) & (wanted < end)]
             yield Episodes(evaluation.seed, int(own.min()), int(own.max() - own.min()) + 1)
+        elif evaluation.engine == "step":
+            own = np.unique(wanted[(wanted >= first) & (wanted < end)]).tolist()
+            yield from (Episodes(evaluation.seed, episode, 1) for episode in own)
         else:
             yield Episodes(evaluation.seed, first, end - first)
-
-
-def _depends_on_runs(evaluation: Evaluation) -> bool:
-    """Whether the policy plays in NumPy, and uses a random generator in a short trial."""
-    if not isinstance(evaluation.player, NumpyPlayer):
-        return False
-    isolated, played = evaluation.player.team, evaluation.played
-    game = NumpyBatch(played, draw_episodes(played, evaluation.seed, 0, 2))
-    with isolated.undisturbed():
-        isolated.policy.reset(played.rules, 0)
-        before = isolated.generator_states()
-        for _ in range(min(played.horizon, played.n_arms + 40)):
-            game.play(*isolated.policy.act(game.observe()))
-        return isolated.generator_states() != before
 
 
 def _empty_arrays(scenario: Scenario, runs: int) -> dict[str, Array]:

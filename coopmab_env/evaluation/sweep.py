@@ -14,6 +14,7 @@ from coopmab_env.basics.plain import plain
 from coopmab_env.evaluation.compare import Comparison, Entrant, labelled
 from coopmab_env.evaluation.reports.sweep import Sweep, point_text
 from coopmab_env.evaluation.work import Work
+from coopmab_env.game.arms.defaults import are_default
 from coopmab_env.game.arms.settings import checked_arms
 from coopmab_env.game.arms.text import changed_arms
 from coopmab_env.game.problem.fields import declarations
@@ -87,9 +88,11 @@ def _is_several(name: str, values: Any) -> bool:
 
 def _changed(scenario: Scenario, changes: dict[str, Any]) -> Scenario:
     """A text or a count stands for arms as it does after `--arms`."""
-    arms = changes.get("arms", scenario.arms)
+    if are_default(base := scenario.arms):
+        base = Scenario(reward_model=changes.get("reward_model", scenario.reward_model)).arms
+    arms = changes.get("arms", base)
     if isinstance(arms, str | int | list | os.PathLike):
-        arms = changed_arms(scenario.arms, str(arms))
+        arms = changed_arms(base, str(arms), changes.get("sigma"))
     if "n_arms" in changes or "sigma" in changes:
         count = str(whole("n_arms", changes.pop("n_arms"), 1)) if "n_arms" in changes else None
         if count and getattr(checked_arms(arms), "means", None) is not None:

@@ -17,6 +17,7 @@ from coopmab_env.evaluation.work import Work
 from coopmab_env.game.problem.scenario import Scenario
 from coopmab_env.game.problem.scenario_files import ScenarioLike, load_scenario
 from coopmab_env.policies.agent import describe
+from coopmab_env.policies.needs import asks_for_more
 from coopmab_env.policies.registry import as_value, split_settings, with_settings
 from coopmab_env.policies.rivals import hand_made_rivals, paper_agent
 from coopmab_env.policies.team import PolicyError, Team
@@ -128,15 +129,13 @@ def _is_at_edge(chosen: Any, values: list[Any]) -> bool:
 
 
 def hand_made_by_merit(scenario: Scenario, workers: int | None = None) -> list[str]:
-    """Return a game's hand-made rivals, led by the one that does best on some tuning episodes."""
-    regrets, names = {}, hand_made_rivals(scenario.rules)
-    names = [name for name in names if "-consensus" not in name]  # which the game does not offer
-    names += ["posterior-ucb:bonus=2.6"] * ("posterior-ucb" in names)  # the best on Example 1
+    """Return the rivals that play a game as it is given, best first on some tuning episodes."""
+    regrets = {}
     runs = min(max(2**21 // (scenario.n_agents * scenario.horizon), 96), 512)
-    for name in names:
+    for name in hand_made_rivals(scenario.rules):
         with contextlib.suppress(PolicyError):  # it refuses a field of this scenario
             team = Team(name, range(scenario.n_agents))
             evaluation = Evaluation(team, scenario, runs, TUNING_SEEDS + 1, "auto", per_agent=False)
-            evaluation.probes = False
-            regrets[name] = evaluation.run(Work(workers)).regret.value
+            if not asks_for_more(scenario, evaluation.settings["needs"]):
+                regrets[name] = evaluation.run(Work(workers)).regret.value
     return sorted(regrets, key=regrets.__getitem__)

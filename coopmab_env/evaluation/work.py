@@ -19,7 +19,7 @@ from coopmab_env.basics.journal import Journal
 from coopmab_env.evaluation.blocks import Summary, Task
 from coopmab_env.evaluation.engines import NumpyPlayer
 from coopmab_env.game.dynamics.block import Episodes
-from coopmab_env.policies.isolation.packing import copied, packed
+from coopmab_env.policies.copies import packed
 
 _ASSUMED_REMOTE_WORKERS = 16
 _MOST_BLOCKS_PER_JOB = 32
@@ -66,26 +66,22 @@ class Work(NamedTuple):
     def summaries(
         self, task: Task, blocks: Iterator[Episodes], n_blocks: int
     ) -> Generator[Summary, None, None]:
-        """Yield each block's summary in order, with at most four jobs per worker in flight.
-
-        A policy may keep state, so unless it runs alone in this thread, each block gets a copy.
-        """
+        """Yield each block's summary in order, with at most four jobs per worker in flight."""
         stop = np.zeros(1, dtype=np.uint8)
-        stateful = isinstance(task.player, NumpyPlayer)
-        if self.executor is None and stateful and self.workers in (None, 1):
+        is_in_python = isinstance(task.player, NumpyPlayer)
+        if self.executor is None and is_in_python and self.workers in (None, 1):
             yield from (task(episodes, stop) for episodes in blocks)
             return
         in_threads = self.executor is None or isinstance(self.executor, ThreadPoolExecutor)
         payload = task if in_threads else packed(task)
         with self.pool() as (executor, workers):
-            bundled, window = not in_threads and not stateful, 4 * workers
+            bundled, window = not in_threads and not is_in_python, 4 * workers
             # A compiled block is so quick that a remote scheduler would be the limit, one to a job.
             per_job = max(1, min(_MOST_BLOCKS_PER_JOB, n_blocks // window)) if bundled else 1
             flying: collections.deque[Future[list[Summary]]] = collections.deque()
             try:
                 while job := list(itertools.islice(blocks, per_job)):
-                    own = copied(task) if in_threads and stateful else payload
-                    flying.append(executor.submit(functools.partial(_play, own, job, stop)))
+                    flying.append(executor.submit(functools.partial(_play, payload, job, stop)))
                     if len(flying) >= window:
                         yield from flying.popleft().result()
                 while flying:

@@ -3,23 +3,25 @@
 import contextlib
 import dataclasses
 import functools
+import itertools
+import math
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from coopmab_env.basics.arrays import Array, Floats, as_array
-from coopmab_env.basics.checks import choice, real, required, warn, whole
+from coopmab_env.basics.checks import choice, real, required, whole
 from coopmab_env.environments.engines import Sight
 from coopmab_env.environments.features import in_form
 from coopmab_env.game.dynamics.encodings import from_columns, from_scores
-from coopmab_env.game.dynamics.forms import BY_ARM, Form, checked_form
+from coopmab_env.game.dynamics.forms import BY_ARM, Form, check_form, checked_form
 from coopmab_env.game.problem.rules import Rules
 from coopmab_env.integrations.memory import carried
 from coopmab_env.integrations.sb3_models import SB3Model
 from coopmab_env.integrations.scores import ScoreReader, scores_in
 from coopmab_env.integrations.tensordicts import as_action, called, is_tensordict_policy
-from coopmab_env.policies.isolation.generators import GLOBAL_TORCH
+from coopmab_env.policies.generators import GLOBAL_DRAWS, left_as_they_were, torch_generators
 from coopmab_env.policies.needs import FixedNeeds, require_needs
 
 # Maps inputs [B, F], ranks [B] and its own memory (None in a first round) to inputs and memory.
@@ -32,6 +34,7 @@ class _Adapter:
 
     preprocess: Preprocess | None
     needs: Needs
+    can_memorise_places = True
 
     def __post_init__(self) -> None:
         if isinstance(self.needs, Mapping):
@@ -60,6 +63,7 @@ class _Adapter:
         self, observations: Floats | Sight, form: Form, normalised: Any = None
     ) -> tuple[Any, Array, dict[str, Any]]:
         """Return the model's inputs, each seat's rounds done, and these seats' memory."""
+        check_form(form, self._rules, math.prod(observations.shape[:-1]))
         if isinstance(observations, Sight):
             ranks, steps, inputs = observations.ranks, observations.steps, observations.shown(form)
         else:
@@ -72,8 +76,8 @@ class _Adapter:
         rows = inputs.reshape(-1, *inputs.shape[ranks.ndim :])
         rows = rows if normalised is None else normalised(rows)
         if self.preprocess is not None:
-            call = functools.partial(self.preprocess, rows, ranks.ravel().astype(np.int64))
-            made = carried(call, memory.get("preprocess"), steps.ravel() == 0)
+            given = [rows, ranks.ravel().astype(np.int64)]
+            made = carried(self.preprocess, given, memory.get("preprocess"), steps.ravel() == 0)
             if not isinstance(made, tuple) or len(made) != 2:
                 raise ValueError(
                     "preprocess must return a pair: the inputs, and its memory or None"
@@ -101,15 +105,14 @@ class _ScoringAdapter(_Adapter):
             self.features = checked_form(self.features)
         if isinstance(self.sample, str):
             self.sample = choice("part to sample", self.sample, ["arms", "words"])
-        self._is_greedy_unasked, self.sample = self.sample is None, self.sample or False
+        if self.sample is None:
+            raise ValueError(
+                f"{type(self).__name__} needs sample=True if the model was trained by drawing its "
+                "actions, as in PPO, or sample=False if by taking its highest score, as in DQN"
+            )
         self.temperature = real("temperature", self.temperature, low=1e-12)
         if self.temperature != 1 and not self.sample:
             raise ValueError("a temperature changes only what is drawn; pass sample=True with it")
-
-    @property
-    def may_need_sampling(self) -> bool:
-        """Whether it takes the highest score only because `sample` was left out. Internal."""
-        return self._is_greedy_unasked and not self.sample
 
     def act(self, observations: Floats | Sight) -> Any:
         form = BY_ARM if self.features == BY_ARM else bool(self.features)
@@ -123,13 +126,13 @@ class _ScoringAdapter(_Adapter):
                 raise ValueError("a policy with hops must play every seat, as [..., M, D]")
             inputs = [rows.reshape(-1, rules.n_agents, *rows.shape[1:]), rules.edge_index]
 
-        def remembering(state: Any) -> tuple[Floats, Any]:
-            outputs, state = self._call(inputs, [state])
+        def remembering(batch: Any, state: Any) -> tuple[Floats, Any]:
+            outputs, state = self._call([batch, *inputs[1:]], [state])
             return scores_in(outputs, bool(self.sample)), state
 
         if self.recurrent:
             starts = (steps[..., 0] if self.hops else steps).ravel() == 0
-            scores, memory["state"] = carried(remembering, memory.get("state"), starts)
+            scores, memory["state"] = carried(remembering, inputs[:1], memory.get("state"), starts)
         else:
             scores = scores_in(self._call(inputs, []), bool(self.sample))
         scores = scores.reshape(*seats, *scores.shape[2 if self.hops else 1 :])
@@ -157,8 +160,8 @@ class TorchPolicy(_ScoringAdapter):
         recurrent: If so, `module(inputs, state)` returns `(scores, state)`, and gets the state
             None in an episode's first round.
         sample: Whether to draw the arm and any words from the softmax of their scores, and talk by
-            its log odds. "arms" or "words" draws only those. By default it takes the highest, and
-            its row gets a note if sampling would do far better.
+            its log odds. False takes the highest, and "arms" or "words" draws only those. You must
+            state it, as it was in training, because the wrong choice can multiply the regret.
         temperature: What is drawn has its scores divided by this first.
         preprocess: `preprocess(inputs, ranks, memory)` returns `(inputs, memory)`, to stack frames
             or add agent ids. The memory is None in an episode's first round.
@@ -176,8 +179,10 @@ class TorchPolicy(_ScoringAdapter):
         super().reset(rules, seed)
         self._is_torchrls = is_tensordict_policy(self.module)
         if any(map(torch.nn.parameter.is_lazy, self.module.parameters())):
-            # A lazy layer draws its weights in its first call, which must come before any copy.
-            self.act(np.zeros((1, rules.n_agents, rules.layout.size), np.float32))
+            # A lazy layer draws its weights in its first call, and all copies must draw alike.
+            super().reset(rules, 0)
+            with _torch_seeded(np.random.default_rng(0)):
+                self.act(np.zeros((1, rules.n_agents, rules.layout.size), np.float32))
             super().reset(rules, seed)
 
     def _action(self, rows: Any, steps: Array, memory: dict[str, Any]) -> Any:
@@ -189,9 +194,11 @@ class TorchPolicy(_ScoringAdapter):
         if steps.ndim == 1 and len(steps) % self._rules.n_agents == 0:  # the rows of `vector_env`
             games = steps.reshape(-1, self._rules.n_agents)
         inputs = self._tensor(rows).reshape(*games.shape, *rows.shape[1:])
-        call = functools.partial(called, self.module, inputs, sample=bool(self.sample))
+        call = functools.partial(called, self.module, sample=bool(self.sample))
         with _in_eval_mode(self.module), _torch_seeded(self.np_random):
-            given, memory["state"] = carried(call, memory.get("state") or None, games[:, 0] == 0)
+            given, memory["state"] = carried(
+                call, [inputs], memory.get("state") or None, games[:, 0] == 0
+            )
         return as_action(given, steps.shape, self._rules, self)
 
     def _call(self, inputs: list[Any], state: list[Any]) -> Any:
@@ -206,7 +213,8 @@ class TorchPolicy(_ScoringAdapter):
         import torch
 
         tensor = torch.from_numpy(values) if type(values) is np.ndarray else torch.as_tensor(values)
-        return tensor.to(next(self.module.parameters(), tensor))
+        held = itertools.chain(self.module.parameters(), getattr(self.module, "buffers", list)())
+        return tensor.to(next((each for each in held if each.is_floating_point()), tensor))
 
 
 @contextlib.contextmanager
@@ -229,11 +237,11 @@ def _in_eval_mode(module: Any) -> Iterator[None]:
 
 @contextlib.contextmanager
 def _torch_seeded(rng: np.random.Generator) -> Iterator[None]:
-    """Let a model draw from PyTorch's global generator, as if that were the adapter's own."""
-    import torch
-
-    with GLOBAL_TORCH, torch.random.fork_rng(devices=[]):
-        torch.default_generator.manual_seed(int(rng.integers(2**63)))
+    """Let a model draw from PyTorch's global generators, as if they were the adapter's own."""
+    generators, seed = torch_generators(), int(rng.integers(2**63))
+    with GLOBAL_DRAWS, left_as_they_were(generators):
+        for generator in generators.values():
+            generator.manual_seed(seed)
         yield
 
 
@@ -264,9 +272,10 @@ class SB3Policy(_Adapter):
 
     Attributes:
         sample: Whether to draw the action as in training, or else take the likeliest. A policy
-            that explored by its own randomness may never leave its first arm without it.
+            that explored by its own randomness may never leave its first arm without it. Noise
+            from outside the policy, such as TD3's `action_noise`, is never added.
         features: Whether it takes `features`, or "by-arm". By default its observation space tells.
-        normalize: Its `VecNormalize`, or the file that one saved (a pickle: trust its source). By
+        normalize: Its `VecNormalize`, or the file that one saved, of which no code is run. By
             default that of the model's own environment, if it has one. False applies none.
         preprocess: As for `TorchPolicy`. It comes before the normalisation, unless that fits only
             the inputs as they were, as when frames were normalised and then stacked.
@@ -285,8 +294,6 @@ class SB3Policy(_Adapter):
         super().reset(rules, seed)
         self._model = SB3Model.of(self.model, self.normalize)
         self._features = self._model.takes_features(rules, self.features, bool(self.preprocess))
-        if self.sample and self._model.has_action_noise:
-            warn("the model's action_noise is not added here, so it plays its likeliest action")
 
     def act(self, observations: Floats | Sight) -> Any:
         first = self._model.scaled if self._model.scales_frames else None

@@ -8,27 +8,32 @@ import numpy as np
 from coopmab_env.basics.arrays import Bools
 
 
-def carried(call: Callable[[Any], Any], memory: Any, starts: Bools) -> Any:
-    """Return `call(memory)`, but for the rows that start an episode what `call(None)` gives."""
-    result = call(memory)
+def carried(call: Callable[..., Any], inputs: list[Any], memory: Any, starts: Bools) -> Any:
+    """Return `call(*inputs, memory)`, but for the rows that start an episode its value for None."""
+    result = call(*inputs, memory)
     if memory is None or not starts.any():
         return result
-    return _merged(call(None), result, starts)
+    if starts.all():
+        return call(*inputs, None)
+    n_rows = 2 if len(starts) > 2 else 1
+    of_fewer = call(*(each[:n_rows] for each in inputs), None)
+    return _merged(call(*inputs, None), result, of_fewer, starts)
 
 
-def _merged(fresh: Any, older: Any, starts: Bools) -> Any:
-    """The rows of an array lie along its first axis that has their number, or else a multiple."""
+def _merged(fresh: Any, older: Any, of_fewer: Any, starts: Bools) -> Any:
+    """The rows of an array lie along the axis that is shorter in the call with fewer rows."""
     if isinstance(older, Mapping):
-        return {key: _merged(fresh[key], part, starts) for key, part in older.items()}
+        return {key: _merged(fresh[key], older[key], of_fewer[key], starts) for key in older}
     if isinstance(older, tuple | list):
-        parts = [_merged(*pair, starts) for pair in zip(fresh, older, strict=True)]
+        parts = [_merged(*each, starts) for each in zip(fresh, older, of_fewer, strict=True)]
         return getattr(older, "_make", type(older))(parts)
     if older is None:
         return None
-    shape = tuple(getattr(older, "shape", ()))
-    axes = [axis for axis, size in enumerate(shape) if size == len(starts)]
-    axes += [axis for axis, size in enumerate(shape) if size % len(starts) == 0]
-    if not axes or shape != tuple(fresh.shape):
+    shape, shorter = (tuple(getattr(each, "shape", ())) for each in (older, of_fewer))
+    axes = [
+        axis for axis, sizes in enumerate(zip(shape, shorter, strict=False)) if len({*sizes}) > 1
+    ]
+    if len(axes) != 1 or shape != tuple(fresh.shape) or shape[axes[0]] % len(starts):
         raise ValueError(
             "some games start again while others go on, but the memory has no row for each; keep "
             "arrays with an axis for the batch, or play games that share a clock"

@@ -3,20 +3,18 @@
 import contextlib
 import dataclasses
 import os
-import pickle
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from coopmab_env.basics.arrays import Array
-from coopmab_env.basics.checks import warn
-from coopmab_env.basics.files import as_path
 from coopmab_env.game.dynamics.arm_rows import arm_columns
 from coopmab_env.game.dynamics.encodings import column_sizes
 from coopmab_env.game.dynamics.features import ARM_FEATURES, feature_size
 from coopmab_env.game.dynamics.forms import BY_ARM, Form, shape_of
 from coopmab_env.game.problem.rules import Rules
+from coopmab_env.integrations.sb3_statistics import read_statistics
 
 
 @dataclasses.dataclass
@@ -29,7 +27,6 @@ class SB3Model:
         scaling: `VecNormalize`'s mean, standard deviation and clip, if it scaled observations.
         last_input: The last one in training, if it may show a normalisation that we were not given.
         noise_rounds: With `use_sde`, for how many rounds its noise was kept in training.
-        has_action_noise: Whether training added noise outside the policy, as TD3 does.
     """
 
     actor: Any
@@ -39,7 +36,6 @@ class SB3Model:
     scaling: tuple[Array, Array, float] | None
     last_input: Array | None
     noise_rounds: int = 0
-    has_action_noise: bool = False
 
     @classmethod
     def of(cls, model: Any, normalize: Any) -> "SB3Model":
@@ -49,7 +45,7 @@ class SB3Model:
         if normalize is None and hasattr(model, "get_vec_normalize_env"):
             normalize = model.get_vec_normalize_env()
         if isinstance(normalize, str | os.PathLike):
-            normalize = pickle.loads(as_path(normalize).read_bytes())
+            normalize = read_statistics(normalize)
         if normalize and not hasattr(normalize, "norm_obs"):
             raise ValueError(f"normalize must be a VecNormalize or its file, got {normalize!r}")
         scaling = None
@@ -67,11 +63,10 @@ class SB3Model:
             scaling=scaling,
             last_input=getattr(model, "_last_obs", None) if normalize is None else None,
             noise_rounds=_noise_rounds(model) if stock else 0,
-            has_action_noise=getattr(model, "action_noise", None) is not None,
         )
 
     def takes_features(self, rules: Rules, declared: Form | None, preprocessed: bool) -> Form:
-        """Return the form of observation to give it, and warn of signs of another training."""
+        """Return the form of observation to give it, and refuse signs of another training."""
         rows, shape = shape_of(BY_ARM, rules), self.observations.shape
         form: Form
         if declared == BY_ARM or (declared is None and shape == rows):
@@ -105,18 +100,18 @@ class SB3Model:
         if declared is None and (bounded if not scaled else low[0] == 0):
             names = "observations", "features"
             given, trained = names[scaled], names[not scaled]
-            warn(
+            raise ValueError(
                 f"the model's bounds say that it was trained on {trained}, but its {shape[0]} "
-                f"inputs fit only this scenario's {given}, so its regret here means nothing. "
-                "Play it on a scenario of the size that it was trained on"
+                f"inputs fit only this scenario's {given}. Play it on a scenario of the size that "
+                "it was trained on, or state features="
             )
         return scaled
 
     def _check_training(self, rules: Rules, form: Form) -> None:
         if self._was_normalised(rules, form):
-            warn(
-                "the model was trained on normalised observations, but has no statistics here, so "
-                "it plays worse than it is. Pass normalize= with the file from VecNormalize.save, "
+            raise ValueError(
+                "the model was trained on normalised observations, but has no statistics here. "
+                "Pass normalize= with the file from VecNormalize.save, "
                 "or False if that is meant"
             )
         sizes_trained = np.ravel(getattr(self.actions, "nvec", [])).tolist()
@@ -127,7 +122,7 @@ class SB3Model:
             )
         n_actions = sizes_trained[0] if sizes_trained else getattr(self.actions, "n", rules.n_arms)
         if n_actions != rules.n_arms:
-            warn(
+            raise ValueError(
                 f"the model chooses among {n_actions} arms, but this scenario has {rules.n_arms}. "
                 "Play it on a scenario of the size that it was trained on"
             )

@@ -7,7 +7,6 @@ from gymnasium import spaces
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.torch_layers import FlattenExtractor
 
-from coopmab_env.basics.checks import warn
 from coopmab_env.game.dynamics.features import ARM_FEATURES, SHARED_FEATURES
 from coopmab_env.integrations.arm_network import ArmNetwork
 
@@ -18,7 +17,9 @@ class SB3ArmPolicy(ActorCriticPolicy):  # type: ignore[misc]
     def __init__(self, *arguments: Any, hidden: int = 16, **keywords: Any) -> None:
         self.hidden = hidden
         if keywords.get("net_arch") not in (None, {"pi": [64, 64], "vf": [64, 64]}):
-            warn("SB3ArmPolicy ignores net_arch; set its width by hidden= in policy_kwargs")
+            raise ValueError(
+                "SB3ArmPolicy takes no net_arch; set its width by hidden= in policy_kwargs"
+            )
         super().__init__(*arguments, **keywords)
 
     @property

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from gymnasium import spaces
+from stable_baselines3.common.monitor import ResultsWriter
 from stable_baselines3.common.vec_env import VecEnv
 
 from coopmab_env.basics.arrays import Array
@@ -153,11 +154,22 @@ class _CutShort(dict[str, Any]):
         self.pop("episode", None)
 
     def __setitem__(self, key: str, value: Any) -> None:
-        if key != "episode":
+        if key == "episode":
+            value.clear()  # `VecMonitor` goes on to write this same dict to its file
+        else:
             super().__setitem__(key, value)
 
     def copy(self) -> "_CutShort":
         return _CutShort(self)
+
+
+def _write_unless_empty(writer: Any, row: dict[str, Any]) -> None:
+    if row:
+        _WRITE_ROW(writer, row)
+
+
+# `VecMonitor` writes a line whenever a game is done, and offers no other way to leave one out.
+_WRITE_ROW, ResultsWriter.write_row = ResultsWriter.write_row, _write_unless_empty
 
 
 def sb3_env(
@@ -174,7 +186,6 @@ def sb3_env(
 
     The info of an episode's last step holds `terminal_observation`, `last_episode_regret`,
     `group_regret` and, unless `stagger` cut the episode short, `episode`. Before a whole episode,
-    `last_episode_regret` is NaN. `VecMonitor` writes even the short episodes to its file, so give
-    it `stagger=False` if you read that file.
+    `last_episode_regret` is NaN. `VecMonitor` counts and writes only whole episodes.
     """
     return BanditVecEnv(training_env(scenario, n_envs, arguments))

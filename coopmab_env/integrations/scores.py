@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coopmab_env.basics.arrays import Floats, as_array
-from coopmab_env.basics.checks import warn
 from coopmab_env.game.dynamics import encodings
 from coopmab_env.game.dynamics.encodings import flat_size, n_choices
 from coopmab_env.game.problem.rules import Rules
@@ -16,9 +15,9 @@ def scores_in(outputs: Any, sample: bool) -> Floats:
     outputs = outputs[0] if isinstance(outputs, tuple | list) else outputs
     if hasattr(outputs, "log_prob"):
         if sample and not hasattr(outputs, "logits"):
-            warn(
-                f"sample=True draws from the softmax of the mean of the model's "
-                f"{type(outputs).__name__}, and not from that. To draw from it, return its sample"
+            raise ValueError(
+                f"sample=True draws from logits, and the model's {type(outputs).__name__} has "
+                "none. Let the model return that distribution's sample, and pass sample=False"
             )
         outputs = outputs.logits if hasattr(outputs, "logits") else outputs.mean
         outputs = outputs() if callable(outputs) else outputs
@@ -43,7 +42,10 @@ class ScoreReader(NamedTuple):
         if scores.shape[-1:] == (n_choices(rules),) != (flat_size(rules),):
             return self._joint(scores)
         if rules.vocabulary and n_choices(rules) == flat_size(rules):
-            warn("the model's scores are read as a flat action, though as many could be joint ones")
+            raise ValueError(
+                f"{flat_size(rules)} scores could be a flat action or score each joint one. Use "
+                "features='by-arm', or play the model through an agent that returns a dict"
+            )
         return self._parts(scores)
 
     def by_arm(self, scores: Floats, n_leading: int) -> Any:

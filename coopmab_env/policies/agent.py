@@ -3,13 +3,13 @@
 import dataclasses
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, Protocol, runtime_checkable
 
 from coopmab_env.basics.arrays import Floats
 from coopmab_env.basics.plain import plain
 from coopmab_env.game.problem.rules import Rules
-from coopmab_env.policies.formula import FormulaAgent
+from coopmab_env.policies.formula import SHIPPED, FormulaAgent
 from coopmab_env.policies.index import IndexAgent
 
 
@@ -35,6 +35,42 @@ class FunctionAgent:
 
     def act(self, observations: Floats) -> Any:
         return self.function(observations)
+
+
+def agents_in(agent: object) -> list[Any]:
+    """Return an agent, and those that it wraps: as attributes, or in a list or a dict of them."""
+    found = {id(agent): agent}
+    waiting = [agent]
+    while waiting:
+        for held in _held_by(waiting.pop()):
+            if hasattr(type(held), "act") and isinstance(held, Agent) and id(held) not in found:
+                found[id(held)] = held
+                waiting.append(held)
+    return list(found.values())
+
+
+def is_shipped(agent: object) -> bool:
+    """Whether an agent holds none of a user's code. The tests vouch for the rest."""
+    return all(
+        type(each).__module__.startswith(SHIPPED)
+        and all(_is_our_function(held) for held in _held_by(each) if callable(held))
+        for each in agents_in(agent)
+    )
+
+
+def _is_our_function(function: Any) -> bool:
+    names = getattr(function, "__globals__", {})  # since functools.wraps can change __module__
+    return str(names.get("__name__")).startswith(SHIPPED)
+
+
+def _held_by(agent: object) -> Iterator[Any]:
+    for value in list(getattr(agent, "__dict__", {}).values()):
+        if isinstance(value, dict):
+            yield from value.values()
+        elif isinstance(value, list | tuple):
+            yield from value
+        else:
+            yield value
 
 
 def same_agent(first: Any, second: Any) -> bool:

@@ -1,7 +1,6 @@
 """Agents whose choice is one formula, which every engine can play."""
 
 import functools
-import inspect
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
@@ -13,6 +12,8 @@ from coopmab_env.compiler.tracing.symbols import Declined
 from coopmab_env.game.dynamics.seat import NO_ARM, Seat
 from coopmab_env.game.problem.rules import Rules
 from coopmab_env.policies.needs import require_needs
+
+SHIPPED = "coopmab_agents.", "coopmab_env.policies.trained."  # the modules of our own agents
 
 
 class FormulaAgent:
@@ -70,11 +71,12 @@ def formula_of(agent: object) -> Formula:
         raise Declined("it compiles an IndexAgent or a FormulaAgent, such as the reference agents")
     if type(agent).act is not FormulaAgent.act or {"act", "reset"} & vars(agent).keys():
         raise Declined(f"{kind.__name__} has an act of its own")
-    for parent in inspect.getmro(kind):
-        if "choose" in vars(parent):
-            break
-        if "reset" in vars(parent):  # which may vary the settings from block to block
-            raise Declined(f"{parent.__name__} overrides reset, but not choose")
+    for parent in kind.__mro__[: kind.__mro__.index(FormulaAgent)]:
+        if "reset" in vars(parent) and not parent.__module__.startswith(SHIPPED):
+            raise Declined(
+                f"{parent.__name__} has a reset of its own, which could vary the formula from one "
+                "block to the next; self.rules, seat.uniform and seat.keep compile"
+            )
     return functools.partial(_decide, agent)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from coopmab_env.basics.checks import choice
 from coopmab_env.game.problem.rules import Rules
+from coopmab_env.game.problem.scenario import Scenario
 
 
 def communication(rules: Rules) -> dict[str, Any]:
@@ -50,3 +51,14 @@ class FixedNeeds(dict[str, Any]):
 
     def __call__(self, rules: Rules) -> dict[str, Any]:
         return self
+
+
+def asks_for_more(offered: Scenario, needs: Mapping[str, Any]) -> bool:
+    """Whether these needs hold anything that the scenario's own channel could not carry."""
+    played = offered.replace(**needs)
+    longer = played.message_size > offered.message_size
+    richer = bool(offered.vocabulary) and not 0 < played.vocabulary <= offered.vocabulary
+    gains_the_consensus = played.channel == "consensus" and offered.channel == "none"
+    return gains_the_consensus or (
+        played.message_size > 0 and (longer or richer or played.inbox > offered.inbox)
+    )

@@ -2,7 +2,6 @@
 
 import ast
 import functools
-import glob
 import importlib
 import inspect
 import os
@@ -13,12 +12,15 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from coopmab_env.basics.checks import by_name, choice, suggestion
+from coopmab_env.basics.checks import by_name, choice, listing, suggestion
 from coopmab_env.basics.files import as_path
+from coopmab_env.basics.patterns import expanded
 from coopmab_env.policies.index import IndexAgent
 from coopmab_env.policies.trained.network_policy import NetworkPolicy
 from coopmab_env.policies.trained.policy_files import MissingPolicy
 from coopmab_env.policies.user_files import import_file
+
+_TARGET = ""  # the key of the file that is named, beside those of the settings
 
 
 @functools.cache
@@ -33,18 +35,20 @@ def load_policy(text: str) -> Any:
     A `*` in a file's name or in a setting stands for the training seeds, and gives a list.
     """
     target, settings = split_settings(text)
-    targets = _policy_files(target)
     source, _, name = target.rpartition(":")
-    if not targets and source.endswith(".py") and "*" in source:
-        targets = [f"{path}:{name}" for path in _matches(source)]
-    several = {key: _matches(value) for key, value in settings.items() if _is_pattern(value)}
-    counts = {len(each) for each in [targets, *several.values()] if len(each) > 1}
-    if len(counts) > 1:
-        raise ValueError(f"the patterns in {text!r} find different numbers of training seeds")
+    patterns = {key: _matches(value) for key, value in settings.items() if _is_pattern(value)}
+    if "*" in target and source.endswith(".py"):
+        patterns[_TARGET] = {seed: f"{path}:{name}" for seed, path in _matches(source).items()}
+    elif "*" in target and _names_policy_files(target):
+        patterns[_TARGET] = _matches(target)
+    found = [list(paths) for paths in patterns.values() if () not in paths] or [[()]]
+    if any(set(each) != set(found[0]) for each in found):
+        shown = " and ".join(f"({listing(map('/'.join, each))})" for each in found)
+        raise ValueError(f"the patterns in {text!r} find different training seeds: {shown}")
     seeds = []
-    for seed in range(max(counts, default=1)):
-        own = settings | {key: paths[seed % len(paths)] for key, paths in several.items()}
-        seeds.append(_load_one(targets[seed % len(targets)] if targets else target, own, text))
+    for seed in found[0]:
+        own = settings | {key: paths.get(seed) or paths[()] for key, paths in patterns.items()}
+        seeds.append(_load_one(own.pop(_TARGET, target), own, text))
     return seeds if len(seeds) > 1 else seeds[0]
 
 
@@ -52,17 +56,17 @@ def _is_pattern(value: Any) -> bool:
     """Tell a path such as "seed-*.pt" or "runs/seed-*" from other text, such as "2*x"."""
     if not isinstance(value, str) or "*" not in value:
         return False
-    return bool(re.search(r"\*[^*]*\.[A-Za-z]\w+$|[/\\][^/\\]*\*$", value))
+    return bool(expanded(value) or re.search(r"\*[^*]*\.[A-Za-z]\w+$|[/\\][^/\\]*\*$", value))
 
 
-def _matches(pattern: str) -> list[str]:
-    if found := sorted(glob.glob(_pattern(as_path(pattern)))):  # noqa: PTH207
+def _matches(pattern: str) -> dict[tuple[str, ...], str]:
+    if found := expanded(pattern):
         return found
     raise MissingPolicy(f"there is no file {pattern}")
 
 
 def _load_one(target: str, settings: dict[str, Any], text: str) -> Any:
-    if _policy_files(target):
+    if _names_policy_files(target):
         return _build(functools.partial(NetworkPolicy.load, target), settings, target)
     source, colon, name = target.rpartition(":")
     registered = registered_agents()
@@ -104,21 +108,12 @@ def with_settings(found: Any, settings: dict[str, Any], target: str) -> Any:
     return functools.partial(found, **settings) if settings else found
 
 
-def _policy_files(target: str) -> list[str]:
-    """Return the policy files that a path or pattern stands for. An agent's name comes first."""
+def _names_policy_files(target: str) -> bool:
+    """Whether a text is a path or a pattern of policy files. An agent's name comes first."""
     if target in registered_agents() or target.endswith(".py"):
-        return []
-    if _is_file(target):
-        return [target]
-    found = sorted(filter(_is_file, glob.glob(_pattern(as_path(target)))))  # noqa: PTH207
+        return False
     is_path = target.lower().endswith(".npz") or ("/" in target and ":" not in target)
-    return [target] if is_path and not found else found
-
-
-def _pattern(path: Path) -> str:
-    """Return a pattern in which the folders that exist under their very names stand for those."""
-    folder = next((each for each in path.parents if os.path.isdir(each)), Path(path.anchor))  # noqa: PTH112
-    return str(Path(glob.escape(str(folder)), path.relative_to(folder)))
+    return is_path or any(map(_is_file, expanded(target).values()))
 
 
 def _is_file(text: str) -> bool:

@@ -11,6 +11,7 @@ SILENT_CLAIMS = (
     "claim-ucb:listens=false,bonus=0.6,taper=0.14,weight=0.34,margin=0.16,penalty=6.5,fade=0.07,"
     "longer=0.22,opening=0.38"
 )
+_POSTERIOR_UCB = "posterior-ucb:bonus=2.6"  # as tuned on Example 1
 
 
 def paper_agent(rules: Rules) -> str:
@@ -35,9 +36,7 @@ def tuned_agent(rules: Rules) -> str:
 
 def hand_made_rivals(rules: Rules) -> list[str]:
     """Return the paper's agent, its tuned form, and the best that we have for this kind of game."""
-    names = [tuned_agent(rules)]
-    if reference_agent(rules) == paper_agent(rules):  # or else `compare` adds it, with a note
-        names.insert(0, paper_agent(rules))
+    names = [reference_agent(rules), tuned_agent(rules)]
     if rules.collisions:
         older = ["sticky-ranks", "settlers"] if _can_hold_arms(rules) else []
         return names + older + _collision_rivals(rules)
@@ -50,7 +49,7 @@ def hand_made_rivals(rules: Rules) -> list[str]:
     }
     usual = ["coop-moss"] if rules.channel == "consensus" else []
     suited = [name for name, applies in special.items() if applies]
-    return names + (suited or usual) + bayesian_rivals(rules)
+    return names + (suited or usual) + _bayesian_rivals(rules)
 
 
 def _can_hold_arms(rules: Rules) -> bool:
@@ -72,7 +71,7 @@ def _collision_rivals(rules: Rules) -> list[str]:
     return ["ranked-selfish", "good-enough"] if is_its_game else ["ranked-selfish"]
 
 
-def bayesian_rivals(rules: Rules) -> list[str]:
+def _bayesian_rivals(rules: Rules) -> list[str]:
     """Return those of the agents that read the prior which suit this game."""
     if rules.collisions or (rules.channel == "none" and not rules.layout.message_size):
         return []
@@ -84,16 +83,15 @@ def bayesian_rivals(rules: Rules) -> list[str]:
         "alarm-ucb": rules.switch_rate and not rules.delay,
     }
     names = [name for name, applies in suits.items() if applies]
-    return [*names, "silent-ucb"] if names else ["posterior-ucb"]
+    return [*names, "silent-ucb"] if names else [_POSTERIOR_UCB]
 
 
 def agents_to_compare(rules: Rules) -> list[str]:
-    """Return the rows of `coopmab compare`, where the user names none."""
+    """Return the rows of `coopmab compare`, where the user names none: the rivals, and extremes."""
     paper = paper_agent(rules)
     has_no_centre = rules.groups > 1 or (rules.collisions and rules.n_agents > rules.n_arms)
     centre = [] if has_no_centre else ["fusion-centre"]
-    forms = [paper, f"{paper}-tuned", f"{paper}-no-channel"]
-    return [*forms, *bayesian_rivals(rules), *_collision_rivals(rules), *centre, "random"]
+    return [*hand_made_rivals(rules), f"{paper}-no-channel", *centre, "random"]
 
 
 def agents_to_sweep(rules: Rules, fields: Container[str]) -> list[str]:
@@ -106,5 +104,5 @@ def agent_to_watch(rules: Rules) -> str:
     """Return the agent of `coopmab rollout`: the paper's, unless it is deaf to the game's talk."""
     switches_unheard = rules.switch_rate and rules.channel == "none"
     needs_another = rules.vocabulary or rules.groups > 1 or switches_unheard
-    suited = [name for name in bayesian_rivals(rules) if needs_another and name != "posterior-ucb"]
+    suited = [name for name in _bayesian_rivals(rules) if needs_another and name != _POSTERIOR_UCB]
     return suited[0] if suited else paper_agent(rules)

@@ -1,6 +1,8 @@
-"""Any kind of policy as a team that fills the seats, and whose mistakes are named."""
+"""Any kind of policy as a team: who plays which seats, and what they declare."""
 
+import copy
 import dataclasses
+import enum
 import inspect
 import math
 import numbers
@@ -11,13 +13,10 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from coopmab_env.basics.arrays import Floats, Ints
-from coopmab_env.basics.checks import choice, listing, warn
+from coopmab_env.basics.checks import choice, listing
 from coopmab_env.basics.limits import MAX_AGENTS
-from coopmab_env.game.dynamics.actions import Moves, agent_names, blank_messages, read_batch
 from coopmab_env.game.problem.rules import Rules
-from coopmab_env.policies.agent import Agent, FunctionAgent, describe, same_agent
-from coopmab_env.policies.isolation.reach import reachable
-from coopmab_env.policies.isolation.sharing import claimed, unshared
+from coopmab_env.policies.agent import Agent, FunctionAgent, agents_in, describe, same_agent
 from coopmab_env.policies.needs import communication, needs_of
 from coopmab_env.policies.registry import load_policy
 from coopmab_env.policies.trained.network_policy import NetworkPolicy
@@ -31,13 +30,28 @@ class PolicyError(ValueError):
     """A policy refused the rules, failed, or returned something that is not an action."""
 
 
+class View(enum.Enum):
+    """What one copy of an agent is shown."""
+
+    BATCH = "batch"  # all its seats, in many episodes: [B, seats, D]
+    EPISODE = "episode"  # [seats, D]
+    SEAT = "seat"  # [D]
+
+
 @dataclasses.dataclass
 class Member:
-    """One agent object, and the seats that it plays."""
+    """One agent object, and the seats that its copies play."""
 
     label: str
     agent: Agent
     seats: list[int]
+    view: View = View.BATCH
+    why_apart: str = ""  # if the view is smaller than the engine would give it
+
+    @property
+    def takes_sights(self) -> bool:
+        """Whether the agent is one of our adapters of networks, and plays in batches."""
+        return self.view is View.BATCH and getattr(self.agent, "takes_sights", False) is True
 
     @property
     def centralised(self) -> bool:
@@ -58,7 +72,11 @@ def _declared(agent: object, name: str) -> float:
 
 
 class Team:
-    """Acts on the observations `[..., len(seats), D]` of several seats at once."""
+    """The agents of several seats. They never play themselves, but `Players` copies them.
+
+    Attributes:
+        draws_globally: Whether it is known to draw from a generator that all its copies share.
+    """
 
     def __init__(self, policy: Policy, seats: Sequence[int], label: str | None = None) -> None:
         """Seat a policy. A mapping names each seat, or leaves some to the key "others"."""
@@ -72,6 +90,15 @@ class Team:
         else:
             self.members = [_member(policy, self.seats, name)]
         self.label = label or name or " + ".join(dict.fromkeys(m.label for m in self.members))
+        self.draws_globally = False
+        self._is_mixed = len(self.members) > 1
+
+    def of(self, members: list[Member]) -> "Team":
+        """Return a team under the same label, with these members and their seats."""
+        team = copy.copy(self)
+        team.members = members
+        team.seats = sorted(seat for member in members for seat in member.seats)
+        return team
 
     def describe(self) -> dict[str, Any]:
         """Return the name and settings of the one agent, or of each member of a mixed team."""
@@ -96,6 +123,11 @@ class Team:
         return any(member.centralised for member in self.members)
 
     @property
+    def plays_apart(self) -> bool:
+        """Whether any member has a copy for each episode or seat."""
+        return any(member.view is not View.BATCH for member in self.members)
+
+    @property
     def uses_links(self) -> bool:
         """False if every member declares that it makes no use of its neighbours."""
         return any(getattr(member.agent, "uses_links", True) for member in self.members)
@@ -107,11 +139,18 @@ class Team:
             for key, value in needs_of(member.agent, rules).items():
                 if wanted.setdefault(key, value) != value:
                     raise PolicyError(
-                        f"{self._who(member)} needs {key}={value!r}, but a teammate needs "
+                        f"{self.who(member)} needs {key}={value!r}, but a teammate needs "
                         f"{wanted[key]!r}"
                     )
         given = communication(rules)
-        return {key: value for key, value in wanted.items() if value != given[key]}
+        changes = {key: value for key, value in wanted.items() if value != given[key]}
+        if changes.get("channel") == "none" and (deprived := self._on_the_consensus(rules, True)):
+            raise PolicyError(
+                f"policy {self.label!r} has a member that needs channel='none', which would leave "
+                f"{listing(deprived)} without the consensus. If that is meant, give the scenario "
+                "channel='none'"
+            )
+        return changes
 
     @property
     def hops(self) -> Ints:
@@ -131,103 +170,42 @@ class Team:
             "charged on every link in every round, and are never lost or late"
         )
         files = [note for policy in self.trained() for note in policy.notes(rules)]
-        return [reads] * bool(hops) + self._without_consensus(rules) + list(dict.fromkeys(files))
+        notes = [reads] if hops else []
+        played_channel = self.form(rules).get("channel", rules.channel)
+        if played_channel == "none" and (deprived := self._on_the_consensus(rules, False)):
+            who = f"leaves {listing(deprived)}" if self._is_mixed else "plays"
+            notes.append(f"{who} without the consensus")
+        return notes + self.seating_notes() + list(dict.fromkeys(files))
+
+    def seating_notes(self) -> list[str]:
+        """Say which members do not play in batches, and why."""
+        notes = [
+            f"{each.why_apart}, so each {each.view.value} gets its own copy, which is slower"
+            for each in self.members
+            if each.why_apart
+        ]
+        return list(dict.fromkeys(notes))
 
     def trained(self) -> list[NetworkPolicy]:
         """Return the trained policies that play, also inside wrappers."""
-        held = (each for member in self.members for _, each in reachable(member.agent, False))
+        held = (each for member in self.members for each in agents_in(member.agent))
         return [each for each in held if isinstance(each, NetworkPolicy)]
 
-    def _without_consensus(self, rules: Rules) -> list[str]:
-        """Say who plays without the consensus that it relies on. Warn if a teammate took it."""
-        if self.form(rules).get("channel", rules.channel) != "none":
-            return []
-        declining = [m for m in self.members if "channel" in needs_of(m.agent, rules)]
-        taken = rules.channel != "none"
-        deprived = [
+    def _on_the_consensus(self, rules: Rules, unless_declared: bool) -> list[str]:
+        """Return the members that rely on the consensus, and ask for no channel of their own."""
+        labels = (
             member.label
             for member in self.members
-            if all(member is not other for other in declining)
+            if "channel" not in needs_of(member.agent, rules)
             and getattr(member.agent, "uses_links", True)
-            and getattr(member.agent, "uses_consensus", taken)
-        ]
-        if not deprived:
-            return []
-        who = f"leaves {listing(dict.fromkeys(deprived))}" if len(self.members) > 1 else "plays"
-        note = f"{who} without the consensus"
-        if taken:
-            note += f", since {declining[0].label} needs channel='none'"
-            warn(f"policy {self.label!r} {note}")
-        return [note]
+            and getattr(member.agent, "uses_consensus", unless_declared)
+        )
+        return list(dict.fromkeys(labels))
 
-    def claim_agents(self, *, keep: bool) -> None:
-        """Copy any agent that another team keeps. With `keep`, keep ours while the team lives."""
-        agents = claimed(self if keep else None, [member.agent for member in self.members])
-        for member, agent in zip(self.members, agents, strict=True):
-            member.agent = agent
-
-    def reset(self, rules: Rules, seed: int) -> None:
-        """Reset each member, with a seed of its own."""
-        self._rules, names = rules, agent_names(rules.n_agents)
-        self._names = [[names[seat] for seat in member.seats] for member in self.members]
-        self._columns = [np.searchsorted(self.seats, member.seats) for member in self.members]
-        seeds = np.random.SeedSequence(seed).generate_state(len(self.members)).tolist()
-        for member, own_seed in zip(self.members, seeds, strict=True):
-            try:
-                member.agent.reset(rules, seed=own_seed)
-            except ValueError as error:
-                raise PolicyError(f"{self._who(member)} cannot play: {error}") from error
-            except Exception as error:
-                raise self._failure(member, "reset", error) from error
-
-    def act(self, observations: Floats) -> Moves:
-        """Return checked moves for every seat."""
-        size, writers = self._rules.layout.message_size, np.zeros(len(self.seats), bool)
-        if len(self.members) == 1:
-            moves = self._moves(0, observations)
-            return moves._replace(writers=writers) if size and moves.messages is None else moves
-        arms = np.zeros(observations.shape[:-1], dtype=np.intp)
-        messages = blank_messages(arms.shape, self._rules)
-        talk = np.ones(arms.shape, bool) if self._rules.talk == "chosen" else None
-        for index, columns in enumerate(self._columns):
-            moves = self._moves(index, observations[..., columns, :])
-            arms[..., columns] = moves.arms
-            if talk is not None and moves.talk is not None:
-                talk[..., columns] = moves.talk
-            if moves.messages is not None:
-                messages[..., columns, :], writers[columns] = moves.messages, True
-        return Moves(arms, messages, talk, writers) if size else Moves(arms, talk=talk)
-
-    def _moves(self, index: int, observations: Floats) -> Moves:
-        member = self.members[index]
-        try:
-            actions = member.agent.act(observations)
-        except Exception as error:
-            where = f"act, given observations of shape {observations.shape}"
-            raise self._failure(member, where, error) from error
-        try:
-            return read_batch(actions, observations.shape[:-1], self._rules, self._names[index])
-        except (ValueError, TypeError, RuntimeError) as error:
-            raise PolicyError(f"{self._who(member)} returned a bad action: {error}") from None
-
-    def _who(self, member: Member) -> str:
-        part = f" ({member.label})" if len(self.members) > 1 else ""
+    def who(self, member: Member) -> str:
+        """Return a member's name in messages."""
+        part = f" ({member.label})" if self._is_mixed else ""
         return f"policy {self.label!r}{part}"
-
-    def _failure(self, member: Member, where: str, error: Exception) -> PolicyError:
-        cause = f"{type(error).__name__}: {error}"
-        return PolicyError(f"{self._who(member)} failed in {where}: {cause}")
-
-
-def per_agent(moves: Moves, names: Sequence[str]) -> dict[str, Any]:
-    """Turn a team's moves for one episode into the dict that a PettingZoo step takes."""
-    parts: dict[str, Any] = {"arm": moves.arms, "message": moves.messages, "talk": moves.talk}
-    if moves.writers is not None:
-        parts["message"] = [parts["message"][i] if w else None for i, w in enumerate(moves.writers)]
-    parts = {key: part for key, part in parts.items() if part is not None}
-    if len(parts) == 1:
-        return dict(zip(names, moves.arms, strict=True))
-    return {name: {key: part[i] for key, part in parts.items()} for i, name in enumerate(names)}
 
 
 def _member(policy: object, seats: list[int], label: str | None = None) -> Member:
@@ -275,7 +253,6 @@ def _seat_members(policies: Mapping[str, Policy], seats: list[int]) -> list[Memb
         if key not in members:
             members[key] = _member(policy, [], _own_name(policy))
         members[key].seats.append(seat)
-    taken: set[int] = set()
     named = {
         name: member for member in members.values() for name in given if given[name] is member.agent
     }
@@ -285,6 +262,4 @@ def _seat_members(policies: Mapping[str, Policy], seats: list[int]) -> list[Memb
         )
         if not all(same_agent(other.agent, member.agent) for other in alike):
             member.label += f" ({name})"
-    for member in members.values():
-        member.agent = unshared(member.agent, taken)
     return list(members.values())

@@ -9,7 +9,7 @@ from pathlib import Path
 from types import ModuleType
 
 from coopmab_env.basics.files import as_path
-from coopmab_env.policies.isolation.packing import is_installed
+from coopmab_env.policies.copies import is_installed
 from coopmab_env.policies.trained.policy_files import MissingPolicy
 
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from coopmab_env.learning.training.evolution import as_parameters
 from numpy.testing import assert_allclose
 
 from coopmab_env import batched_env, compare, evaluate, record
 from coopmab_env.learning import NetworkPolicy
+from coopmab_env.learning.methods.evolution import as_parameters
 from coopmab_env.learning.training.first_weights import starting_point
 from coopmab_env.policies.trained.weights import IndexWeights
 from tests.playing import small

@@ -72,3 +72,31 @@ def test_good_enough_is_a_rival_in_no_other_game():
 def test_the_suites_teams_are_as_strong_as_the_manual_says(game, row, most):
     name = f"suite/{game}-v3"
     assert evaluate(BEST_V3[name][row], name, 4000, seed=3).regret.value < most
+
+
+@pytest.mark.parametrize("name", ["claim-ucb", "vacancy-ucb", "settlers", "sticky-ranks"])
+def test_less_noise_does_not_make_a_team_collide_for_good(name):
+    arms = Gaussian(n_arms=10, sigma=0.05, prior=(8, 1))
+    scenario = Scenario(
+        "house", arms, 300, "constrained", mix_every=10 if name in ("claim-ucb", "settlers") else 1
+    )
+    ours, random = (evaluate(each, scenario, 64).regret.value for each in (name, "random"))
+    assert ours < 0.25 * random
+
+
+def test_claim_ucb_remembers_an_arm_by_the_square_of_its_collisions():
+    """It is shown k lost collisions on arm 0, and then a quiet round on arm 1."""
+    scenario = Scenario("line:2", Gaussian(n_arms=4), 50, "constrained")
+    for k in 1, 2, 3:
+        agent, seen = (
+            ClaimUCB(listens=False, fade=0.5, longer=1),
+            np.zeros(scenario.rules.layout.size, "f"),
+        )
+        agent.reset(scenario.rules, 0)
+        fields = scenario.rules.layout.unpack(seen)
+        for step in range(k + 2):
+            fields.step[...], fields.collided[...] = step, 0 < step <= k
+            fields.last_arm[:] = [0 < step <= k, step > k, 0, 0]
+            agent.act(seen)
+        (memory,) = agent._memory.values()
+        assert memory["marks"][0] == pytest.approx(1 - 0.5 / (1 + k**2))

@@ -24,6 +24,8 @@ def every_sample(scenario, seed):
 
 def recording(agent_class):
     class Recording(agent_class):
+        choices = []  # noqa: RUF012 (all its copies write here)
+
         def act(self, observations):
             self.choices.append(super().act(observations))
             return self.choices[-1]
@@ -55,7 +57,7 @@ def test_engines_follow_the_pseudocode(seed, agent_class, settings):
     for model in "unconstrained", "constrained":
         agent = recording(agent_class)(**settings)
         for engine in "step", "batched":
-            agent.choices = []
+            agent.choices.clear()
             evaluate(agent, scenario.replace(reward_model=model), RUNS, seed, engine=engine)
             choices = np.array(agent.choices)
             choices = (

@@ -75,7 +75,9 @@ def test_every_way_to_name_an_agent(coopmab):
         "my_policies.py:seeds",
         "coop-ucb2:gamma=2,eta=1",
     ]
-    done = coopmab("compare", *QUICK, "--arms=5,3", "--json", *(f"--agent={n}" for n in names))
+    done = coopmab(
+        "compare", *QUICK, "--arms=5,3", "--sigma=30", "--json", *(f"--agent={n}" for n in names)
+    )
     rows = json.loads(done.out)["policies"]
     assert [row["policy"] for row in rows] == [*names, "coop-ucb2"]
     assert [rows[i]["regret"] for i in (0, 1, 2, 4)] == [0, 160, 160, 80]
@@ -110,7 +112,7 @@ def test_every_way_to_name_an_agent(coopmab):
         ("compare --arms 0,9;0,5", "decimal commas"),
         ("compare --agent runs/policy.npz", "no policy file"),
         ("compare --set inbox=true", "needs a message_size"),
-        ("benchmark --suite v4", "Choose from: v1, v2"),
+        ("benchmark --suite v4", "Choose from: v3"),
         ("compare --runs 0", "runs must be"),
         ("compare --seed -1", "seed must be"),
         ("compare --set link_falure=1", "Did you mean 'link_failure'"),
@@ -165,9 +167,11 @@ def test_each_run_gets_a_new_folder(coopmab):
     ]
 
 
+@pytest.mark.probed
 def test_a_warning_is_one_line_and_said_once(coopmab):
-    done = coopmab("compare", *QUICK, "--reward-model=constrained")
-    assert done.err.count("Warning: in about") == 1
+    Path("one.py").write_text("def first(seen):\n    return 0\n")
+    done = coopmab("sweep", "--horizon=5", "--runs=2", "--agent=one.py:first", "--vary=delay=0,1")
+    assert done.err.count("Warning: policy 'one.py:first' does not take a batch") == 1
 
 
 def test_rollout_plays_the_episode_that_evaluate_does(coopmab):
@@ -210,7 +214,7 @@ def test_rollout_to_a_gif(coopmab):
 
 def test_list(coopmab):
     names = {line.split()[0] for line in coopmab("list").out.splitlines() if line}
-    assert {"coop-ucb2", "mctopm", "paper/example4", "channel-access", "suite/line-v1"} <= names
+    assert {"coop-ucb2", "mctopm", "paper/example4", "channel-access", "suite/rare-v3"} <= names
 
 
 def test_graph_prints_indices_and_ranks_graphs(coopmab):
@@ -282,3 +286,26 @@ def test_ctrl_c_during_start_up_prints_no_traceback(tmp_path):
         "KeyboardInterrupt"
         in subprocess.run([COOPMAB[0], "-c", "import coopmab_env"], **how).stderr
     )
+
+
+def test_a_comparison_prints_one_table_unless_asked_for_details(coopmab):
+    plain, detailed = (coopmab("compare", *QUICK, *more).out for more in ([], ["--details"]))
+    assert (
+        detailed.startswith(plain) and "worst agent" in plain and "posterior-ucb:bonus=2.6" in plain
+    )
+    for text in "optimal", "worst episodes":
+        assert text in detailed and text not in plain
+
+
+def test_under_collisions_no_agent_is_called_the_worst(coopmab):
+    flags = "compare", *QUICK, "--scenario=channel-access", "--agent=random"
+    assert "worst agent" not in coopmab(*flags).out
+    assert json.loads(coopmab(*flags, "--json").out)["policies"][0]["worst_agent_regret"] is None
+
+
+@pytest.mark.parametrize("engine", ["batched", "step"])
+def test_the_worst_episode_of_any_engine_can_be_replayed(coopmab, engine):
+    flags = "--horizon=20", "--agent=coop-thompson", "--runs=9", f"--engine={engine}"
+    row = json.loads(coopmab("compare", *flags, "--json").out)["policies"][0]
+    shown = coopmab("rollout", *flags, f"--episode={row['worst_episode']}", "--frames=1").out
+    assert f"group regret of {row['worst_episode_regret']:,.0f}." in shown

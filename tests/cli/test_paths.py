@@ -1,6 +1,5 @@
 """`~` in every path, policy files under any name, and fields that are given twice."""
 
-import json
 import shutil
 import sys
 
@@ -61,20 +60,20 @@ def test_an_agents_name_wins_over_a_file(home):
     assert evaluate("greedy", small(), 1).policy["name"] == "Greedy"
 
 
-def test_a_policy_warns_of_a_reward_model_that_it_was_not_trained_on():
+def test_a_policy_gets_a_note_under_a_reward_model_that_it_was_not_trained_on():
     policy = NetworkPolicy(POLICY)
     policy.weights.about["scenario"] = small().settings()
-    with pytest.warns(UserWarning, match="trained on unconstrained rewards, but plays split"):
-        evaluate(policy, small(reward_model="split"), 2)
+    (note,) = evaluate(policy, small(reward_model="split"), 2).notes
+    assert "trained on unconstrained rewards, but plays split" in note
 
 
 @pytest.mark.parametrize(
     "flags",
     ["--set=horizon=5 --set=Horizon=7", "--set=horizon=5,horizon=7", "--horizon=5 --set=horizon=7"],
 )
-def test_a_field_given_twice_gets_a_warning(coopmab, flags):
+def test_a_field_given_twice_is_refused(coopmab, flags):
     done = coopmab("compare", "--agent=greedy", "--runs=2", "--json", *flags.split())
-    assert "horizon is given twice" in done.err and json.loads(done.out)["scenario"]["horizon"] == 7
+    assert done.code == 1 and "horizon is given twice, as 5 and as 7" in done.err
 
 
 @pytest.mark.parametrize(("system", "text"), [("win32", '"my run"'), ("linux", "'my run'")])

@@ -50,7 +50,7 @@ def test_the_other_formulas_and_the_newer_fields_agree_bit_for_bit(case, options
 
 
 def test_own_samples_are_summed_alike_on_both_engines_where_float32_rounds():
-    scenario = Scenario(arms=Gaussian(n_arms=10, prior=(1000, 0.01), sigma=0.03), horizon=300)
+    scenario = Scenario(arms=Gaussian(n_arms=10, prior=(1000, 0.03), sigma=0.3), horizon=300)
     engines = "compiled", "batched"
     assert_identical(*(evaluate("coop-ucb2-no-channel", scenario, 200, engine=e) for e in engines))
 
@@ -182,7 +182,6 @@ def test_a_scenario_too_large_for_a_group_of_lanes_runs_batched():
 
 def test_the_kernel_leaves_as_soon_as_it_is_told_to():
     team = Team(CoopUCB2(), range(5))
-    team.reset(small().rules, 0)
     player = compiled_player(team, small())
     played, stopped = (player(Episodes(0, 0, 16), np.array([40]), np.uint8([f])) for f in (0, 1))
     assert played.optimal > 0 == stopped.optimal

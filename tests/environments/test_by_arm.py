@@ -76,6 +76,7 @@ def test_the_columns_depend_on_neither_the_graph_nor_the_number_of_arms():
 
 
 @pytest.mark.parametrize("seed", mostly_slow(range(40), 4))
+@pytest.mark.usefixtures("same_episodes")
 def test_the_environments_show_the_references_rows(seed):
     scenario, rng = random_scenario(seed), np.random.default_rng(seed)
     raw, one = batched_env(scenario, 5), parallel_env(scenario, features="by-arm")

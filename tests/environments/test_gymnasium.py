@@ -82,6 +82,7 @@ def test_a_flat_action_is_arm_scores_and_then_the_message(make):
     assert (seen.last_arm.argmax(), *seen.messages) == (2, 0.5, -0.25)
 
 
+@pytest.mark.usefixtures("same_episodes")
 def test_the_vector_env_is_the_batch_by_rows_and_keeps_the_last_observation():
     scenario = small(horizon=3, message_size=1)
     env, batch = vector_env(scenario, 2), batched_env(scenario, 2)
@@ -118,6 +119,7 @@ def test_the_single_seat_passes_check_env(arguments):
     assert with_features(env).reset(seed=0)[0].max() <= 1
 
 
+@pytest.mark.usefixtures("same_episodes")
 def test_the_single_seat_is_a_mixed_team():
     env, agent = SingleSeatEnv(small(), seat=2, teammates="greedy"), CoopUCB2()
     agent.reset(env.rules)

@@ -34,6 +34,7 @@ def test_the_live_links_are_those_that_messages_were_counted_on(engine, changes)
         before = sent
 
 
+@pytest.mark.usefixtures("same_episodes")
 def test_the_other_environments_show_the_same_links_and_state():
     two = [small(graph="line:3", horizon=4), small(horizon=6, link_failure=0.5)]
     envs = (

@@ -64,6 +64,7 @@ def test_compiled_features_of_any_number_of_rows_are_numpys(options):
 
 
 @pytest.mark.parametrize("options", [{"link_failure": 0.3, "mix_every": 2}, *MESSAGE_OPTIONS[2:]])
+@pytest.mark.usefixtures("same_episodes")
 def test_staggered_games_are_cut_at_even_rounds_and_then_play_whole_episodes(options):
     scenario = small(horizon=8, **options)
     env, alone = vector_env(scenario, 4, stagger=True), [batched_env(scenario) for _ in range(4)]
@@ -152,6 +153,7 @@ def test_the_registry_passes_the_arguments_on():
     assert (env.observation_space.shape, env.action_space.shape) == ((85,), (10,))
 
 
+@pytest.mark.usefixtures("same_episodes")
 def test_each_row_is_rendered_as_its_own_game_as_gymnasiums_video_recorder_expects():
     env, alone = (
         make(small(), render_mode="ansi", **own)

@@ -68,20 +68,23 @@ def test_where_messages_replace_the_consensus_the_reference_keeps_it(model, tmp_
     paper = compare(["random"], plain, 20).reference
     written = plain.replace(channel="none", message_size=4, inbox=True)
     report = compare(["random"], written, 20)
-    assert_identical(report[paper].results[0], evaluate(paper, plain, 20))
+    assert report.reference == f"{paper}-consensus" and paper not in list(report)
+    assert_identical(report[report.reference].results[0], evaluate(paper, plain, 20))
     assert "channel=consensus" in str(report) and "without the consensus" not in str(report)
     both = compare([paper], written, 20)
-    assert both[both.reference].regret == report[paper].regret != both[paper].regret
+    assert both[both.reference].regret == report[report.reference].regret != both[paper].regret
     assert f"{paper} plays without the consensus" in str(both)
     both.save(tmp_path)
     assert load_result(tmp_path / f"1-{paper}.npz").notes == ["plays without the consensus"]
     assert "without the consensus" in (tmp_path / "summary.csv").read_text()
 
 
-def test_a_member_that_takes_the_consensus_from_its_teammates_is_named():
+def test_a_member_that_takes_the_consensus_from_its_teammates_is_refused():
     quiet = Listens(needs=lambda rules: {"channel": "none"})
-    with pytest.warns(UserWarning, match="leaves coop-ucb2 without the consensus, since Listens"):
-        report = compare({"team": {"agent_0": quiet, "others": "coop-ucb2"}}, small(), 2)
+    team = {"agent_0": quiet, "others": "coop-ucb2"}
+    with pytest.raises(ValueError, match="would leave coop-ucb2 without the consensus"):
+        evaluate(team, small(), 2)
+    report = compare({"team": team}, small(channel="none"), 2)
     assert "team leaves coop-ucb2 without the consensus" in str(report)
     with warnings.catch_warnings(action="error"):
         assert not evaluate({"agent_0": quiet, "others": "selfish"}, small(), 2).notes

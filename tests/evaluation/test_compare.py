@@ -61,7 +61,7 @@ def test_newcomers_and_teammates_are_reported_apart():
     teammates, newcomer = report["mixed"].parts
     assert (teammates.seats, newcomer.seats, newcomer.regret.value) == ([0, 2], [1], 30)
     assert teammates.regret.value == pytest.approx(report["mixed"].agent_regret[[0, 2]].mean())
-    assert "agent_0, agent_2" in str(report)
+    assert "agent_0, agent_2" in report.details()
 
 
 def test_different_policies_of_one_name_are_reported_apart():

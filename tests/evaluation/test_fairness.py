@@ -12,66 +12,14 @@ import numpy as np
 import pytest
 
 from coopmab_agents import CoopUCB2, Greedy, MCTopM, NoChannel, RandomAgent
-from coopmab_env import Gaussian, Scenario, compare, evaluate, load_result
+from coopmab_env import Gaussian, Scenario, compare, evaluate, parallel_env
 from coopmab_env.learning import SingleSeatEnv, features, vector_env
-from coopmab_env.policies.registry import registered_agents
 from tests.playing import assert_identical, small
 
 pytestmark = pytest.mark.probed
 
-COINS = Scenario("line:2", Gaussian([1, 0], sigma=0), horizon=30)
+COINS = Scenario("line:2", Gaussian([1, 0], sigma=0, shuffle=False), horizon=30)
 SHARED = np.random.default_rng(0)
-
-
-class Explorer:
-    """Greedy, but at random with a chance of 0.1."""
-
-    def __init__(self, coin=None, pool=None, centralised=False):
-        self.coin, self.pool, self.centralised = coin, pool, centralised
-
-    def reset(self, rules, seed=None):
-        self.rules, self.rng = rules, np.random.default_rng(seed)
-
-    def act(self, observations):
-        seen = self.rules.layout.unpack(observations)
-        means = (
-            seen.means
-            if self.pool is None
-            else seen.means.mean(self.pool, keepdims=True) + 0 * seen.means
-        )
-        arms = means.argmax(axis=-1)
-        tosses = {
-            "row": lambda: self.rng.random(arms.shape),
-            "batch": self.rng.random,
-            "global": random.random,
-        }
-        explores = np.broadcast_to(tosses[self.coin]() < 0.1 if self.coin else False, arms.shape)
-        arms[explores] = self.rng.integers(self.rules.n_arms, size=explores.sum())
-        return arms
-
-
-@pytest.mark.parametrize("coin", ["batch", "global"])
-def test_one_coin_for_the_whole_batch_is_warned_of_and_marked(coin):
-    with pytest.warns(UserWarning, match="'mine'.*one random draw serves its whole batch"):
-        report = compare({"mine": Explorer(coin)}, small(), 20)
-    assert report["mine"].marks == ["shared draws"]
-    assert "mine ~" in str(report) and "too narrow" in str(report)
-    assert evaluate(Explorer(coin), small(), 2, engine="step").marks == []
-
-
-@pytest.mark.parametrize("coin", [None, "row"])
-@pytest.mark.parametrize("axis", [0, -2])
-def test_reading_other_rows_is_warned_of_and_marked(axis, coin, tmp_path):
-    with pytest.warns(UserWarning, match="changes with other rows"):
-        report = compare({"mine": Explorer(coin, axis)}, small(channel="none"), 20)
-    assert "mine !" in str(report) and "reads other rows" in report.to_json()
-    report.save(tmp_path)
-    assert load_result(tmp_path / "1-mine.npz").marks == ["reads other rows"]
-
-
-def test_one_unfair_training_seed_marks_the_row():
-    with pytest.warns(UserWarning, match="other rows"):
-        assert compare({"it": [Explorer(), Explorer(None, -2)]}, small(), 2)["it"].marks
 
 
 def test_two_generators_that_start_alike_are_seeded_apart():
@@ -83,49 +31,10 @@ def test_two_generators_that_start_alike_are_seeded_apart():
     assert evaluate(either, COINS, 200).regret.value == pytest.approx(30, abs=1.5)
 
 
-def test_a_policy_that_takes_one_team_at_a_time_is_probed_so():
-    def follower(team):
-        _, _ = team.shape
-        return np.full(len(team), team[0, 6:12].argmax())
-
-    with pytest.warns(UserWarning, match="other rows"):
-        evaluate(follower, small(), 1, engine="step")
-
-
-def test_a_centralised_policy_may_read_its_team_but_no_other_episode():
-    with warnings.catch_warnings(action="error"):
-        assert "mine *" in str(compare({"mine": Explorer(None, -2, True)}, small(), 4))
-    with pytest.warns(UserWarning, match="other rows"):
-        evaluate(Explorer(None, 0, True), small(), 4)
-
-
-def test_a_message_that_leaks_other_rows_is_found():
-    def leaky(seen):
-        return {"arm": np.zeros(seen.shape[:-1], int), "message": seen[..., ::-1, 6:7]}
-
-    with pytest.warns(UserWarning, match="other rows"):
-        evaluate(leaky, small(message_size=1), 4)
-
-
-@pytest.mark.filterwarnings("error")
-@pytest.mark.slow
-def test_fair_policies_set_off_no_warning():
-    def unseeded(seen):
-        return np.random.default_rng().integers(6, size=seen.shape[:-1])
-
-    mixed = {"agent_1": Explorer("row"), "agent_3": unseeded, "others": "mctopm"}
-    for policy in Explorer("row"), Explorer(), unseeded, mixed:
-        for changes in {}, {"graph": "line:4", "reward_model": "split", "talk": "chosen"}:
-            assert evaluate(policy, small(**changes), 2).marks == []
-    for name in registered_agents():
-        marks = evaluate(name, small(reward_model="split"), 2, engine="batched").marks
-        assert marks == ["centralised"] * (name == "fusion-centre")
-
-
-def test_the_probe_leaves_the_policy_itself_alone():
+def test_the_users_own_object_never_plays():
     calls = []
     evaluate(lambda seen: calls.append(0) or np.zeros(seen.shape[:-1], int), COINS, 3)
-    assert len(calls) == 30
+    assert not calls
 
 
 def from_a_closure():
@@ -282,10 +191,11 @@ def test_subclasses_with_their_own_attributes_are_reported_apart(make):
     assert [(part.seats, part.regret.value) for part in parts] == [([0, 2], 0), ([1], 30)]
 
 
-def test_means_that_float32_cannot_tell_apart_are_warned_of_with_the_cure():
+def test_means_that_float32_cannot_tell_apart_are_refused_with_the_cure():
     arms = Gaussian([1e7, 1e7 + 0.5], sigma=1)
-    with pytest.warns(UserWarning, match="dtype to 'float64'"):
-        Scenario(arms=arms)
+    for play in functools.partial(evaluate, "coop-ucb2"), parallel_env:
+        with pytest.raises(ValueError, match="dtype to 'float64'"):
+            play(Scenario(arms=arms))
     with warnings.catch_warnings(action="error"):
         near_zero = evaluate("coop-ucb2", Scenario(arms=Gaussian([0, 0.5], sigma=1)), 64).regret
         cured = evaluate("coop-ucb2", Scenario(arms=arms, dtype="float64"), 64).regret
@@ -295,7 +205,7 @@ def test_means_that_float32_cannot_tell_apart_are_warned_of_with_the_cure():
 @pytest.mark.parametrize("engine", ["compiled", "batched"])
 def test_float64_keeps_the_features_gaps_far_from_zero(engine):
     def gaps(offset):
-        scenario = Scenario(arms=Gaussian([offset, offset + 0.5], sigma=1), dtype="float64")
+        scenario = Scenario(arms=Gaussian([offset, offset + 0.5], shuffle=False), dtype="float64")
         env, raw = (vector_env(scenario, features=f, engine=engine) for f in (True, False))
         for each in env, raw:
             each.reset(seed=0)

@@ -1,5 +1,7 @@
 """A policy that reads its neighbours' observations is charged for them."""
 
+import contextlib
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -33,9 +35,11 @@ class Reads:
 @pytest.mark.parametrize("engine", ["batched", "step"])
 @pytest.mark.parametrize(("hops", "reach"), [(0, 1), (1, 1), (1, 2), (2, 2), (2, 3), (9, 4)])
 @pytest.mark.probed
-def test_a_policy_is_marked_only_if_it_reads_further_than_its_hops(hops, reach, engine):
-    marks = evaluate(Reads(hops, reach), small(graph="line:5", horizon=12), 1, engine=engine).marks
-    assert marks == ["reads other rows"] * (reach > hops)
+def test_a_policy_is_refused_only_if_it_reads_further_than_its_hops(hops, reach, engine):
+    refusal = pytest.raises(ValueError, match=r"other rows|declare enough hops")
+    with refusal if reach > hops else contextlib.nullcontext():
+        result = evaluate(Reads(hops, reach), small(graph="line:5", horizon=12), 1, engine=engine)
+        assert "own copy" not in str(result.notes)
 
 
 def test_hops_are_counted_charged_and_noted():

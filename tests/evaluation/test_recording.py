@@ -85,14 +85,15 @@ def test_the_worst_episode_is_named_and_can_be_replayed(policy, engine):
     report = compare([policy], scenario, 1100, 3, engine=engine)
     regrets, worst = report[policy].results[0].final_regret, report[policy].worst_episode
     assert worst == (regrets.argmax(), regrets.max(), 0)
-    assert f"{policy} {worst.episode} (" in " ".join(str(report).split())
+    assert f"{policy} {worst.episode} (" in " ".join(report.details().split())
+    assert ("--engine batched" in " ".join(report.details().split())) == (engine == "batched")
     wanted = [1099, worst.episode, 1030, 1099]
     arrays = record(policy, scenario, 1100, 3, episodes=wanted, engine=engine)
     assert_allclose(arrays["regret"][:, -1].sum(axis=1), regrets[wanted])
 
 
 def test_a_replay_asks_for_the_runs_only_where_they_matter():
-    with pytest.warns(UserWarning, match="another number of runs"):
+    with pytest.raises(ValueError, match="Give the runs"):
         record("coop-thompson", small(horizon=8), episodes=[3], engine="batched")
     with warnings.catch_warnings(action="error"):
         record("coop-thompson", small(horizon=8), episodes=[3000])

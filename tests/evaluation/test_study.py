@@ -124,14 +124,15 @@ def test_a_shuffled_average_keeps_the_agents_own_share():
     """On a pair, each takes half of the other's samples: now those of the decoy episode."""
     seen = []
 
-    def first_arm(observations):
-        seen.append(observations)
-        return np.zeros(observations.shape[:-1], int)
+    class FirstArm:  # whose copies share its class, and so this list
+        def __call__(self, observations):
+            seen.append(observations)
+            return np.zeros(observations.shape[:-1], int)
 
     arms = Gaussian(n_arms=2, prior=(0, 1), sigma=0)
     scenario = Scenario("line:2", arms, horizon=2, kappa=0.5)
     own, decoy = (record("greedy", scenario, 3, s)["means"][:, 0, 0] for s in (0, SEED_STRIDE))
-    study(first_arm, scenario, 3)
+    study(FirstArm(), scenario, 3)
     second_rounds = [scenario.rules.layout.unpack(x) for x in seen if x.shape[:2] == (6, 2)][1::2]
     shuffled, babbler = (fields.means[:3, :, 0].T for fields in second_rounds)
     assert_allclose(shuffled, [(own + decoy) / 2] * 2, rtol=1e-6)
@@ -231,3 +232,76 @@ def test_one_training_seed_may_be_the_hosts_own_agent(in_numpy):
     visit = study(["random", hosts], scenario, 4)["visitor"]
     assert_array_equal(visit.results[1].final_regret, evaluate(hosts, scenario, 4).final_regret)
     assert not visit.parts
+
+
+def test_a_babbler_that_keeps_silent_in_the_decoys_is_not_heard():
+    """Agent 0 talks only about arm 0. Its neighbour pulls arm 1 whenever it hears it."""
+
+    class Signals(Scout):
+        def act(self, observations):
+            action, seen = super().act(observations), self.rules.layout.unpack(observations)
+            heard = (seen.heard[..., 0] > 0).astype(int)
+            is_first = seen.rank == 0
+            return action | {
+                "arm": np.where(is_first, action["arm"], heard),
+                "talk": is_first & (action["arm"] == 0),
+            }
+
+    report = study(Signals(), PAIR.replace(talk="chosen"), 60)
+    best, decoy = best_arms(0, 60), best_arms(SEED_STRIDE, 60)
+    n_heard = 1 + 20 * (decoy == 0)
+    expected = 3 + n_heard * (best != 1) + (25 - n_heard) * (best != 0)
+    assert_array_equal(finals(report["babbler"])[0], expected)
+
+
+def test_the_best_arm_that_a_word_is_set_against_follows_the_switches():
+    scenario = PAIR.replace(switch_rate=0.3)
+    arrays = record(Scout(), scenario, 20)
+    words = arrays["messages"][..., 0]
+    best = np.broadcast_to(arrays["means"].argmax(-1)[..., None], words.shape)
+    expected = np.zeros((4, 4))
+    np.add.at(expected, (words, best), 1)
+    (meaning,) = (each for each in study(Scout(), scenario, 20).words if each.subject == "best arm")
+    assert_array_equal(meaning.counts[0], expected)
+
+
+def test_with_fixed_means_another_episodes_messages_are_no_test():
+    report = study("coop-ucb2", small(arms=Gaussian([1, 0.5, 0]), horizon=5), 4)
+    assert "cut" in report.rows and not {"shuffled", "babbler"} & set(report.rows)
+    assert "same means" in report.left_out[0]
+
+
+def test_a_visitor_never_takes_the_consensus_from_its_hosts():
+    report = study("ucb-network", small(horizon=10), 4)
+    assert "visitor" not in report.rows and "no hand-made team uses" in report.left_out[0]
+
+
+@dataclasses.dataclass
+class Slow:
+    """It pulls the worse arm for some rounds, whoever its teammates are."""
+
+    rounds: int
+
+    def reset(self, rules, seed=None):
+        self.rules = rules
+
+    def act(self, observations):
+        return (self.rules.layout.unpack(observations).step < self.rounds).astype(int)
+
+
+@pytest.mark.parametrize("seeds", [[3, 9], [3, 5, 9]])
+def test_cross_play_is_as_uncertain_as_the_seeds_that_it_rests_on(seeds):
+    scenario = Scenario("ring:4", Gaussian([1, 0]), 12, channel="none")
+    report = study([Slow(rounds) for rounds in seeds], scenario, 4)
+    assert report["cross-play"].regret == pytest.approx(report["intact"].regret)
+
+
+def test_each_seed_gets_its_own_finding():
+    finding = study([Obeying(), Scout()], PAIR, 60).findings[0]
+    assert "Seed by seed, it is higher, at" in finding and "; not clearly changed" in finding
+
+
+def test_resuming_with_another_seed_names_it(tmp_path):
+    study("greedy", small(horizon=3, channel="none"), 2, resume=tmp_path)
+    with pytest.raises(ValueError, match="seed was 0, and is now 1"):
+        study("greedy", small(horizon=3, channel="none"), 2, 1, resume=tmp_path)

@@ -57,12 +57,14 @@ def test_a_bad_point_is_refused_before_any_is_played(fields, message):
 def test_a_stopped_sweep_resumes(tmp_path):
     calls = []
 
-    def stops(seen):
-        calls.append(len(seen))
-        if calls.count(3) == 45 and len(calls) < 1000:
-            calls.extend([0] * 1000)
-            raise KeyboardInterrupt
-        return np.zeros(seen.shape[:-1], int)
+    class Stops:  # whose copies share its class, and so this list
+        def __call__(self, seen):
+            calls.append(len(seen))
+            if len(calls) == 45:
+                raise KeyboardInterrupt
+            return np.zeros(seen.shape[:-1], int)
+
+    stops = Stops()
 
     with pytest.raises(KeyboardInterrupt):
         sweep([stops], small(), 3, resume=tmp_path, mix_every=[1, 2])
@@ -121,3 +123,9 @@ def test_a_sweep_as_latex(in_numpy):
     lines = found.to_latex().splitlines()
     assert r"link\_failure & policy & group regret & ratio & numbers sent \\" in lines
     assert sum(line.startswith("0.5 & ") for line in lines) == 2
+
+
+def test_the_plot_holds_every_bar_whole():
+    found = sweep(["greedy", "random"], small(), 3, horizon=[5, 400])
+    low, high = found.plot().axes[0].get_ylim()
+    assert all(low <= each["regret_low"] < each["regret_high"] <= high for each in found.records())

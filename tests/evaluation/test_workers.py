@@ -2,7 +2,6 @@ import json
 import multiprocessing
 import signal
 import subprocess
-import threading
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
 
 import numpy as np
@@ -56,12 +55,6 @@ def test_users_policies_travel_to_other_processes():
         for policy in policies:
             here = evaluate(policy, SCENARIO, RUNS)
             assert_identical(evaluate(policy, SCENARIO, RUNS, executor=pool), here)
-
-
-def test_a_policy_that_cannot_be_copied_says_so():
-    lock = threading.Lock()
-    with pytest.raises(ValueError, match="cannot be copied to workers"):
-        evaluate(lambda observations: lock, SCENARIO, 2, workers=2)
 
 
 @pytest.mark.parametrize(

@@ -37,13 +37,13 @@ def test_a_module_runs_in_eval_mode_and_is_left_as_it_was():
     import torch
 
     module = torch.nn.Sequential(scoring([0, 1, 0]), torch.nn.Dropout(0.9))
-    assert evaluate(TorchPolicy(module), PLAIN, 5).agent_regret.tolist() == [4, 4]
+    assert evaluate(TorchPolicy(module, sample=False), PLAIN, 5).agent_regret.tolist() == [4, 4]
     assert module[1].training
 
 
 def test_a_policy_per_agent_on_features_or_raw_observations():
-    raw = TorchPolicy(scoring([0, 0, 1], 13).double(), features=False)
-    team = {"agent_0": TorchPolicy(scoring([0, 1, 0])), "agent_1": raw}
+    raw = TorchPolicy(scoring([0, 0, 1], 13).double(), features=False, sample=False)
+    team = {"agent_0": TorchPolicy(scoring([0, 1, 0]), sample=False), "agent_1": raw}
     assert evaluate(team, PLAIN, 5).agent_regret.tolist() == [4, 12]
 
 
@@ -63,13 +63,13 @@ def test_recurrent_state_is_carried_through_an_episode_and_cleared_after_it(engi
             state = torch.zeros(len(inputs), dtype=int) if state is None else state + 1
             return torch.eye(3)[state % 3], state
 
-    result = evaluate(TorchPolicy(Cycling(), recurrent=True), PLAIN, 3, engine=engine)
+    result = evaluate(TorchPolicy(Cycling(), recurrent=True, sample=False), PLAIN, 3, engine=engine)
     assert result.final_regret.tolist() == [2 * (0 + 1 + 3 + 0)] * 3
 
 
 def test_a_module_of_the_wrong_shape_or_without_its_adapter_is_named():
     with pytest.raises(ValueError, match=r"'net'.*output must have shape \[..., 3\]"):
-        compare({"net": TorchPolicy(scoring([0, 1]))}, PLAIN, 2)
+        compare({"net": TorchPolicy(scoring([0, 1]), sample=False)}, PLAIN, 2)
     with pytest.raises(ValueError, match="TorchPolicy"):
         evaluate(scoring([0, 1, 0]), PLAIN)
 
@@ -169,7 +169,10 @@ def test_a_tuple_is_taken_and_preprocessing_has_ranks_and_memory(engine):
         return count[:, None], count
 
     result = evaluate(
-        TorchPolicy(AsTianshous(), preprocess=count_from_the_rank), PLAIN, 3, engine=engine
+        TorchPolicy(AsTianshous(), preprocess=count_from_the_rank, sample=False),
+        PLAIN,
+        3,
+        engine=engine,
     )
     assert result.agent_regret.tolist() == [0 + 1 + 3 + 0, 1 + 3 + 0 + 1]
 
@@ -210,7 +213,10 @@ def test_seats_called_in_turn_have_their_own_memory_which_each_episode_clears():
         count = 0 if memory is None else memory + 1
         return np.float32(np.eye(3)[[count % 3]]), count
 
-    env, policy = parallel_env(PLAIN), TorchPolicy(torch.nn.Identity(), preprocess=rounds_counted)
+    env, policy = (
+        parallel_env(PLAIN),
+        TorchPolicy(torch.nn.Identity(), preprocess=rounds_counted, sample=False),
+    )
     policy.reset(env.rules)
     for _ in range(2):
         seen = env.reset()[0]
@@ -265,7 +271,7 @@ def test_distributions_lazy_layers_saturated_scores_and_joint_choices():
             return self.wrap(self.scores.repeat(len(x), 1))
 
     def played(module, **changes):
-        return record(TorchPolicy(module), Scenario(horizon=9, **changes), 4)
+        return record(TorchPolicy(module, sample=False), Scenario(horizon=9, **changes), 4)
 
     categorical = Fixed(
         np.eye(10)[3], lambda scores: torch.distributions.Categorical(logits=scores)
@@ -275,7 +281,7 @@ def test_distributions_lazy_layers_saturated_scores_and_joint_choices():
     joint = played(Fixed(np.eye(30)[24]), message_size=1, vocabulary=3)
     assert (joint["arms"] == 4).all() and (joint["messages"] == 2).all()
     lazy = torch.nn.LazyLinear(10)
-    TorchPolicy(lazy).reset(Scenario().rules)
+    TorchPolicy(lazy, sample=False).reset(Scenario().rules)
     assert lazy.weight.shape == (10, 85)
 
 
@@ -288,5 +294,7 @@ def test_a_torch_policy_with_hops_gets_the_team_and_the_graph():
             assert x.shape[1:] == (5, 53) and edge_index.shape == (2, 12)
             return x[..., :6].index_add(1, edge_index[1], x[:, edge_index[0], :6])
 
-    row = compare({"it": learning.TorchPolicy(Neighbourly(), hops=1)}, small(), 3)["it"]
+    row = compare({"it": learning.TorchPolicy(Neighbourly(), hops=1, sample=False)}, small(), 3)[
+        "it"
+    ]
     assert not row.marks and row.numbers_sent == 40 * 12 * (12 + 22)

@@ -114,7 +114,7 @@ def test_one_network_plays_any_size_and_its_copy_makes_the_same_choices(talk):
     for changes in {"reward_model": "constrained"}, {"graph": "ring:3", "arms": {"n_arms": 9}}:
         scenario = small(talk=talk, horizon=12, **changes)
         ours = evaluate(network.policy(temperature=0), scenario, 40, engine="compiled")
-        theirs = evaluate(learning.TorchPolicy(network), scenario, 40)
+        theirs = evaluate(learning.TorchPolicy(network, sample=False), scenario, 40)
         assert np.mean(ours.final_regret == theirs.final_regret) > 0.9
         assert ours.messages == pytest.approx(theirs.messages, rel=0.02)
     with pytest.raises(ValueError, match="features=True"):

@@ -1,5 +1,7 @@
 """Each method of SB3's `VecEnv`, and each usual wrapper, works or refuses."""
 
+import pickle
+
 import numpy as np
 import pytest
 
@@ -99,7 +101,33 @@ def test_adapters_get_the_communication_that_they_need():
     model = ppo(learning.sb3_env(small(**needs), 1))
     for policy in (
         learning.SB3Policy(model, needs=needs),
-        learning.TorchPolicy(torch.nn.Linear(55, 8), needs=lambda rules: needs),
+        learning.TorchPolicy(torch.nn.Linear(55, 8), needs=lambda rules: needs, sample=False),
     ):
         result = evaluate(policy, small(), 2)
         assert result.needs == needs and result.numbers_sent == 40 * 12 * 2
+
+
+def test_the_file_of_a_monitor_holds_only_whole_episodes(tmp_path):
+    from stable_baselines3.common.vec_env import VecMonitor
+
+    env = VecMonitor(learning.sb3_env(small(horizon=8), 4), str(tmp_path / "a"))
+    env.reset()
+    for _ in range(16):
+        env.step(np.zeros(env.num_envs, int))
+    env.close()
+    lengths = np.loadtxt(tmp_path / "a.monitor.csv", delimiter=",", skiprows=2)[:, 1]
+    assert lengths.tolist() == [8] * 25
+
+
+def test_a_file_of_statistics_runs_no_code(tmp_path):
+    from stable_baselines3 import PPO
+
+    class Touches:
+        def __reduce__(self):
+            return type(tmp_path).touch, (tmp_path / "marker",)
+
+    (tmp_path / "it.pkl").write_bytes(pickle.dumps(Touches()))
+    model = PPO("MlpPolicy", learning.sb3_env(small(), 1), n_steps=64)
+    with pytest.raises(ValueError, match="not a file from VecNormalize"):
+        evaluate(learning.SB3Policy(model, normalize=tmp_path / "it.pkl"), small(), 2)
+    assert not (tmp_path / "marker").exists()

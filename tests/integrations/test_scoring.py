@@ -12,7 +12,7 @@ from coopmab_env import compare, evaluate, load_scenario, record
 from coopmab_env.evaluation.engines import NetworkPlayer, choose_engine
 from coopmab_env.game.dynamics.encodings import flat_size
 from coopmab_env.integrations.adapters import _ScoringAdapter
-from coopmab_env.learning import Curve, TorchPolicy, arm_columns, vector_env
+from coopmab_env.learning import TorchPolicy, arm_columns, vector_env
 from coopmab_env.policies.team import PolicyError, Team
 from tests.playing import PLAIN, assert_identical, mostly_slow, random_scenario, small
 
@@ -53,11 +53,12 @@ def test_the_compiled_games_give_the_result_of_numpys(seed):
 
 
 def test_only_auto_plays_networks_on_the_compiled_games():
-    team = Team(NumpyPolicy(ucb, features="by-arm"), range(small().n_agents))
+    team = Team(NumpyPolicy(ucb, features="by-arm", sample=False), range(small().n_agents))
     assert type(choose_engine(team, small(), "auto", 0)[1]) is NetworkPlayer
     assert type(choose_engine(team, small(), "batched", 0)[1]) is not NetworkPlayer
 
 
+@pytest.mark.usefixtures("same_episodes")
 def test_the_regret_is_that_of_driving_the_model_by_hand_and_it_plays_another_graph():
     def speaker(rows):
         return np.stack([ucb(rows) + rows[..., -1], rows[..., 0]], axis=-1)
@@ -74,15 +75,15 @@ def test_the_regret_is_that_of_driving_the_model_by_hand_and_it_plays_another_gr
 
 def test_each_arms_part_of_a_message_goes_to_its_place(in_numpy):
     scores = np.arange(18).reshape(6, 3)
-    policy = NumpyPolicy(constant(scores), features="by-arm")
+    policy = NumpyPolicy(constant(scores), features="by-arm", sample=False)
     played = record(policy, small(message_size=12), 1)
     assert played["messages"][0, 0, 0].tolist() == [*scores[:, 1], *scores[:, 2]]
     with pytest.raises(PolicyError, match=r"\[B, 6, 2\].*got \[B, 6, 3\]"):
         evaluate(policy, WORDS, 1)
     for shape in (6,), (6, 1):
-        silent = NumpyPolicy(constant(np.arange(6).reshape(shape)), features="by-arm")
+        silent = NumpyPolicy(constant(np.arange(6).reshape(shape)), features="by-arm", sample=False)
         assert not record(silent, WORDS, 1)["writers"].any()
-    quiet = NumpyPolicy(constant([[0, -1]] * 6), features="by-arm")
+    quiet = NumpyPolicy(constant([[0, -1]] * 6), features="by-arm", sample=False)
     assert not record(quiet, small(talk="chosen"), 1)["talk"].any()
 
 
@@ -96,23 +97,11 @@ def test_what_is_sampled_follows_the_softmax_at_its_temperature(sample, drawn, i
     assert_allclose(shares, np.where(drawn, 0.5, 1), atol=0.03)
 
 
-def test_a_temperature_without_sampling_is_refused():
+def test_sampling_must_be_stated_and_a_temperature_needs_it():
     with pytest.raises(ValueError, match="pass sample=True"):
-        NumpyPolicy(ucb, temperature=2)
-
-
-def test_a_model_that_needs_to_sample_gets_a_note_unless_the_user_chose(in_numpy):
-    policies = {
-        "unasked": NumpyPolicy(constant([0, 0, 0.01]), features="by-arm"),
-        "chosen": NumpyPolicy(constant([0, 0, 0.01]), features="by-arm", sample=False),
-        "good": NumpyPolicy(constant([0.01, 0, 0]), features="by-arm"),
-    }
-    report = compare(policies, PLAIN, 20)
-    noted = [label for label in report if "pass sample=True" in str(report[label].notes)]
-    assert noted == ["unasked"] and policies["unasked"].sample is False
-    assert report["unasked"].regret == report["chosen"].regret
-    with pytest.warns(UserWarning, match="pass sample=True"):
-        Curve(PLAIN, 20).add(0, policies["unasked"])
+        NumpyPolicy(ucb, sample=False, temperature=2)
+    with pytest.raises(ValueError, match="needs sample=True if"):
+        NumpyPolicy(ucb)
 
 
 def test_the_wrappers_take_a_list_of_training_seeds(in_numpy):
@@ -147,6 +136,7 @@ def test_a_network_by_arm_that_was_trained_on_words_plays_a_grid():
 
 
 @pytest.mark.trainers
+@pytest.mark.usefixtures("same_episodes")
 def test_an_sb3_model_by_arm_is_given_its_rows():
     from stable_baselines3 import PPO
 
@@ -171,6 +161,7 @@ def test_an_sb3_model_by_arm_is_given_its_rows():
         ("Ippo", "Lstm", True),
     ],
 )
+@pytest.mark.usefixtures("same_episodes")
 def test_a_stock_benchmarl_experiment_trains_on_words_and_is_scored(
     algorithm, model, continuous, tmp_path
 ):
@@ -219,9 +210,11 @@ def test_memory_ends_with_each_episode_also_in_staggered_games(layout, in_numpy)
         rounds = rounds.reshape((1, -1) if layout == "rows second" else -1)
         return np.eye(6)[rounds.ravel().astype(int)], {"rounds": (rounds,)}
 
-    policy = NumpyPolicy(counter, recurrent=True)
+    policy = NumpyPolicy(counter, recurrent=True, sample=False)
     if layout == "preprocess":
-        policy = NumpyPolicy(lambda x: x, preprocess=lambda x, ranks, memory: counter(x, memory))
+        policy = NumpyPolicy(
+            lambda x: x, preprocess=lambda x, ranks, memory: counter(x, memory), sample=False
+        )
     env = vector_env(small(horizon=4), 4, stagger=True)
     seen = env.reset(seed=0)[0]
     policy.reset(env.rules)
@@ -239,10 +232,13 @@ def test_frozen_and_exported_modules_and_doubles_play_as_they_are():
     any_batch = ({0: torch.export.Dim.DYNAMIC},)
     exported = torch.export.export(net, (torch.zeros(4, 85),), dynamic_shapes=any_batch).module()
     modules = net, torch.jit.freeze(torch.jit.script(net)), exported
-    assert len({evaluate(TorchPolicy(each), scenario, 2).regret for each in modules}) == 1
+    assert (
+        len({evaluate(TorchPolicy(each, sample=False), scenario, 2).regret for each in modules})
+        == 1
+    )
     close = torch.nn.Linear(85, 10).double().requires_grad_(False)
     close.weight.zero_(), close.bias.copy_(1e9 + torch.arange(10.0).double())
-    assert (record(TorchPolicy(close), scenario, 1)["arms"] == 9).all()
+    assert (record(TorchPolicy(close, sample=False), scenario, 1)["arms"] == 9).all()
 
 
 @pytest.mark.trainers
@@ -261,3 +257,59 @@ def test_sde_noise_is_each_rows_own_and_is_renewed_as_in_training(frequency, n_d
     messages = np.array([policy.act(seen)["message"][:, 0] for _ in range(6)])
     assert len(set(messages[0])) == 4 and len(set(messages[:, 0])) == n_distinct
     assert model.policy.action_dist.exploration_mat is before
+
+
+@pytest.mark.parametrize("size", [19, 20])
+def test_memory_is_cleared_along_the_axis_of_the_batch_whatever_its_other_sizes(size, in_numpy):
+    def counter(rows, state):
+        state = np.zeros((len(rows) * 6, size)) if state is None else state + 1
+        return np.eye(6)[state[::6, -1].astype(int)], state
+
+    policy = NumpyPolicy(counter, features="by-arm", recurrent=True, sample=False)
+    env = vector_env(small(horizon=4), 4, stagger=True)
+    seen = env.reset(seed=0)[0]
+    policy.reset(env.rules)
+    for _ in range(8):
+        assert_array_equal(arms := policy.act(seen), env.rules.layout.unpack(seen).step)
+        seen = env.step(arms)[0]
+
+
+@pytest.mark.trainers
+@pytest.mark.probed
+def test_modules_with_only_buffers_or_with_weight_norm_play_on_any_workers():
+    import torch
+
+    class Frozen(torch.nn.Module):
+        def __init__(self):
+            super().__init__()
+            self.register_buffer("weights", torch.rand(85, 10).double())
+
+        def forward(self, features):
+            return features @ self.weights
+
+    normed = torch.nn.utils.parametrizations.weight_norm(torch.nn.Linear(85, 10))
+    for module in Frozen(), normed:
+        policy, scenario = TorchPolicy(module, sample=True), load_scenario(horizon=9)
+        assert_identical(
+            one := evaluate(policy, scenario, 8), evaluate(policy, scenario, 8, workers=2)
+        )
+        assert not one.notes
+
+
+@pytest.mark.trainers
+def test_the_generator_of_a_gpu_is_seeded_and_put_back(monkeypatch):
+    import torch
+
+    gpu = torch.Generator()  # which stands in for one
+    monkeypatch.setattr(torch.cuda, "default_generators", (gpu,))
+
+    class Noisy(torch.nn.Module):
+        def forward(self, features):
+            return torch.rand(len(features), 6, generator=torch.cuda.default_generators[0])
+
+    regrets = []
+    for users_seed in 1, 2:
+        before = gpu.manual_seed(users_seed).get_state()
+        regrets.append(evaluate(TorchPolicy(Noisy(), sample=False), small(), 4).regret)
+        assert torch.equal(gpu.get_state(), before)
+    assert regrets[0] == regrets[1]

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from coopmab_agents import CoopUCB2
-from coopmab_env import compare, evaluate, learning
+from coopmab_env import Gaussian, Scenario, compare, evaluate, learning, load_scenario
 from coopmab_env.evaluation.tuning import hand_made_by_merit
 from coopmab_env.learning import Curve, train
 from tests.playing import small
@@ -147,3 +147,22 @@ def test_the_callback_follows_a_users_own_run_without_changing_it():
     assert callback.curve[-1].ratio == callback.ratio_of(learning.SB3Policy(alone))
     np.testing.assert_array_equal(watched.rollout_buffer.actions, alone.rollout_buffer.actions)
     assert watched.policy.training and alone.policy.training
+
+
+@pytest.mark.usefixtures("in_numpy")
+def test_the_hand_made_line_is_a_team_that_plays_the_game_as_it_is_given(tmp_path):
+    def curve_of(scenario):
+        curve = Curve(scenario, 8)
+        curve.add(0, "silent-ucb")
+        return curve, curve.data(curve.points)
+
+    _, few_words = curve_of(load_scenario("words", horizon=30, vocabulary=4))
+    assert few_words.reference == "coop-ucb2-consensus"
+    assert few_words.hand_made == few_words.points[0].ratio.value
+    crowded = Scenario(
+        "ring:7", Gaussian(n_arms=5), 9, "constrained", "none", message_size=5, collision_flag=False
+    )
+    curve, without_rivals = curve_of(crowded)
+    curve.save(tmp_path / "lr[0.1]/seed-0")
+    assert np.isnan(without_rivals.hand_made)
+    assert Curve.plot_together({"mine": tmp_path / "lr[0.1]/seed-*"}).axes[0].lines

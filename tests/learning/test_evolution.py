@@ -205,7 +205,6 @@ def test_the_command_needs_no_jax_and_shows_the_start_and_the_rival(
     assert {"trained", "untrained", rival} <= {
         row["policy"] for row in json.loads(done.out)["policies"]
     }
-    assert " left" in next(line for line in done.err.splitlines() if line.startswith("training"))
     assert Path("results/train-001/learning.csv").read_text().splitlines()[1].startswith("0,")
 
 

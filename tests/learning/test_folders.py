@@ -60,7 +60,9 @@ def test_only_finished_runs_that_differ_count_as_seeds(tmp_path, monkeypatch):
     stopped(monkeypatch, TINY, seed=2, out=folder / "seed-2")
     with pytest.warns(UserWarning, match="seed-2.*stopped before"):
         report = compare({"mine": str(folder / "seed-*/policy.npz")}, scenario, 20)
-    two = compare({"mine": str(folder / "seed-[01]/policy.npz")}, scenario, 20)["mine"]
+    two = compare({"mine": [folder / f"seed-{seed}/policy.npz" for seed in (0, 1)]}, scenario, 20)[
+        "mine"
+    ]
     assert report["mine"].regret == two.regret and report["mine"].ratio == two.ratio
     assert "mine (2 seeds)" in str(report) and "count as one" in str(report["mine"].notes)
     assert "stopped before" in str(compare([folder / "seed-2/policy.npz"], TINY, 2))
@@ -136,5 +138,6 @@ def test_a_tilde_is_the_home_folder_for_every_file(coopmab, monkeypatch, tmp_pat
     assert written == {"home/run/seed-0/policy.npz", "home/run/seed-0/learning.csv"}
 
 
-def test_the_progress_line_names_what_its_ratio_divides_by(coopmab):
+def test_the_progress_line_names_what_its_ratio_divides_by(coopmab, monkeypatch):
+    monkeypatch.setattr("coopmab_env.basics.progress._SECONDS_BETWEEN_LINES", 0)
     assert "times coop-ucb2's regret" in coopmab(*BRIEF).err

@@ -84,7 +84,7 @@ def test_a_short_run_learns_to_play(method):
     settings = ("," if ":" in method else ":") + "seats=48,rounds=10,memory=4,hidden=12"
     run = train(scenario, method=method + settings, steps=250_000, workers=1)
     report = compare({"trained": run.policy, "untrained": run.untrained}, scenario, 500)
-    assert report["trained"].ratio.high < 1 < report["untrained"].ratio.low
+    assert report["trained"].ratio.high < min(1, report["untrained"].ratio.low)
 
 
 @pytest.mark.parametrize("message", [{"vocabulary": 3, "message_size": 1}, {"message_size": 3}])

@@ -27,7 +27,7 @@ def steps_in(path):
 
 def test_killed_and_resumed_seeds_have_the_weights_of_unbroken_runs(tmp_path):
     method = f"mappo:{SMALL}"
-    command = [*COOPMAB, "train", *FLAGS, f"--method={method}", "--steps=6e5", "--seeds=2"]
+    command = [*COOPMAB, "train", *FLAGS, f"--method={method}", "--steps=3e5", "--seeds=2"]
     paths = [tmp_path / f"o/seed-{seed}/policy.npz" for seed in (0, 1)]
     with subprocess.Popen([*command, "--out=o"], cwd=tmp_path) as process:
         wait_until(lambda: steps_in(paths[1]) > 20_000)
@@ -35,7 +35,7 @@ def test_killed_and_resumed_seeds_have_the_weights_of_unbroken_runs(tmp_path):
     assert NetworkPolicy(paths[1]).is_unfinished
     subprocess.run([*command, "--out=o", "--resume"], cwd=tmp_path, check=True)
 
-    resumed, whole = NetworkPolicy(paths[1]), train(BRIEF, method=method, steps=600_000, seed=1)
+    resumed, whole = NetworkPolicy(paths[1]), train(BRIEF, method=method, steps=300_000, seed=1)
     assert resumed.weights.bonus == whole.policy.weights.bonus and not resumed.is_unfinished
     for name, layer in whole.policy.weights.layers.items():
         assert_array_equal(resumed.weights.layers[name], layer)

@@ -77,8 +77,8 @@ def test_a_path_is_told_from_settings(text, target, settings):
 def test_a_policy_in_another_kind_of_game_gets_a_note():
     policy = shipped("words")
     policy.weights.about["scenario"] = small().settings()
-    with pytest.warns(UserWarning, match="trained without groups"):
-        assert evaluate(NetworkPolicy(policy.weights), small(groups=2, horizon=2), 1).notes
+    (note,) = evaluate(NetworkPolicy(policy.weights), small(groups=2, horizon=2), 1).notes
+    assert "trained without groups" in note
 
 
 def test_a_note_appears_exactly_where_a_policy_meets_what_it_was_not_trained_on():

@@ -20,7 +20,7 @@ SCENARIOS = {
     "collisions": mab.Scenario("house", ARMS, 60, "constrained", sensing=False),
     "lossy": mab.Scenario("ring:4", mab.Bernoulli(n_arms=5), 60, "split", link_failure=0.3),
     "noisy": mab.Scenario(
-        "star:4", mab.Uniform([1, 2, 3, 2.5], 4), 60, mix_every=2, message_noise=0.1
+        "star:4", mab.Uniform([1, 2, 3, 2.5], 4, shuffle=False), 60, mix_every=2, message_noise=0.1
     ),
     "alone": mab.Scenario("paw", ARMS, 60, channel="none", message_size=2, dtype="float64"),
 }
@@ -322,8 +322,27 @@ STORED_BASELINES = {  # each file's scenario and method
 
 def the_baselines_weights(without_draws):
     """`without_draws(path, method)` opens a file as a policy that takes its highest scores."""
-    rows = []
-    for name, (game, method) in STORED_BASELINES.items():
-        policy = without_draws(BASELINES / f"{name}.npz", method)
-        rows.append(mab.evaluate(policy, mab.load_scenario(game, horizon=60), 6, 1).final_regret)
+    return [
+        choices_shown_a_game(without_draws(BASELINES / f"{name}.npz", method), game)
+        for name, (game, method) in STORED_BASELINES.items()
+    ]
+
+
+def choices_shown_a_game(policy, game):
+    """Untried arms tie, and rounding settles that. So others play, and only late choices count."""
+    env = mab.batched_env(mab.load_scenario(game, horizon=40), 2)
+    seen, rules, rows = env.reset(seed=1), env.rules, []
+    policy.reset(rules, 0)
+    seats = np.arange(2 * rules.n_agents).reshape(2, -1)
+    for step in range(39):
+        choice, action = policy.act(seen), (step + seats) % rules.n_arms
+        if size := rules.layout.message_size:
+            entries = (step + seats[..., None] ** 2) * np.arange(1, size + 1)
+            action = {
+                "arm": action,
+                "message": entries % 10 if rules.vocabulary else np.sin(entries),
+            }
+            choice = [*choice["arm"].ravel(), *choice["message"][0, :2].ravel()]
+        rows.extend(np.ravel(choice).tolist() if step >= 33 else [])
+        seen = env.step(action)[0]
     return rows

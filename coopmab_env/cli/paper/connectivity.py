@@ -44,7 +44,7 @@ def example4(lab: Lab) -> Section:
     figure, (axes,) = drawing.panels()
     for name, (rounds, curves) in zip(names, played.values(), strict=True):
         mean, margin = np.array([mean_estimate(column) for column in curves.T]).T
-        drawing.band(axes, rounds, mean, margin, name)
+        drawing.band(axes, rounds, mean, (mean - margin, mean + margin), name)
     axes.set(xlabel="round", ylabel="regret per agent")
     axes.legend(frameon=False)
     regimes, (axes,) = drawing.panels()

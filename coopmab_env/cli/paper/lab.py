@@ -58,7 +58,7 @@ def draw_curve(axes: Axes, result: Result, label: str, agent: int | None = None)
     """Draw one agent's regret, or the mean over agents, with its 95% band."""
     mean, stderr = curve_of(result, agent)
     margin = t_quantile(result.runs - 1) * stderr
-    drawing.band(axes, result.checkpoints, mean, margin, label)
+    drawing.band(axes, result.checkpoints, mean, (mean - margin, mean + margin), label)
     axes.set(xlabel="round", ylabel="regret per agent")
     axes.legend(frameon=False)
 

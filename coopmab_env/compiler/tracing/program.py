@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coopmab_env.basics.arrays import Array
+from coopmab_env.compiler.tracing.integers import are_exact
 from coopmab_env.compiler.tracing.symbols import Declined, Symbol
 
 
@@ -54,6 +55,7 @@ class Program(NamedTuple):
     constants: Array  # [constants]
     clock: Array  # [T, columns] the values that depend on the round alone; or [1, 0]
     memory_rounds: tuple[int, ...]  # how far back each cell reaches
+    has_exact_integers: bool  # whether they surely stay below 2^53
 
     @property
     def weights_read(self) -> list[int]:
@@ -105,4 +107,5 @@ def assemble(
     names = {each.detail.name for each in instructions if each.operation in ("load", "store")}
     code = Code(tuple(instructions), tuple(cell for cell, _ in memory), frozenset(names))
     clock = np.stack(columns, axis=1, dtype=np.float64) if columns else np.zeros((1, 0))
-    return Program(code, np.array(constants, np.float64), clock, tuple(n for _, n in memory))
+    rounds, are_small = tuple(n for _, n in memory), are_exact(map(needed.__getitem__, position))
+    return Program(code, np.array(constants, np.float64), clock, rounds, are_small)

@@ -11,15 +11,16 @@ from coopmab_env.basics.tables import Cells
 from coopmab_env.evaluation.reports.report import Report
 from coopmab_env.evaluation.reports.report_text import figure_text, mark_notes, with_marks
 from coopmab_env.evaluation.reports.several import SeveralReports
-from coopmab_env.evaluation.results.result import CENTRALISED, MORE_TALK, READS_OTHERS, Result
+from coopmab_env.evaluation.results.rare_episodes import ratio_of
+from coopmab_env.evaluation.results.result import CENTRALISED, MORE_TALK, Result
 from coopmab_env.evaluation.results.rows import Row, final_regrets, seed_regrets
 from coopmab_env.evaluation.results.statistics import (
     Estimate,
     geometric_mean,
-    ratio_estimate,
     unpaired_ratio,
 )
 from coopmab_env.evaluation.suites import HAND_MADE, ORACLE, SILENCE
+from coopmab_env.policies.needs import asks_for_more
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,7 +34,7 @@ _MEANINGS = {
 
 
 def short_name(scenario: str) -> str:
-    """Return "priced" for "suite/priced-v2"."""
+    """Return "words" for "suite/words-v3"."""
     return scenario.removeprefix("suite/").rpartition("-v")[0] or scenario
 
 
@@ -43,16 +44,12 @@ class Leaderboard(SeveralReports):
 
     Attributes:
         reports: The comparison on each scenario, by its name.
-        against: What the reference is, in words.
-        fixes_channel: Whether a row that has more communication than is offered goes unranked.
         measured: By label and scenario, regrets that were measured once, such as the oracle's.
         standings: For each of the user's entries, the rows that it is set against in words.
         left_out: The suite's scenarios that were not played, and whether each has collisions.
     """
 
     reports: dict[str, Report]
-    against: str
-    fixes_channel: bool = False
     measured: Mapping[str, Mapping[str, Estimate]] = dataclasses.field(default_factory=dict)
     standings: Mapping[str, Sequence[str]] = dataclasses.field(default_factory=dict)
     left_out: Mapping[str, bool] = dataclasses.field(default_factory=dict)
@@ -89,7 +86,7 @@ class Leaderboard(SeveralReports):
 
         def place(label: str) -> tuple[bool, int, float]:
             ratios = list(self.ratios(label).values())
-            unranked = not {CENTRALISED, READS_OTHERS, MORE_TALK}.isdisjoint(self._marks(label))
+            unranked = bool(self._marks(label))
             mean = geometric_mean(ratios).value
             return unranked, -len(ratios), math.inf if math.isnan(mean) else mean
 
@@ -137,8 +134,7 @@ class Leaderboard(SeveralReports):
     @property
     def _scores(self) -> dict[str, bool | None]:
         """The scores that the board can give, and whether the scenarios of each have collisions."""
-        without = "communication" if self.fixes_channel else "unconstrained"
-        kinds = {"score": None, without: False, "collisions": True}
+        kinds = {"score": None, "communication": False, "collisions": True}
         lacking = {None, *self.left_out.values()} if self.left_out else set()
         return {name: kind for name, kind in kinds.items() if kind not in lacking}
 
@@ -160,7 +156,8 @@ class Leaderboard(SeveralReports):
         if label == over:
             return Estimate(1.0, 0.0)
         if label in report and over in report:
-            return ratio_estimate(final_regrets(report[label]), final_regrets(report[over]))
+            ours, theirs = final_regrets(report[label]), final_regrets(report[over])
+            return ratio_of(ours, theirs, report[over].results[0].scenario, by_seed=False)
         return unpaired_ratio(self._regret(name, label), self._regret(name, over))
 
     def _mean(self, ratios: Mapping[str, Estimate], label: str, over: str | None) -> Estimate:
@@ -178,21 +175,22 @@ class Leaderboard(SeveralReports):
             return [CENTRALISED]
         rows = self._rows(label).values()
         marks = list(dict.fromkeys(mark for row in rows for mark in row.marks))
-        if self.fixes_channel and any(_asks_for_more(r) for row in rows for r in row.results):
+        if any(_asks_for_more(r) for row in rows for r in row.results):
             marks.append(MORE_TALK)
         return marks
 
     def _shown(self, label: str, *, words: bool = False) -> str:
-        seeds = max((row.training_seeds for row in self._rows(label).values()), default=1)
+        seeds = [row.training_seeds for row in self._rows(label).values()]
         return with_marks(label, seeds, self._marks(label), words=words)
 
     def _caption(self) -> list[str]:
         counts = sorted({each[each.reference].results[0].runs for each in self.reports.values()})
         runs = " to ".join(f"{count:,}" for count in dict.fromkeys([counts[0], counts[-1]]))
         return [
-            f"Group regret over that of {self.against}, from {runs} paired runs per scenario, with "
-            "95% intervals. Lower is better. A score is a geometric mean, and needs every scenario "
-            "of its kind. The row to beat is the best ranked one, which may not be the reference."
+            f"Group regret over that of each scenario's frozen reference, from {runs} paired runs "
+            "per scenario, with 95% intervals. Lower is better. A score is a geometric mean, and "
+            "needs every scenario of its kind. The row to beat is the best ranked one, which may "
+            "not be the reference."
         ]
 
     def _tables(self) -> list[Cells]:
@@ -208,14 +206,17 @@ class Leaderboard(SeveralReports):
             tables.append(([["policy", *map(short_name, columns)], *rows], 1))
         return tables
 
-    def _notes(self) -> list[str]:
-        notes = [
+    def _paragraphs(self) -> list[list[str]]:
+        verdicts = [
             self._standing(label, over)
             for label, rivals in self.standings.items()
             for over in rivals
             if self.ratios(label, over)
         ]
-        notes += mark_notes(mark for label in self.labels for mark in self._marks(label))
+        return [verdicts + self._notes()]
+
+    def _notes(self) -> list[str]:
+        notes = mark_notes(mark for label in self.labels for mark in self._marks(label))
         notes += [f"The regret of {label} was measured once, to 1%." for label in self.measured]
         own_form = [
             label
@@ -253,13 +254,4 @@ class Leaderboard(SeveralReports):
 
 
 def _asks_for_more(result: Result) -> bool:
-    """Whether a policy played with anything that the scenario's own channel could not carry."""
-    offered = result.scenario
-    played = offered.replace(**result.needs)
-    longer = played.message_size > offered.message_size
-    richer = bool(offered.vocabulary) and not 0 < played.vocabulary <= offered.vocabulary
-    return (
-        (played.channel == "consensus" and offered.channel == "none")
-        or (played.message_size > 0 and (longer or richer or played.inbox > offered.inbox))
-        or "hops" in result.policy
-    )
+    return "hops" in result.policy or asks_for_more(result.scenario, result.needs)

@@ -1,5 +1,6 @@
 """Comparisons, leaderboards and learning curves as figures."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -12,10 +13,16 @@ from coopmab_env.basics.drawing import band, ink, own_or_given, panels, plain_lo
 from coopmab_env.basics.labels import plot_text
 from coopmab_env.evaluation.reports.report_text import figure_text, marked, scenario_line
 from coopmab_env.evaluation.results.curve_files import CurveData
-from coopmab_env.evaluation.results.rows import Row
+from coopmab_env.evaluation.results.rows import Row, curve_band
 from coopmab_env.evaluation.results.statistics import Estimate, Point
 
 _MARKERS = ".x+1"  # for each round of the ten colours
+
+
+def error_bars(estimates: Iterable[Estimate]) -> Floats:
+    """Return how far each interval reaches down and up, as matplotlib takes that."""
+    reaches = [(each.value - each.low, each.high - each.value) for each in estimates]
+    return np.nan_to_num(reaches).clip(0).T
 
 
 def draw_rows(axes: Axes, rows: Mapping[str, Row]) -> None:
@@ -24,7 +31,7 @@ def draw_rows(axes: Axes, rows: Mapping[str, Row]) -> None:
         rounds = row.results[0].checkpoints
         style = ["-", "--", ":"][index // 10 % 3]
         shown = marked(label, row, words=True)
-        band(axes, rounds, row.curve, row.curve_margin, shown, linestyle=style)
+        band(axes, rounds, row.curve, curve_band(row), shown, linestyle=style)
         axes.set(xlabel="round", ylabel="group regret", xlim=(0, rounds[-1]))
 
 
@@ -126,6 +133,10 @@ def sweep(
     values = list(dict.fromkeys(value for value, _ in everything))
     numeric = all(type(value) in (int, float) for value in values)
     regrets = [regret.value for _, regret in everything]
+    ends = [
+        end for _, regret in everything for end in (regret.low, regret.high) if math.isfinite(end)
+    ]
+    least, most = min(regrets + ends), max(regrets + ends)
     labels = list(dict.fromkeys(label for panel in curves.values() for label in panel))
     figure, all_axes = (
         (axes.figure.figure, [axes] * len(curves))
@@ -139,7 +150,8 @@ def sweep(
             aside = 0.5 * ((order + 0.5) / len(labels) - 0.5)
             panel.errorbar(
                 [value if numeric else values.index(value) + aside for value, _ in pairs],
-                *np.array([regret for _, regret in pairs]).T,
+                [regret.value for _, regret in pairs],
+                error_bars(regret for _, regret in pairs),
                 color=f"C{order}",
                 marker="osD^v"[(index if axes else order) % 5],
                 linestyle="-" if numeric else "none",
@@ -154,11 +166,11 @@ def sweep(
         elif min(values) > 0 and max(values) >= 50 * min(values):
             panel.set_xscale("log")
             plain_log_ticks(panel.xaxis, (1, 3))
-        if min(regrets) > 0 and max(regrets) > 6 * min(regrets):
-            panel.set(yscale="log", ylim=(min(regrets) / 1.3, max(regrets) * 1.3))
+        if least > 0 and max(regrets) > 6 * min(regrets):
+            panel.set(yscale="log", ylim=(least / 1.2, most * 1.2))
             plain_log_ticks(panel.yaxis, (1, 2, 5))
         else:
-            panel.set_ylim(min(0, *regrets) * 1.1, max(regrets) * 1.12 or 1)
+            panel.set_ylim(min(0, least) * 1.1, most * 1.06 or 1)
     if axes:
         axes.legend(frameon=False)
         return figure
@@ -189,7 +201,7 @@ def leaderboard(
     axes.imshow(shades, cmap="RdBu_r", vmin=-3, vmax=3, aspect="auto")
     for row, column in np.argwhere(np.isfinite(shades)):
         colour = "white" if abs(shades[row, column]) > 1.8 else "black"
-        text = figure_text(list(ratios.values())[row][names[column]]).replace(" ±", "\n±")
+        text = figure_text(list(ratios.values())[row][names[column]]).replace(" ", "\n", 1)
         axes.text(column, row, text, ha="center", va="center", color=colour, fontsize=9)
     axes.axvline(len(scenarios) - 0.5, color="white", lw=6)
     axes.set_xticks(range(len(names)), names, rotation=30, ha="right")

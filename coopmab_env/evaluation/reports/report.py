@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from coopmab_env.basics.files import PathLike, as_path, check_free, write_atomically
-from coopmab_env.basics.tables import Cells, Tabulated, frame, to_csv, to_json
+from coopmab_env.basics.tables import Cells, Tabulated, fitted, frame, to_csv, to_json, wrapped
 from coopmab_env.evaluation.reports import report_text
 from coopmab_env.evaluation.results.result import Result
-from coopmab_env.evaluation.results.rows import Row, seed_regrets
+from coopmab_env.evaluation.results.rows import Row, curve_band, seed_regrets
 from coopmab_env.evaluation.results.statistics import Estimate
 
 if TYPE_CHECKING:
@@ -101,6 +101,11 @@ class Report(Tabulated):
             as_path(folder, name).unlink(missing_ok=True)
         drawing.write_picture(as_path(folder, FILES[-1]), self.figure, overwrite)
 
+    def details(self) -> str:
+        """Return what `coopmab compare --details` adds to the table. Internal."""
+        tables = [fitted(*table) for table in report_text.detail_tables(self.rows)]
+        return "\n\n".join([*tables, wrapped([report_text.worst_episodes(self.rows)])])
+
     @staticmethod
     def remove_others(parent: Path, keep: set[str]) -> None:
         """Remove the earlier reports in a folder's subfolders. Files that are not ours stay."""
@@ -114,19 +119,13 @@ class Report(Tabulated):
     def _caption(self) -> list[str]:
         first = self._first
         pairs = f"{first.runs:,} paired runs of seed {first.seed}, against {self.reference}"
-        return [report_text.scenario_line(first.scenario), f"{pairs}; ± is a 95% interval"]
+        return [report_text.scenario_line(first.scenario), f"{pairs}; intervals are 95%"]
 
     def _tables(self) -> list[Cells]:
         return [(report_text.outcome_table(self.rows, self.reference), 1)]
 
-    def _details(self) -> list[Cells]:
-        return report_text.detail_tables(self.rows)
-
     def _notes(self) -> list[str]:
-        return report_text.notes(self.rows)
-
-    def _paragraphs(self) -> list[list[str]]:
-        return [[*self._notes(), report_text.worst_episodes(self.rows)]]
+        return report_text.notes(self.rows) + report_text.each_seeds_regret(self.rows)
 
     @property
     def _first(self) -> Result:
@@ -164,10 +163,11 @@ class Report(Tabulated):
 
     def _curve_records(self) -> list[dict[str, Any]]:
         return [
-            {"policy": label, "round": int(step), **_columns("regret", Estimate(mean, margin))}
+            {"policy": label, "round": step, "regret": mean, "regret_low": low, "regret_high": high}
             for label, row in self.rows.items()
-            for step, mean, margin in zip(
-                self._first.checkpoints, row.curve.tolist(), row.curve_margin.tolist(), strict=True
+            for step, mean, low, high in zip(
+                *(each.tolist() for each in (self._first.checkpoints, row.curve, *curve_band(row))),
+                strict=True,
             )
         ]
 

@@ -1,5 +1,6 @@
 """A comparison's cells and notes, as plain text."""
 
+import math
 from collections.abc import Container, Iterable, Mapping
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from coopmab_env.basics.checks import listing
 from coopmab_env.basics.tables import Cells
-from coopmab_env.evaluation.results.result import CENTRALISED, MORE_TALK, READS_OTHERS, SHARED_DRAWS
+from coopmab_env.evaluation.results.result import CENTRALISED, MORE_TALK
 from coopmab_env.evaluation.results.rows import Row
 from coopmab_env.evaluation.results.statistics import Estimate
 from coopmab_env.game.problem.fields import changed_fields
@@ -18,9 +19,7 @@ _MOST_AGENTS = 5
 _USUAL = ("graph", "arms", "horizon", "reward_model", "kappa", "weights", "dtype", "message_size")
 _MARKS = {
     CENTRALISED: ("*", "Centralised: it sees the whole team, so it is no rival to the others."),
-    READS_OTHERS: ("!", "It reads other rows of its batch, so it is not decentralised."),
     MORE_TALK: ("+", "It has more communication than some scenario offers, so it is not ranked."),
-    SHARED_DRAWS: ("~", "Its episodes share random draws, so its intervals are too narrow."),
 }
 
 
@@ -42,12 +41,14 @@ def scenario_line(scenario: Scenario, without: Container[str] = ()) -> str:
 
 def marked(label: str, row: Row, *, words: bool = False) -> str:
     """Return a label with its row's training seeds and marks."""
-    return with_marks(label, row.training_seeds, row.marks, words=words)
+    return with_marks(label, [row.training_seeds], row.marks, words=words)
 
 
-def with_marks(label: str, seeds: int, marks: list[str], *, words: bool = False) -> str:
-    """Return a label with its training seeds and its marks, as signs or in words."""
-    extras = ([f"{seeds} seeds"] if seeds > 1 else []) + (marks if words else [])
+def with_marks(label: str, seeds: Iterable[int], marks: list[str], *, words: bool = False) -> str:
+    """Return a label with its numbers of training seeds and its marks, as signs or in words."""
+    counts = sorted(seeds) or [1]
+    how_many = " to ".join(map(str, dict.fromkeys([counts[0], counts[-1]])))
+    extras = ([f"{how_many} seeds"] if counts[-1] > 1 else []) + (marks if words else [])
     signs = "" if words else "".join(_MARKS[mark][0] for mark in marks)
     return label + (f" ({', '.join(extras)})" if extras else "") + (signs and f" {signs}")
 
@@ -80,13 +81,26 @@ def notes(rows: Mapping[str, Row]) -> list[str]:
     return mark_notes(mark for row in rows.values() for mark in row.marks) + own
 
 
+def each_seeds_regret(rows: Mapping[str, Row]) -> list[str]:
+    """No interval allows for a seed that now and then fails, so the seeds are shown too."""
+    return [
+        f"The training seeds of {label} have the regrets "
+        + "; ".join(regret_text(result.regret.value) for result in row.results)
+        + "."
+        for label, row in rows.items()
+        if row.training_seeds > 1
+    ]
+
+
 def worst_episodes(rows: Mapping[str, Row]) -> str:
     """Return a sentence that names each policy's worst episode, and says how to replay it."""
     named = []
     for label, row in rows.items():
         episode, regret, seed = row.worst_episode
         whose = f", by training seed {seed + 1} of {len(row.results)}" * (len(row.results) > 1)
-        named.append(f"{label} {episode} ({regret_text(regret)}{whose})")
+        engine = row.results[seed].engine
+        how = "" if engine == "compiled" else f", with --engine {engine}"
+        named.append(f"{label} {episode} ({regret_text(regret)}{whose}{how})")
     first = next(iter(rows.values())).results[0]
     return (
         f"The worst episodes, with their regrets, are: {'; '.join(named)}. To replay one, give "
@@ -99,6 +113,9 @@ def outcome_table(rows: Mapping[str, Row], reference: str) -> list[list[str]]:
     """Return the main table's cells, with its header."""
     table = [["policy", "group regret", "difference", "ratio", "wins", "worst agent", "numbers"]]
     worst_agents = _regrets([[row.worst_agent_regret] for row in rows.values()])
+    if any(math.isnan(row.worst_agent_regret) for row in rows.values()):
+        table[0].remove("worst agent")
+        worst_agents = [[] for _ in rows]
     for (label, row), worst in zip(rows.items(), worst_agents, strict=True):
         versus = [str(row.difference), str(row.ratio), f"{row.win_share:.0%}"]
         versus = ["reference", "1", "-"] if label == reference else versus

@@ -1,7 +1,6 @@
 """A learning curve as plain data, and its CSV file."""
 
 import csv
-import glob
 import io
 import math
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any, NamedTuple
 
 from coopmab_env.basics import files
 from coopmab_env.basics.cells import number, separator_of
+from coopmab_env.basics.patterns import expanded
 from coopmab_env.evaluation.results.statistics import Estimate, Point
 
 TABLE_FILE = "learning.csv"
@@ -38,10 +38,9 @@ class CurveData(NamedTuple):
 
 def read_curves(pattern: files.PathLike) -> list[CurveData]:
     """Read the curve in a file or a folder, or in each one that a pattern with `*` finds."""
-    path = files.as_path(pattern)
-    found = [path] if path.exists() else sorted(map(Path, glob.glob(str(path))))  # noqa: PTH207
+    found = [Path(each) for each in expanded(pattern).values()]
     if not found:
-        raise FileNotFoundError(f"there is no file {path}")
+        raise FileNotFoundError(f"there is no file {files.as_path(pattern)}")
     return [_read(each / TABLE_FILE if each.is_dir() else each) for each in found]
 
 
@@ -65,8 +64,9 @@ def _read(path: Path) -> CurveData:
 
 
 def _point(row: dict[str, str]) -> Point:
-    steps, seconds, ratio, high = (_number(row[k]) for k in ("steps", "seconds", "ratio", "high"))
-    return Point(int(steps), seconds, Estimate(ratio, high - ratio))
+    steps, seconds, ratio = (_number(row[name]) for name in ("steps", "seconds", "ratio"))
+    low, high = _number(row["low"]), _number(row["high"])
+    return Point(int(steps), seconds, Estimate(ratio, high - ratio).between(max(low, 0), high))
 
 
 def _number(cell: str) -> float:

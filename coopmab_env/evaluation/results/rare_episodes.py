@@ -1,41 +1,71 @@
-"""Telling when an interval may be too narrow, because a rare and costly episode did not come up.
+"""Intervals of regret that allow for a rare and costly episode, which may not have come up.
 
 An agent that explores little now and then locks on to the second-best arm for a whole episode. No
-method can see such an episode if it is not among the runs, but its cost is known in advance.
-"""
+method can see such an episode if it is not among the runs, but its cost is known in advance. So
+where one more of them would matter, it is added to the interval's upper end.
 
-import math
+Regrets here are the group's, as `[runs]` or as `[training seeds, runs]` on the same episodes.
+"""
 
 import numpy as np
 
-from coopmab_env.evaluation.results.result import Result
+from coopmab_env.basics.arrays import Floats
+from coopmab_env.evaluation.results import statistics
+from coopmab_env.evaluation.results.statistics import Estimate, mean_estimate, positive
 from coopmab_env.game.arms.families import episode_means
 from coopmab_env.game.problem.scenario import Scenario
 
-TOO_FEW_RUNS = (
-    "may have too narrow an interval, if it now and then locks on to a worse arm; "
-    "about {runs:,} runs would show it"
-)
-_SHARE_OF_MARGIN = 0.35  # by which one such episode may move the mean
+_SHARE_OF_MARGIN = 0.35  # by which one such episode may move the mean, and not matter
 _LEAST_RUNS = 30  # fewer tell too little of the spread
 
 
-def runs_needed(result: Result) -> int:
-    """Return how many runs would keep one locked episode from mattering, or 0 if these do."""
-    mean, margin = result.regret
-    if result.runs < _LEAST_RUNS or not result.scenario.rules.sigma:
-        return 0
-    locked = _locked_regret(result.scenario)
+def regret_estimate(regrets: Floats, scenario: Scenario | None) -> Estimate:
+    """Estimate the mean regret. Without the scenario, no rare episode can be allowed for."""
+    usual = positive(mean_estimate(regrets), _has_seeds(regrets))
+    return usual.between(usual.low, usual.high + unseen_regret(regrets, scenario))
+
+
+def difference_of(regrets: Floats, references: Floats, scenario: Scenario | None) -> Estimate:
+    """Estimate by how much the regrets exceed the references, paired by episode and by seed."""
+    usual = statistics.difference_estimate(regrets, references)
+    ours, theirs = _both_unseen(regrets, references, scenario)
+    return usual.between(usual.low - theirs, usual.high + ours)
+
+
+def ratio_of(
+    regrets: Floats, references: Floats, scenario: Scenario | None, *, by_seed: bool = True
+) -> Estimate:
+    """Estimate the ratio of the means, paired by episode, and `by_seed` also by training seed."""
+    estimate = statistics.ratio_by_seed if by_seed else statistics.ratio_estimate
+    usual = positive(estimate(regrets, references), _has_seeds(regrets) or _has_seeds(references))
+    if (below := float(references.mean())) <= 0:
+        return usual
+    ours, theirs = _both_unseen(regrets, references, scenario)
+    return usual.between(usual.low * below / (below + theirs), usual.high + ours / below)
+
+
+def unseen_regret(regrets: Floats, scenario: Scenario | None) -> float:
+    """Return by how much one more locked episode would raise the mean, or 0 if it is too little."""
+    runs = regrets.shape[-1]
+    if scenario is None or runs < _LEAST_RUNS or not scenario.rules.sigma:
+        return 0.0
+    (mean, margin), locked = mean_estimate(regrets), _locked_regret(scenario)
     if mean > locked / 3:  # such an episode would then be nothing out of the ordinary
-        return 0
-    shift = (locked - mean) / result.runs
-    if shift <= _SHARE_OF_MARGIN * margin or shift <= 1e-3 * abs(mean):
-        return 0
-    # The shift falls with the runs, and the margin only with their square root.
-    by_margin = (shift / (_SHARE_OF_MARGIN * margin)) ** 2 if margin else math.inf
-    runs = result.runs * min(by_margin, shift / (1e-3 * abs(mean) or shift / 1e3))
-    power = 10 ** math.floor(math.log10(runs))
-    return int(next(step * power for step in (1, 3, 10) if step * power >= runs))
+        return 0.0
+    shift = (locked - mean) / runs
+    return shift if shift > max(_SHARE_OF_MARGIN * margin, 1e-3 * abs(mean)) else 0.0
+
+
+def _both_unseen(
+    regrets: Floats, references: Floats, scenario: Scenario | None
+) -> tuple[float, float]:
+    if (regrets == references).all():  # one policy would lock on in the same episodes as itself
+        return 0.0, 0.0
+    return unseen_regret(regrets, scenario), unseen_regret(references, scenario)
+
+
+def _has_seeds(regrets: Floats) -> bool:
+    return regrets.ndim > 1 and len(regrets) > 1
 
 
 def _locked_regret(scenario: Scenario) -> float:

@@ -14,14 +14,15 @@ from coopmab_env.basics.archive import read_arrays, versioned, write_versioned
 from coopmab_env.basics.arrays import Floats, Ints
 from coopmab_env.basics.files import PathLike, write_atomically
 from coopmab_env.basics.tables import to_csv, to_json
-from coopmab_env.evaluation.results.statistics import Estimate, mean_estimate, t_quantile
+from coopmab_env.evaluation.results.rare_episodes import regret_estimate, unseen_regret
+from coopmab_env.evaluation.results.statistics import Estimate, positive_ends, t_quantile
 from coopmab_env.game.problem.scenario import Scenario
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 RESULT_FORMAT = 2
-CENTRALISED, READS_OTHERS, SHARED_DRAWS = "centralised", "reads other rows", "shared draws"
+CENTRALISED = "centralised"
 MORE_TALK = "more communication"
 
 
@@ -50,8 +51,7 @@ class Result:
         agent_curves_stderr: Their standard errors.
         numbers_sent: Per episode, in all those messages.
         needs: The fields of the scenario that were changed because the policy needs it.
-        marks: "centralised" if the policy declares so; "reads other rows" or "shared draws" if a
-            probe found that it does.
+        marks: "centralised" if the policy declares so.
     """
 
     label: str
@@ -88,7 +88,7 @@ class Result:
     @property
     def regret(self) -> Estimate:
         """The group's mean final regret, with its 95% interval."""
-        return mean_estimate(self.final_regret)
+        return regret_estimate(self.final_regret, self._known_scenario)
 
     @property
     def agent_regret(self) -> Floats:
@@ -100,6 +100,14 @@ class Result:
     def scenario(self) -> Scenario:
         """The scenario. If it has an arm family of your own, import that first."""
         return Scenario(**self.scenario_settings)
+
+    @property
+    def _known_scenario(self) -> Scenario | None:
+        """A stored result must open even where its arm family has not been imported."""
+        try:
+            return self.scenario
+        except ValueError:
+            return None
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write everything to a NumPy .npz archive, for `load_result`."""
@@ -120,7 +128,10 @@ class Result:
 
         figure, axes = drawing.own_or_given(axes)
         margins = t_quantile(self.runs - 1) * self.curve_stderr
-        drawing.band(axes, self.checkpoints, self.curve, margins, self.label)
+        low, high = positive_ends(self.curve, margins, over_seeds=False)
+        unseen = unseen_regret(self.final_regret, self._known_scenario)
+        high = high + unseen * self.checkpoints / self.checkpoints[-1]
+        drawing.band(axes, self.checkpoints, self.curve, (low, high), self.label)
         axes.set(xlabel="round", ylabel="group regret")
         axes.legend(frameon=False)
         return figure

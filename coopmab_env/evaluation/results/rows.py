@@ -1,6 +1,7 @@
 """One policy's line in a comparison, from its results and the reference's."""
 
 import dataclasses
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -9,7 +10,12 @@ import numpy as np
 from coopmab_env.basics.arrays import Floats
 from coopmab_env.basics.checks import listing
 from coopmab_env.evaluation.results import statistics
-from coopmab_env.evaluation.results.rare_episodes import TOO_FEW_RUNS, runs_needed
+from coopmab_env.evaluation.results.rare_episodes import (
+    difference_of,
+    ratio_of,
+    regret_estimate,
+    unseen_regret,
+)
 from coopmab_env.evaluation.results.result import Result
 from coopmab_env.evaluation.results.statistics import Estimate
 
@@ -43,7 +49,7 @@ class Row:
         agent_regret: Each agent's final regret, `[M]`.
         parts: Newcomers and teammates apart; empty unless the team is mixed.
         curve: The group's regret at the checkpoints.
-        curve_margin: The half-width of its 95% band.
+        curve_margin: Student's half-width of its 95% band.
         numbers_sent: Per episode, in all messages.
     """
 
@@ -68,8 +74,12 @@ class Row:
 
     @property
     def worst_agent_regret(self) -> float:
-        """The highest of the agents' mean final regrets."""
-        return float(self.agent_regret.max())
+        """The highest of the agents' mean final regrets, or NaN where rewards collide.
+
+        There an agent's regret shows only whether it holds the arm of its rank.
+        """
+        collisions = self.results[0].scenario.rules.collisions
+        return math.nan if collisions else float(self.agent_regret.max())
 
     @property
     def worst_episode(self) -> Worst:
@@ -85,12 +95,10 @@ class Row:
 
     @property
     def notes(self) -> list[str]:
-        """Those of any training seed's `Result`, and any doubt about the interval or the seeds."""
+        """Those of any training seed's `Result`, and any remark about the seeds."""
         notes = list(dict.fromkeys(note for result in self.results for note in result.notes))
         if self.training_seeds < len(self.results):
             notes.append("has training seeds that play every episode alike, which count as one")
-        if runs := max(map(runs_needed, self.results)):
-            notes.append(TOO_FEW_RUNS.format(runs=runs))
         return notes
 
 
@@ -103,6 +111,14 @@ def final_regrets(row: Row) -> Floats:
     return np.array([result.final_regret for result in _distinct(row.results)])
 
 
+def curve_band(row: Row) -> tuple[Floats, Floats]:
+    """Return the ends of the 95% band around a row's curve."""
+    first = row.results[0]
+    low, high = statistics.positive_ends(row.curve, row.curve_margin, row.training_seeds > 1)
+    unseen = unseen_regret(final_regrets(row), first.scenario)
+    return low, high + unseen * first.checkpoints / first.checkpoints[-1]
+
+
 def seed_regrets(row: Row) -> str:
     """Return each training seed's own mean regret, as one cell of a table."""
     return "; ".join(f"{result.regret.value:.8g}" for result in row.results)
@@ -110,7 +126,7 @@ def seed_regrets(row: Row) -> str:
 
 def make_row(results: Sequence[Result], references: Sequence[Result]) -> Row:
     """Summarise one method's results, against one reference or one for each training seed."""
-    distinct = _distinct(results)
+    distinct, scenario = _distinct(results), results[0].scenario
 
     def stacked(name: str) -> Floats:
         return np.array([getattr(result, name) for result in distinct])
@@ -121,9 +137,9 @@ def make_row(results: Sequence[Result], references: Sequence[Result]) -> Row:
     by_part = stacked("part_regret")
     return Row(
         results=list(results),
-        regret=statistics.mean_estimate(finals),
-        difference=statistics.difference_estimate(ours, theirs),
-        ratio=statistics.ratio_by_seed(ours, theirs),
+        regret=regret_estimate(finals, scenario),
+        difference=difference_of(ours, theirs, scenario),
+        ratio=ratio_of(ours, theirs, scenario),
         win_share=float(np.mean(ours < theirs)),
         optimal_share=float(stacked("optimal_share").mean()),
         collision_share=float(stacked("collision_share").mean()),

@@ -2,38 +2,79 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coopmab_env.basics.arrays import Array, Floats, Ints
+from coopmab_env.basics.arrays import Floats
 
 
-class Estimate(NamedTuple):
-    """A value, and the half-width of its 95% interval: NaN if one sample cannot tell."""
-
+class _ValueAndMargin(NamedTuple):
     value: float
     margin: float
+
+
+class Estimate(_ValueAndMargin):
+    """A value and its 95% interval, which runs from `low` to `high`.
+
+    The `margin` is Student's half-width, or NaN if one sample cannot tell. Usually the ends lie
+    that far from the value. They lie elsewhere for regrets that are skewed, so draw the ends.
+    """
 
     @property
     def low(self) -> float:
         """The interval's lower end."""
-        return self.value - self.margin
+        return float(vars(self).get("ends", [self.value - self.margin])[0])
 
     @property
     def high(self) -> float:
         """The interval's upper end."""
-        return self.value + self.margin
+        return float(vars(self).get("ends", [self.value + self.margin])[-1])
+
+    def between(self, low: float, high: float) -> "Estimate":
+        """Return this estimate with other ends. Internal."""
+        estimate = Estimate(*self)
+        vars(estimate)["ends"] = float(low), float(high)
+        return estimate
+
+    @property
+    def is_symmetric(self) -> bool:
+        """Whether "value ± margin" gives its ends to a twentieth of the margin. Internal."""
+        reaches = self.value - self.low, self.high - self.value
+        return not any(abs(each - self.margin) > self.margin / 20 + 1e-12 for each in reaches)
 
     def __str__(self) -> str:
-        """Show the margin to two figures, and the value to the same place."""
+        """Show the margin to two figures, and the value and any ends to the same place."""
         if not math.isfinite(self.value):
             return "n/a"
-        size = self.margin if self.margin > 0 else abs(self.value) / 100 or 10
+        size = self.margin if self.is_symmetric else self.value - self.low or self.high - self.value
+        size = size if size > 0 else abs(self.value) / 100 or 10
         decimals = min(6, max(0, 1 - math.floor(math.log10(size))))
-        margin = f" ± {self.margin:,.{decimals}f}" if math.isfinite(self.margin) else ""
-        return f"{self.value:,.{decimals}f}{margin}"
+        value, margin, low, high = (f"{x:,.{decimals}f}" for x in (*self, self.low, self.high))
+        if not self.is_symmetric:
+            return f"{value} ({low} to {high})"
+        return f"{value} ± {margin}" if math.isfinite(self.margin) else value
+
+
+def positive_ends(values: Any, margins: Any, over_seeds: bool) -> tuple[Floats, Floats]:
+    """Return the ends of intervals of what cannot be negative, such as a group's regret.
+
+    Training seeds differ by factors, so an interval over several is symmetric in the logarithm.
+    """
+    values, margins = np.asarray(values, float), np.asarray(margins, float)
+    if not over_seeds:  # a result from before version 0.5 may have a negative regret
+        return np.maximum(values - margins, np.where(values < 0, -np.inf, 0)), values + margins
+    factors = np.exp(np.minimum(margins / np.where(values > 0, values, 1), 50))
+    is_positive = values > 0
+    low = np.where(is_positive, values / factors, values - margins)
+    return low, np.where(is_positive, values * factors, values + margins)
+
+
+def positive(estimate: Estimate, over_seeds: bool = False) -> Estimate:
+    """Return an estimate with its `positive_ends`."""
+    low, high = positive_ends(*estimate, over_seeds)
+    return estimate.between(float(low), float(high))
 
 
 class Point(NamedTuple):
@@ -113,7 +154,11 @@ def unpaired_ratio(value: Estimate, reference: Estimate) -> Estimate:
     if reference.value <= 0:
         return Estimate(math.nan, math.nan)
     ratio = value.value / reference.value
-    return Estimate(ratio, math.hypot(value.margin, ratio * reference.margin) / reference.value)
+    margin = math.hypot(value.margin, ratio * reference.margin) / reference.value
+    if (value.is_symmetric and reference.is_symmetric) or ratio <= 0:
+        return positive(Estimate(ratio, margin))
+    down, up = np.hypot(_log_reaches(value), _log_reaches(reference)[::-1])
+    return Estimate(ratio, margin).between(ratio * math.exp(-down), ratio * math.exp(up))
 
 
 def geometric_mean(ratios: Sequence[Estimate], *, independent: bool = True) -> Estimate:
@@ -121,32 +166,16 @@ def geometric_mean(ratios: Sequence[Estimate], *, independent: bool = True) -> E
     values, margins = np.array(ratios).T
     if not (values > 0).all():
         return Estimate(math.nan, math.nan)
-    mean, relative = math.exp(np.log(values).mean()), margins / values / len(values)
-    return Estimate(mean, mean * float(np.linalg.norm(relative, 2 if independent else 1)))
+    mean, order = math.exp(np.log(values).mean()), 2 if independent else 1
+    margin = mean * float(np.linalg.norm(margins / values / len(values), order))
+    if all(ratio.is_symmetric for ratio in ratios):
+        return positive(Estimate(mean, margin))
+    down, up = np.linalg.norm([*map(_log_reaches, ratios)], order, axis=0) / len(ratios)
+    return Estimate(mean, margin).between(mean * math.exp(-down), mean * math.exp(up))
 
 
-def differ_in_law(choices: Ints) -> bool:
-    """Whether the samples `[groups, ..., repeats]` of some cell cannot all be draws from one law.
-
-    This is Fisher's exact test of how often each choice was made, in one group against the others,
-    at a level of one in a million over all the tests.
-    """
-    from scipy.special import gammaln
-
-    def log_ways(count: Array | int, chosen: Array | int) -> Array:
-        return np.asarray(gammaln(count + 1) - gammaln(chosen + 1) - gammaln(count - chosen + 1))
-
-    repeats, everyone = choices.shape[-1], choices.shape[-1] * len(choices)
-    choices = choices.reshape(len(choices), -1, repeats)
-    is_constant = (choices == choices[:1, :, :1]).all(axis=(0, 2))  # such a cell passes its test
-    if is_constant.all():
-        return False
-    choices = choices[:, ~is_constant]
-    cell = np.arange(choices.shape[1])[:, None]
-    codes, inverse = np.unique(cell * (choices.max() + 1) + choices, return_inverse=True)
-    by_group = inverse.reshape(len(choices), -1)
-    counts = np.stack([np.bincount(each, minlength=len(codes)) for each in by_group])
-    totals = counts.sum(axis=0)
-    chance = log_ways(totals, counts) + log_ways(everyone - totals, repeats - counts)
-    least = chance.min() - log_ways(everyone, repeats)
-    return bool(least < np.log(1e-6 / ((len(codes) + is_constant.sum()) * everyone)))
+def _log_reaches(estimate: Estimate) -> Floats:
+    """Return how far a positive estimate's ends lie below and above it, in the logarithm."""
+    with np.errstate(divide="ignore"):
+        reaches: Floats = np.abs(np.log(np.array([estimate.low, estimate.high]) / estimate.value))
+    return reaches

@@ -35,9 +35,9 @@ class CrossedPlayer(NumpyPlayer):
         decoys = NumpyBatch(scenario, decoy_draws, tapped)
         crossed = _CrossedLinks(scenario, draws.keys, tapped, self.babblers)
         game = NumpyBatch(scenario, draws, crossed)
-        team = self._started(episodes)
+        players = self._started(episodes)
         for _ in range(scenario.horizon):
-            moves = team.act(np.concatenate([game.observe(), decoys.observe()]))
+            moves = players.act(np.concatenate([game.observe(), decoys.observe()]))
             decoys.play(*_of_episodes(moves, slice(size, None)))
             game.play(*_of_episodes(moves, slice(size)))
             yield game, slice(None)

@@ -6,13 +6,13 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from coopmab_env.basics.arrays import Floats
+from coopmab_env.evaluation.results.rare_episodes import difference_of, ratio_of
 from coopmab_env.evaluation.results.result import Result
 from coopmab_env.evaluation.results.statistics import (
-    difference_estimate,
     distinct_pairs,
-    ratio_by_seed,
 )
 from coopmab_env.evaluation.studies.words import Meaning
+from coopmab_env.game.problem.scenario import Scenario
 
 _OPENINGS = {
     "cut": "With the links cut",
@@ -30,7 +30,8 @@ def of_rows(
     sentences = []
     for label, opening in _OPENINGS.items():
         if label in rows:
-            verdict = _beside(_regrets(rows[label]), _regrets(references[label]), "usual")
+            ours, usual = _regrets(rows[label]), _regrets(references[label])
+            verdict = _beside(ours, usual, "usual", rows[label][0].scenario)
             sentences.append(f"{opening}, the team's regret {verdict}.")
     return sentences
 
@@ -39,13 +40,14 @@ def of_visit(
     hosts: str, visits: Sequence[Result], alone: Result, by_agent: Sequence[Result]
 ) -> list[str]:
     """Say what the visitor does to its hosts' team, and how it fares there itself."""
-    theirs = _beside(_regrets(visits), alone.final_regret, "without it")
+    theirs = _beside(_regrets(visits), alone.final_regret, "without it", alone.scenario)
     sentences = [f"With the policy as agent_0 of a {hosts} team, that team's regret {theirs}."]
     # Under collisions an agent's own regret shows only which of the good arms it holds.
     is_apart = bool(visits[0].parts) and visits[0].parts[0]["seats"] == [0]
     if is_apart and not alone.scenario.rules.collisions:
         away, home = (np.array([r.part_regret[:, 0] for r in some]) for some in (visits, by_agent))
-        sentences.append(f"Its own regret there {_beside(away, home, 'in its own team')}.")
+        verdict = _beside(away, home, "in its own team", None)
+        sentences.append(f"Its own regret there {verdict}.")
     return sentences
 
 
@@ -64,10 +66,34 @@ def of_words(words: Sequence[Meaning]) -> list[str]:
     return sentences
 
 
-def _beside(regrets: Floats, others: Floats, when: str) -> str:
-    """Return the end of a sentence that sets regrets `[training seeds, runs]` against others."""
+def _beside(regrets: Floats, others: Floats, when: str, scenario: Scenario | None) -> str:
+    """Return the end of a sentence that sets regrets `[training seeds, runs]` against others.
+
+    Seeds may heed their messages very differently, so each one's own finding follows.
+    """
     regrets, others = distinct_pairs(regrets, others)
-    difference, ratio = difference_estimate(regrets, others), ratio_by_seed(regrets, others)
+    together = _verdict(regrets, others, when, scenario)
+    if len(regrets) == 1:
+        return together
+    each_seed = (_briefly(*pair, scenario) for pair in zip(regrets, others, strict=True))
+    return f"{together}. Seed by seed, it is {'; '.join(each_seed)}"
+
+
+def _briefly(regrets: Floats, others: Floats, scenario: Scenario | None) -> str:
+    difference = difference_of(regrets, others, scenario)
+    change = (
+        "higher"
+        if difference.low > 0
+        else "lower"
+        if difference.high < 0
+        else "not clearly changed"
+    )
+    return f"{change}, at {ratio_of(regrets, others, scenario)}"
+
+
+def _verdict(regrets: Floats, others: Floats, when: str, scenario: Scenario | None) -> str:
+    difference = difference_of(regrets, others, scenario)
+    ratio = ratio_of(regrets, others, scenario)
     if np.allclose(regrets, others, rtol=1e-9, atol=0):
         return f"is the same as {when}, in every episode"
     if not math.isfinite(difference.margin):

@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from coopmab_env.basics.drawing import own_or_given, panels
 from coopmab_env.basics.labels import plot_text
+from coopmab_env.evaluation.reports.plots import error_bars
 from coopmab_env.evaluation.results.rows import Row
 from coopmab_env.evaluation.studies.words import Meaning
 
@@ -22,9 +23,10 @@ def picture(
     """Draw the rows. Unless `axes` are given, also draw the first word of the first seed."""
     shown = [each for each in words if each.position == 0 and axes is None]
     bars, *maps = [axes] if axes else panels(1 + len(shown), 3.7 if shown else 5.6, 3.2)[1]
-    values, margins = np.array([row.regret for row in rows.values()]).T
+    regrets = [row.regret for row in rows.values()]
+    values = [regret.value for regret in regrets]
     colours = ["0.6" if label == "intact" else "C0" for label in rows]
-    drawn = bars.barh(list(rows), values, xerr=np.nan_to_num(margins), color=colours, capsize=3)
+    drawn = bars.barh(list(rows), values, xerr=error_bars(regrets), color=colours, capsize=3)
     ratios = [f"{row.ratio.value:.2f}" if row.ratio.value > 0 else "" for row in rows.values()]
     bars.bar_label(drawn, ratios, padding=3)
     bars.set(xlabel="group regret, and its ratio to intact", xmargin=0.2)

@@ -58,9 +58,6 @@ class Study(Report):
         about, runs = super()._caption()
         return [f"{self.policy}: {about}", runs]
 
-    def _details(self) -> list[tables.Cells]:
-        return []
-
     def _notes(self) -> list[str]:
         return super()._notes() + self.left_out
 

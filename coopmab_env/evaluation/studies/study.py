@@ -10,17 +10,18 @@ import numpy as np
 from coopmab_env.basics.files import PathLike
 from coopmab_env.evaluation.compare import Entrant, entrant_teams
 from coopmab_env.evaluation.evaluate import Evaluation
+from coopmab_env.evaluation.results.rare_episodes import regret_estimate
 from coopmab_env.evaluation.results.result import Result
-from coopmab_env.evaluation.results.rows import make_row
+from coopmab_env.evaluation.results.rows import Row, make_row
 from coopmab_env.evaluation.studies import findings
 from coopmab_env.evaluation.studies.crossed_lines import CrossedPlayer
 from coopmab_env.evaluation.studies.report import Study
 from coopmab_env.evaluation.studies.words import meanings
 from coopmab_env.evaluation.tuning import hand_made_by_merit
 from coopmab_env.evaluation.work import Work
+from coopmab_env.game.arms.families import never_vary
 from coopmab_env.game.problem.scenario import Scenario
 from coopmab_env.game.problem.scenario_files import ScenarioLike, load_scenario
-from coopmab_env.policies.isolation import Isolated
 from coopmab_env.policies.team import PolicyError, Team
 
 _SPOILED = ("cut", "shuffled", "babbler")
@@ -96,8 +97,8 @@ class _Trials:
         own = self.results["intact"]
         references = dict.fromkeys(self.results, own) | {"cross-play": _with_the_next(own)}
         rows = {label: make_row(self.results[label], references[label]) for label in self.results}
-        for each in intact:
-            each.probes = False
+        if "cross-play" in rows:
+            rows["cross-play"] = _over_all_seeds(rows["cross-play"], own, references["cross-play"])
         words = meanings(intact)
         sentences = findings.of_rows(self.results, references) + self.findings
         sentences += findings.of_words(words)
@@ -116,11 +117,17 @@ class _Trials:
             return
         cut = [self._evaluation(team, link_failure=1) for team in teams]
         self.results["cut"] = self._play("cut", cut)
+        if never_vary(self.scenario.arms):
+            self.notes.append(
+                "shuffled and babbler are left out, because every episode has the same means, so "
+                "another one's messages would tell the truth. Give the arms shuffle=True."
+            )
+            return
         seats = np.arange(self.scenario.n_agents)
         for label, babblers in ("shuffled", seats >= 0), ("babbler", seats == 0):
             evaluations = [self._evaluation(team, engine="batched") for team in teams]
             for each in evaluations:
-                each.played_by(CrossedPlayer(Isolated(each.team), each.played, False, babblers))
+                each.played_by(CrossedPlayer(each.team, each.played, False, babblers))
             self.results[label] = self._play(label, evaluations)
 
     def _visit(self, teams: list[Team], by_agent: list[Result]) -> None:
@@ -135,7 +142,8 @@ class _Trials:
             if not all(visit.parts for visit in visits):  # some seed is the hosts' own agent
                 visits = [_without_parts(visit) for visit in visits]
             self.results["visitor"] = visits
-            (alone,) = self._play("hosts", [self._evaluation(Team(hosts, teams[0].seats))])
+            form = teams[0].form(self.scenario.rules)
+            (alone,) = self._play("hosts", [self._evaluation(Team(hosts, teams[0].seats), **form)])
             self.findings += findings.of_visit(hosts, visits, alone, by_agent)
 
     def _cross_play(self, teams: list[Team]) -> None:
@@ -164,10 +172,8 @@ class _Trials:
         return Evaluation(team, scenario, self.runs, self.seed, engine, per_agent=False)
 
     def _play(self, label: str, seeds: list[Evaluation]) -> list[Result]:
-        """Only the intact team is probed for unfair play, since the other rows have its agents."""
         results = []
         for index, evaluation in enumerate(seeds):
-            evaluation.probes = label == "intact"
             where = "" if evaluation.team.label == label else f", {label}"
             result = evaluation.run(self.work.part(f"{label}-{index}"), where)
             results.append(dataclasses.replace(result, label=label))
@@ -188,6 +194,16 @@ def _with_the_next(seeds: list[Result]) -> list[Result]:
         dataclasses.replace(first, final_regret=(first.final_regret + second.final_regret) / 2)
         for first, second in zip(seeds, [*seeds[1:], seeds[0]], strict=True)
     ]
+
+
+def _over_all_seeds(cross_play: Row, intact: list[Result], references: list[Result]) -> Row:
+    """Pairs of seeds overlap, and so vary too little. Add each pair's loss to one seed's regret."""
+    pairs, seeds, usual = (
+        np.array([result.final_regret for result in results])
+        for results in (cross_play.results, intact, references)
+    )
+    regret = regret_estimate(np.unique(seeds + pairs - usual, axis=0), intact[0].scenario)
+    return dataclasses.replace(cross_play, regret=regret)
 
 
 def _agent_at(seat: int, team: Team) -> Any:

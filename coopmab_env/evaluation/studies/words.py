@@ -12,6 +12,7 @@ from coopmab_env.evaluation.evaluate import Evaluation
 from coopmab_env.evaluation.results.statistics import Estimate, margin
 from coopmab_env.game.dynamics.draws import draw_episodes
 from coopmab_env.game.dynamics.game import NumpyBatch
+from coopmab_env.policies.players import undisturbed
 
 SUBJECTS = ("pull", "best arm")
 _FOLDS = 32  # sets of episodes, of which the jackknife leaves out one at a time
@@ -83,7 +84,7 @@ def _counted(evaluation: Evaluation) -> Floats:
     size = 8 * scenario.message_size * len(SUBJECTS) * int(np.prod(shape))
     check_memory("counting the words", 4 * size, "Use a smaller vocabulary")
     counts = np.zeros((scenario.message_size, len(SUBJECTS), *shape))
-    with evaluation.probed():
+    with undisturbed(evaluation.team):
         for block in evaluation.blocks(0):
             if block.first >= _ENOUGH_RUNS:
                 break

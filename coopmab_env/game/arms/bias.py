@@ -7,7 +7,7 @@ import numpy as np
 
 from coopmab_env.basics import chance
 from coopmab_env.basics.arrays import Floats, as_array
-from coopmab_env.basics.checks import real, warn
+from coopmab_env.basics.checks import real
 from coopmab_env.basics.limits import MAX_MAGNITUDE
 from coopmab_env.game.arms.families import ArmFamily, Bernoulli
 
@@ -53,11 +53,10 @@ def _centred(bias: Any, shape: tuple[int, int]) -> Floats:
     worst = np.abs(average).argmax()
     if abs(average[worst]) <= 1e-9 * np.abs(table).max():
         return table
-    warn(
-        f"agent_bias averages {average[worst]:g} over the agents for arm {worst}, so it was "
-        "centred: an arm's mean is the team's average. Put what all agents share into the means"
+    raise ValueError(
+        f"agent_bias averages {average[worst]:g} over the agents for arm {worst}, but an arm's "
+        "mean is the team's average. Subtract each column's average, and add it to the arm's mean"
     )
-    return np.where(np.ptp(table, axis=0) > 0, table - average, 0)
 
 
 def _check_bernoulli(arms: ArmFamily, table: Floats) -> None:

@@ -23,7 +23,7 @@ class Empirical(ArmFamily):
         samples: A mapping from names to rewards, or a frame or an array with a column for each
             arm. Empty cells (NaN or None) are skipped.
         shuffle: Deal the arms in a new order in each episode, so that no one can learn their
-            places.
+            places. To train or score a model on these arms, you must state it.
         sigma: By default the largest standard deviation of an arm. With rare, large rewards such
             as clicks, that is no sub-Gaussian bound.
 
@@ -32,7 +32,9 @@ class Empirical(ArmFamily):
         means: Their exact means.
     """
 
-    def __init__(self, samples: Any, shuffle: bool = False, sigma: float | None = None) -> None:
+    def __init__(
+        self, samples: Any, shuffle: bool | None = None, sigma: float | None = None
+    ) -> None:
         columns = rewards_by_arm(samples)
         self.n_arms = whole("the number of arms", len(columns), 1, MAX_ARMS)
         self.names = tuple(str(name) for name, _ in columns)
@@ -41,7 +43,7 @@ class Empirical(ArmFamily):
             raise ValueError(f"two arms are called {twice!r}; give each its own name")
         rewards = [_sorted_rewards(str(name), values) for name, values in columns]
         whole("the number of rewards", sum(map(len, rewards)), 1, MAX_REWARDS)
-        self.shuffle = flag("shuffle", shuffle)
+        self.shuffle = None if shuffle is None else flag("shuffle", shuffle)
         self.means = tuple(float(each.mean()) for each in rewards)
         widest = max(float(each.std()) for each in rewards)
         self.sigma = widest if sigma is None else real("sigma", sigma, low=0)
@@ -55,7 +57,7 @@ class Empirical(ArmFamily):
         path: PathLike,
         arm: str | None = None,
         reward: str | None = None,
-        shuffle: bool = False,
+        shuffle: bool | None = None,
         sigma: float | None = None,
     ) -> "Empirical":
         """Read a CSV file with a column for each arm, or a log with a row for each pull.

@@ -48,13 +48,14 @@ class Gaussian(ArmFamily):
     Give `means` to fix them, or `n_arms` to redraw them each episode from the normal
     distribution `prior = (mean, sd)`, which is (0, 1) if left out. In every built-in family,
     `shuffle` deals fixed means in a new order each episode, so that no one can learn their places.
+    To train or score a model on fixed means, you must state it, as True or as False.
     """
 
     means: Sequence[float] | None = None
     sigma: float = 1.0
     n_arms: int = 0
     prior: tuple[float, float] | None = None
-    shuffle: bool = False
+    shuffle: bool | None = None
 
     def __post_init__(self) -> None:
         _settle_means(self, -MAX_MAGNITUDE, MAX_MAGNITUDE)
@@ -86,7 +87,7 @@ class Bernoulli(ArmFamily):
 
     means: Sequence[float] | None = None
     n_arms: int = 0
-    shuffle: bool = False
+    shuffle: bool | None = None
     sigma: float = dataclasses.field(default=0.5, init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -109,7 +110,7 @@ class Uniform(ArmFamily):
     means: Sequence[float] | None = None
     width: float = 1.0
     n_arms: int = 0
-    shuffle: bool = False
+    shuffle: bool | None = None
     sigma: float = dataclasses.field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -144,10 +145,16 @@ def drawn_means(arms: ArmFamily, uniform: Floats) -> Floats:
     return means
 
 
+def never_vary(arms: ArmFamily) -> bool:
+    """Whether every episode has the same means in the same places."""
+    return getattr(arms, "means", None) is not None and not getattr(arms, "shuffle", True)
+
+
 def _settle_means(arms: "Gaussian | Bernoulli | Uniform", low: float, high: float) -> None:
     """Check `means` and `n_arms` against each other, and store them as a tuple and an int."""
     family, means = type(arms).__name__, arms.means
-    object.__setattr__(arms, "shuffle", flag("shuffle", arms.shuffle) and means is not None)
+    shuffle = None if arms.shuffle is None else flag("shuffle", arms.shuffle)
+    object.__setattr__(arms, "shuffle", None if means is None else shuffle)
     if means is None:
         if arms.n_arms == 0:
             raise ValueError(f"{family} arms need means=[...], or n_arms of 1 or more")

@@ -68,8 +68,6 @@ def arms_to_settings(arms: ArmFamily) -> dict[str, Any]:
         del values["n_arms"]
     if isinstance(arms, Empirical) and "samples" in values:
         values["samples"] = arms.stored_samples
-    if isinstance(arms, BUILT_IN) and not arms.shuffle:
-        values.pop("shuffle", None)
     given = {name: value for name, value in values.items() if value is not None}
     return {"family": type(arms).__name__.lower(), **given}
 

@@ -5,6 +5,7 @@ import re
 from typing import Any
 
 from coopmab_env.basics.files import as_path
+from coopmab_env.game.arms.defaults import are_default
 from coopmab_env.game.arms.empirical import Empirical
 from coopmab_env.game.arms.families import ArmFamily
 from coopmab_env.game.arms.settings import arms_from_settings, arms_to_settings
@@ -13,11 +14,15 @@ _LIKE_A_FILE = re.compile(r".*\.(csv|tsv|txt|dat|xlsx?|gz)(:|$)", re.IGNORECASE)
 
 
 def changed_arms(
-    base: ArmFamily, text: str | None = None, sigma: float | None = None, shuffle: bool = False
+    base: ArmFamily,
+    text: str | None = None,
+    sigma: float | None = None,
+    shuffle: bool | None = None,
 ) -> ArmFamily:
     """Apply `--arms`, `--sigma` and `--shuffle`. Within one family, the rest stays as in `base`."""
     if text is not None and (source := _file_and_columns(text)):
-        return Empirical.from_file(*source, shuffle or getattr(base, "shuffle", False), sigma)
+        shuffle = getattr(base, "shuffle", None) if shuffle is None else shuffle
+        return Empirical.from_file(*source, shuffle, sigma)
     settings = arms_to_settings(base)
     if text is not None:
         family, _, values = text.rpartition(":")
@@ -31,10 +36,15 @@ def changed_arms(
         settings |= _count_or_means(values, text)
         if "means" in settings:
             settings.pop("prior", None)
+            if "sigma" in settings and sigma is None and are_default(base):
+                raise ValueError(
+                    f"the means {text} need a sigma to go with them, as in --sigma 1. The default "
+                    f"arms have a sigma of {base.sigma:g}"
+                )
     if sigma is not None:
         settings["sigma"] = sigma
-    if shuffle:
-        settings["shuffle"] = True
+    if shuffle is not None:
+        settings["shuffle"] = shuffle
     return arms_from_settings(settings)
 
 

@@ -60,9 +60,7 @@ def deal_means(scenario: Scenario, groups: Ints, drawn: Floats) -> dict[str, Arr
     if scenario.groups > 1:
         optimum, least = payoffs.optimum_of_groups(means, groups, scenario.rules.collisions)
     else:
-        model = means[:, 0], scenario.n_agents, scenario.reward_model
-        optimum = payoffs.optimal_rewards(*model)
-        least = payoffs.least_optimal_mean(*model)[:, None]
+        optimum, least = payoffs.optimum(means[:, 0], scenario.n_agents, scenario.reward_model)
     return {"means": means, "sources": sources, "optimum": optimum, "least_optimal": least}
 
 

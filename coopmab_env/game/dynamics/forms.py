@@ -5,6 +5,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from coopmab_env.basics.checks import choice, flag
+from coopmab_env.basics.limits import check_memory
 from coopmab_env.game.dynamics.arm_rows import arm_columns, named_columns
 from coopmab_env.game.dynamics.features import core_features, feature_size, other_features
 from coopmab_env.game.dynamics.seat import Seat
@@ -34,3 +35,11 @@ def computed(form: Form, seat: Seat, xp: Any = np) -> Any:
         columns = named_columns(seat, xp).values()
         return xp.stack([xp.broadcast_to(each, seat.counts.shape) for each in columns], axis=-1)
     return xp.concat([*core_features(seat, xp), *other_features(seat, xp)], axis=-1)
+
+
+def check_form(form: Form, rules: Rules, n_seats: int) -> None:
+    """Refuse rows that are past the memory limit. They can repeat a whole message for each arm."""
+    if form == BY_ARM:
+        n_arms, n_columns = shape_of(form, rules)
+        what = f"{n_arms:,} rows of {n_columns:,} columns for each of {n_seats:,} seats"
+        check_memory(what, 8 * n_seats * n_arms * n_columns, "Use fewer games, arms or words")

@@ -2,8 +2,6 @@
 
 from typing import Any, NamedTuple
 
-import networkx as nx
-
 from coopmab_env.game.arms.families import Bernoulli, Gaussian
 
 
@@ -31,73 +29,15 @@ def _example3(graph: str) -> Entry:
     return Entry(f"Example 3 on {graph}: 2 arms, slow consensus", changes)
 
 
-# All have 10 arms, so that one network of a fixed size can play them all.
-SUITE = {
-    "suite/paw-v1": Entry("the paper's Example 1", {}),
-    "suite/line-v1": Entry("topology: 12 agents on a line", {"graph": "line:12", "horizon": 500}),
-    "suite/close-gaps-v1": Entry(
-        "close gaps: the means' sd is a tenth of sigma",
-        {"graph": "house", "arms": Gaussian(n_arms=10, prior=(0, 0.1), sigma=1), "horizon": 1500},
-    ),
-    "suite/bernoulli-v1": Entry("Bernoulli arms", {"graph": "house", "arms": Bernoulli(n_arms=10)}),
-    "suite/lossy-links-v1": Entry(
-        "lossy links: each is down 90% of the time", {"graph": "ring:6", "link_failure": 0.9}
-    ),
-    "suite/rare-exchange-v1": Entry(
-        "rare exchange: every 50th round", {"graph": "ring:6", "mix_every": 50}
-    ),
-    "suite/hundred-agents-v1": Entry(
-        "100 agents on a grid",
-        {
-            "graph": "grid:10x10",
-            "arms": Gaussian(n_arms=10, prior=(0, 5), sigma=30),
-            "horizon": 100,
-        },
-    ),
-    "suite/collisions-v1": Entry("collisions, with sensing", _CHANNEL_ACCESS),
-    "suite/no-sensing-v1": Entry(
-        "collisions that reveal no sample", {**_CHANNEL_ACCESS, "sensing": False}
-    ),
+_HIDDEN = {
+    "graph": "ring:6",
+    "arms": Bernoulli([tenths / 10 for tenths in range(1, 10)], shuffle=True),
+    "horizon": 5000,
+    "reward_model": "constrained",
+    "channel": "none",
+    "sensing": False,
+    "collision_flag": False,
 }
-
-_PRICED_TALK = {"graph": "ring:8", "talk": "chosen", "talk_price": 0.15}
-_PRIVATE_MEANS = {"graph": "ring:8", "agent_bias": 30}
-
-# Fixed means are shuffled, or a learner could win by memorising their places.
-SUITE_V2 = {
-    "suite/example1-v2": Entry("the paper's Example 1", {}),
-    "suite/long-ring-v2": Entry(
-        "DDUCB's ring of 20: one good arm among 17",
-        {"graph": "ring:20", "arms": Gaussian([1] + [0.8] * 16, 1, shuffle=True), "horizon": 2000},
-    ),
-    "suite/karate-v2": Entry(
-        "Zachary's karate club: 34 agents, and 10 close Bernoulli arms",
-        {
-            "graph": {"edges": list(nx.karate_club_graph().edges)},
-            "arms": Bernoulli([percent / 100 for percent in range(41, 60, 2)], shuffle=True),
-            "horizon": 300,
-        },
-    ),
-    "suite/priced-v2": Entry("priced-talk", _PRICED_TALK),
-    "suite/private-v2": Entry("private-means", _PRIVATE_MEANS),
-    "suite/channel-v2": Entry("channel-access", _CHANNEL_ACCESS),
-    "suite/rare-v2": Entry(
-        "collisions, and an exchange every 50th round", {**_CHANNEL_ACCESS, "mix_every": 50}
-    ),
-    "suite/hidden-v2": Entry(
-        "hidden collisions: 6 agents, 9 Bernoulli arms, no channel",
-        {
-            "graph": "ring:6",
-            "arms": Bernoulli([tenths / 10 for tenths in range(1, 10)], shuffle=True),
-            "horizon": 5000,
-            "reward_model": "constrained",
-            "channel": "none",
-            "sensing": False,
-            "collision_flag": False,
-        },
-    ),
-}
-
 _WORDS = {
     "graph": "ring:12",
     "horizon": 200,
@@ -120,7 +60,11 @@ _GAMES_OF_COMMUNICATION = {
 }
 SUITE_V3 = {
     **{f"suite/{name}-v3": entry for name, entry in _GAMES_OF_COMMUNICATION.items()},
-    **{f"suite/{name}-v3": SUITE_V2[f"suite/{name}-v2"] for name in ("channel", "rare", "hidden")},
+    "suite/channel-v3": Entry("channel-access", _CHANNEL_ACCESS),
+    "suite/rare-v3": Entry(
+        "collisions, and an exchange every 50th round", {**_CHANNEL_ACCESS, "mix_every": 50}
+    ),
+    "suite/hidden-v3": Entry("hidden collisions: 6 agents, 9 Bernoulli arms, no channel", _HIDDEN),
 }
 
 SCENARIOS = {
@@ -136,8 +80,13 @@ SCENARIOS = {
         {"graph": "erdos-renyi:100:0.1", "arms": _TWO_ARMS, "horizon": 300},
     ),
     "channel-access": Entry("5 agents on the house, 10 arms, a collision pays 0", _CHANNEL_ACCESS),
-    "priced-talk": Entry("8 agents on a ring choose when to talk, at 0.15 a number", _PRICED_TALK),
-    "private-means": Entry("8 agents on a ring, each with means of its own", _PRIVATE_MEANS),
+    "priced-talk": Entry(
+        "8 agents on a ring choose when to talk, at 0.15 a number",
+        {"graph": "ring:8", "talk": "chosen", "talk_price": 0.15},
+    ),
+    "private-means": Entry(
+        "8 agents on a ring, each with means of its own", {"graph": "ring:8", "agent_bias": 30}
+    ),
     "learned-messages": Entry(
         "12 agents on a ring write 20 numbers a round, in place of the consensus",
         {"graph": "ring:12", "horizon": 200, "channel": "none", "message_size": 20},
@@ -154,7 +103,5 @@ SCENARIOS = {
         {"graph": "ring:8", "activity": 0.25},
     ),
     **_GAMES_OF_COMMUNICATION,
-    **SUITE,
-    **SUITE_V2,
     **SUITE_V3,
 }

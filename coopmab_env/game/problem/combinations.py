@@ -3,6 +3,7 @@
 from typing import Any
 
 from coopmab_env.basics import limits
+from coopmab_env.game.arms.families import never_vary
 
 
 def check_combinations(scenario: Any) -> None:
@@ -54,7 +55,7 @@ def _check_means(scenario: Any) -> None:
             "agent_bias is for unconstrained rewards: under collisions the best assignment "
             "would depend on each agent's own means, and not on the team's"
         )
-    if scenario.switch_rate and _never_vary(scenario):
+    if scenario.switch_rate and never_vary(scenario.arms):
         raise ValueError(
             "switch_rate draws the means afresh, which changes nothing if they are fixed; give "
             "the arms shuffle=True (--shuffle), or n_arms in place of means"
@@ -70,7 +71,7 @@ def _check_groups(scenario: Any) -> None:
     n_agents, n_arms = scenario.n_agents, scenario.n_arms
     if scenario.groups > n_agents:
         raise ValueError(f"groups is {scenario.groups}, but there are only {n_agents} agents")
-    if _never_vary(scenario):
+    if never_vary(scenario.arms):
         raise ValueError(
             "groups have means of their own, but these means are fixed; give the arms "
             "shuffle=True (--shuffle), or n_arms in place of means"
@@ -90,8 +91,3 @@ def _check_groups(scenario: Any) -> None:
             "with groups and collisions, regret is measured against an arm for each agent, but "
             f"there are {n_agents} agents and {n_arms} arms"
         )
-
-
-def _never_vary(scenario: Any) -> bool:
-    arms = scenario.arms
-    return getattr(arms, "means", None) is not None and not getattr(arms, "shuffle", True)

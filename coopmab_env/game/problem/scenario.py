@@ -15,7 +15,8 @@ from coopmab_env.basics.checks import by_name, flag, real, whole
 from coopmab_env.basics.files import PathLike, write_atomically
 from coopmab_env.basics.plain import plain
 from coopmab_env.game.arms.bias import checked_bias
-from coopmab_env.game.arms.families import ArmFamily, Gaussian
+from coopmab_env.game.arms.defaults import PAPER_ARMS, are_default, default_arms
+from coopmab_env.game.arms.families import ArmFamily
 from coopmab_env.game.arms.settings import (
     arms_format,
     arms_to_settings,
@@ -30,11 +31,9 @@ from coopmab_env.game.graphs.topology import Label, Topology
 from coopmab_env.game.graphs.values import in_agent_order
 from coopmab_env.game.problem.combinations import check_combinations
 from coopmab_env.game.problem.fields import by, changed_fields, declarations, declared, one_of
-from coopmab_env.game.problem.pitfalls import warn_of_pitfalls
 from coopmab_env.game.problem.rules import Layout, Rules
 
 SCENARIO_FORMAT = 4
-PAPER_ARMS = Gaussian(n_arms=10, prior=(0, 10), sigma=30)
 _ENGINES = {"compiled": True, "tensors": True}
 _BUT_UPPER_BOUNDS = _ENGINES | {"lower_bound": True}
 _ANYWHERE = _BUT_UPPER_BOUNDS | {"upper_bounds": True}
@@ -90,7 +89,8 @@ class Scenario:
     Attributes:
         graph: A name such as "ring:8", a file, a networkx graph or an adjacency matrix. Anything
             but a name is copied, so the scenario does not depend on it afterwards.
-        arms: `Gaussian`, `Bernoulli`, `Uniform`, `Empirical` or your own `ArmFamily`.
+        arms: `Gaussian`, `Bernoulli`, `Uniform`, `Empirical` or your own `ArmFamily`. Where rewards
+            collide, the default is the arms of `channel-access`.
         horizon: Rounds in an episode, T.
         reward_model: "unconstrained", "constrained" (a collision pays 0) or "split".
         channel: "consensus" (the running consensus) or "none" (own samples only).
@@ -163,8 +163,9 @@ class Scenario:
     def __post_init__(self) -> None:
         for name, field in declarations(self).items():
             object.__setattr__(self, name, field.check(name, getattr(self, name), self))
+        if are_default(self.arms):
+            object.__setattr__(self, "arms", default_arms(self.reward_model != "unconstrained"))
         check_combinations(self)
-        warn_of_pitfalls(self.arms, self.rules, self.dtype)
 
     @functools.cached_property
     def topology(self) -> Topology:

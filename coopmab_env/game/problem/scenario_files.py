@@ -39,6 +39,11 @@ def load_scenario(source: ScenarioLike = None, **changes: Any) -> Scenario:
         entry = SCENARIOS[choice("scenario", os.fspath(source), SCENARIOS)]
     except ValueError as unknown:
         path = as_path(source)
+        if re.fullmatch(r"suite/[\w-]+-v[12]", os.fspath(source)):
+            raise ValueError(
+                f"{source} belongs to a retired suite. Choose a name from coopmab list, or save it "
+                "to a file with version 0.4, as load_scenario(name).save(path), and give that"
+            ) from None
         if not path.exists():
             raise ValueError(f"{unknown} There is no file of that name either.") from None
     else:

@@ -1,4 +1,4 @@
-"""The best one-to-one assignment of agents to arms, on tensors and without a branch."""
+"""The best assignment of agents to arms, on tensors and without a branch."""
 
 from typing import Any
 
@@ -19,6 +19,9 @@ class Assignment:
         self._before = backend.constant(np.hstack([subsets & ~bits, subsets]))
         self._allowed = backend.constant(np.hstack([subsets & bits > 0, subsets >= 0]))
         self._start = backend.constant(np.where(subsets[:, 0] == 0, 0, -np.inf))
+        # Whoever is not seated must collide, which one agent cannot do alone.
+        n_left = (subsets & bits == 0).sum(axis=1)
+        self._end = backend.constant(np.where(n_left == 1, -np.inf, 0))
         self._agents = backend.constant(np.arange(n_agents))
 
     def __call__(self, means: Any, groups: Any) -> Any:
@@ -31,7 +34,8 @@ class Assignment:
             options = xp.where(self._allowed, options, -np.inf)
             best = xp.max(options, axis=-1)
             takers.append(xp.argmax(options, axis=-1))
-        subset, held = 0 * takers[0][:, :1] + (len(self._start) - 1), 0 * means[..., 0]
+        from_the_fullest = xp.argmax(xp.flip(best + self._end, axis=1), axis=1, keepdims=True)
+        subset, held = len(self._start) - 1 - from_the_fullest, 0 * means[..., 0]
         for arm in reversed(range(n_arms)):
             taker = xp.take_along_axis(takers[arm], subset, axis=1)
             held = xp.where(taker == self._agents, means[..., arm], held)

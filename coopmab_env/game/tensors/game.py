@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from coopmab_env.basics.checks import choice, warn, whole
+from coopmab_env.basics.checks import choice, whole
 from coopmab_env.basics.limits import check_memory
 from coopmab_env.game.arms.empirical import Empirical
 from coopmab_env.game.arms.families import Gaussian
 from coopmab_env.game.dynamics.forms import BY_ARM, computed
 from coopmab_env.game.dynamics.signals import SIGNALS
 from coopmab_env.game.problem.fields import unsupported
-from coopmab_env.game.problem.pitfalls import warn_of_pitfalls
+from coopmab_env.game.problem.playable import check_float32, check_shuffle_is_stated
 from coopmab_env.game.problem.scenario import Scenario
 from coopmab_env.game.problem.scenario_files import ScenarioLike, load_scenario
 from coopmab_env.game.tensors.assignment import MOST_ASSIGNED
@@ -39,12 +39,12 @@ class TensorGame:
                 f"but there are {scenario.n_agents}; use vector_env"
             )
         if scenario.horizon > _MOST_EXACT_ROUNDS:
-            warn(
-                f"the tensor game sums samples in float32, so over {scenario.horizon:,} rounds the "
-                "observed means may drift; its regret stays accurate. vector_env sums in float64"
+            raise ValueError(
+                f"the tensor game sums samples in float32, which would drift over more than "
+                f"{_MOST_EXACT_ROUNDS:,} rounds; use vector_env, or a shorter horizon"
             )
-        if scenario.dtype != "float32":  # which it computes in all the same
-            warn_of_pitfalls(scenario.arms, scenario.rules, "float32")
+        check_float32(scenario, "The tensor game has no other dtype, so bring the means near 0")
+        check_shuffle_is_stated(scenario)
         _check_memory(scenario, 1)
         self.scenario, self.rules, self._backend = scenario, scenario.rules, backend
         self.signal = choice("signal", signal, SIGNALS)

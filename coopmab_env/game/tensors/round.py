@@ -10,6 +10,7 @@ import numpy as np
 from coopmab_env.game.arms.empirical import Empirical
 from coopmab_env.game.arms.families import Bernoulli, Uniform
 from coopmab_env.game.dynamics.links import directed_links
+from coopmab_env.game.dynamics.payoffs import last_place
 from coopmab_env.game.dynamics.signals import Signal
 from coopmab_env.game.problem.scenario import Scenario
 from coopmab_env.game.tensors.assignment import Assignment
@@ -25,8 +26,7 @@ class Round:
         self.arms = backend.constant(np.arange(scenario.n_arms))
         self.activity = backend.constant(scenario.activity)
         # Under collisions the agent of rank k should hold the k-th best arm, or else the worst.
-        place = np.minimum(np.arange(scenario.n_agents), scenario.n_arms - 1)
-        self.place, self.crowd_at_place = map(backend.constant, (place, np.bincount(place)[place]))
+        self.ranks = backend.constant(np.arange(scenario.n_agents))
         if scenario.groups > 1 and scenario.rules.collisions:
             self.assignment = Assignment(scenario.n_agents, backend)
         if isinstance(arms := scenario.arms, Empirical):
@@ -152,7 +152,10 @@ class Round:
             return xp.max(means, axis=-1, keepdims=not grouped)
         if grouped:
             return self.assignment(means, state.groups)
-        return self.paid(-xp.sort(-means, axis=1)[:, self.place], self.crowd_at_place)
+        ranked, n_agents = -xp.sort(-means, axis=1), self.scenario.n_agents
+        last = last_place(ranked, n_agents, self.scenario.reward_model, xp)
+        held = xp.take_along_axis(ranked, xp.minimum(self.ranks, last), axis=1)
+        return self.paid(held, xp.where(self.ranks < last, 1, n_agents - last))
 
     def rewards(
         self, values: Any, pulled: Any, crowd: Any, cost: Any, optimum: Any, awake: Any

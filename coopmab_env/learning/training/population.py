@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from coopmab_env.basics.arrays import Array, Bools, Floats
+from coopmab_env.basics.chance import TRAINING_SEEDS
 from coopmab_env.compiler import WIDTH
 from coopmab_env.compiler.fallback import try_compiled
 from coopmab_env.compiler.tracing.choosing import lane_weight, trace
@@ -19,13 +20,13 @@ from coopmab_env.game.dynamics.draws import Draws, draw_episodes
 from coopmab_env.game.dynamics.game import NumpyBatch, episode_bytes
 from coopmab_env.game.dynamics.seat import NO_ARM, Seat
 from coopmab_env.game.problem.scenario import Scenario
+from coopmab_env.policies import players
 from coopmab_env.policies.formula import FormulaAgent, formula_of
 from coopmab_env.policies.team import Team
 
 if TYPE_CHECKING:
     from coopmab_env.compiler.player import CompiledPlayer
 
-TRAINING_SEEDS = 2**66  # training with seed s plays seed TRAINING_SEEDS + s
 WeightedFormula = Callable[[Seat, Any], Any]  # from a seat and flat weights to the action
 
 
@@ -102,11 +103,11 @@ class Population:
         game, rules = NumpyBatch(self.scenario, draws), self.scenario.rules
         agent = _Variants(self._formula, weights.T[..., None, None])
         team = Team(agent, range(rules.n_agents))
-        team.reset(rules, 0)
-        chance = vars(agent)["_rng"] = draws_of(draws.keys, rules, team.seats)
+        seated = players.Players(team, rules, 0, seeds_globals=False)
+        chance = vars(seated.members[0].agents[0])["_rng"] = draws_of(draws.keys, rules, team.seats)
         while game.state.step < rules.horizon and not stop[0]:
             chance.begin(game.state.step)
-            game.play(*team.act(game.observe()))
+            game.play(*seated.act(game.observe()))
         return game.state.regret.cumsum(axis=1)[:, -1]
 
 

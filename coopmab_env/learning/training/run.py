@@ -180,8 +180,11 @@ class Run:
         if self.folder is None or self.is_recalled:
             return
         started = time.monotonic()
-        rows = [[point.steps, point.seconds, *point.ratio] for point in self.points]
-        arrays = self.method.arrays(self.state) | {"curve": np.reshape(rows, (-1, 4))}
+        rows = [
+            [point.steps, point.seconds, *point.ratio, point.ratio.low, point.ratio.high]
+            for point in self.points
+        ]
+        arrays = self.method.arrays(self.state) | {"curve": np.reshape(rows, (-1, 6))}
         try:
             write_arrays(self.folder.journal / "checkpoint.npz", arrays, overwrite=True)
             self.policy(self.state).save(self.folder.path / POLICY_FILE, overwrite=True)
@@ -204,4 +207,7 @@ class Run:
         except (ValueError, KeyError, TypeError):
             warn(f"{path} is damaged, so training starts from the beginning")
             return
-        self.points = [Point(int(steps), seconds, Estimate(*r)) for steps, seconds, *r in rows]
+        self.points = [
+            Point(int(steps), seconds, Estimate(value, margin).between(low, high))
+            for steps, seconds, value, margin, low, high in rows
+        ]

@@ -62,7 +62,7 @@ class Session:
         pulls = sum(scenario.n_agents * scenario.horizon for scenario in scenarios)
         groups_of_lanes = _CURVE_SHARE * method.updates * method.pulls / pulls / WIDTH
         self._curve = Curve(scenarios, int(np.clip(groups_of_lanes, 1, 256)) * WIDTH)
-        self._curve.workers, self._curve.probes = work.workers, False
+        self._curve.workers = work.workers
         spread = np.geomspace(max(1, _FIRST_POINT * method.updates), method.updates, _POINTS)
         self._due = {round(update) for update in spread}
 

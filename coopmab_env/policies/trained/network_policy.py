@@ -3,7 +3,7 @@
 import dataclasses
 from typing import Any
 
-from coopmab_env.basics.checks import real, warn
+from coopmab_env.basics.checks import real
 from coopmab_env.basics.files import PathLike, as_path
 from coopmab_env.basics.run_folder import has_stopped_run
 from coopmab_env.game.dynamics.seat import Seat
@@ -58,8 +58,6 @@ class NetworkPolicy(FormulaAgent):
 
     def reset(self, rules: Rules, seed: int | None = None) -> None:
         self.weights.check(rules)
-        for difference in self._differences(rules):
-            warn(f"{self.path if isinstance(self.path, str) else 'the policy'} {difference}")
         super().reset(rules, seed)
 
     def notes(self, rules: Rules) -> list[str]:
@@ -88,6 +86,12 @@ class NetworkPolicy(FormulaAgent):
         each_game = [self.weights.differences(each, rules) for each in trained if each]
         differences = min(each_game, key=len, default=[])
         return [f"{each}, so expect it to do badly" for each in differences]
+
+    @property
+    def can_memorise_places(self) -> bool:
+        """Whether it has weights for particular arms, and so does not treat all arms alike."""
+        design = getattr(self.weights, "design", None)
+        return design is not None and (design.is_flat or design.has_codebook)
 
     @property
     def writes(self) -> bool:

@@ -16,7 +16,7 @@ T_29, T_2 = 2.04523, 4.30265  # Student's 97.5% quantiles
 def test_a_ratio_over_another_row_is_paired_and_counts_that_rows_seeds():
     seeds = [SilentUCB(bonus) for bonus in (0.5, 1, 2)]
     report = compare({"mine": "greedy", "one": seeds[0], "three": seeds}, small(), 30)
-    board, mine = Leaderboard({"a": report}, "it"), report["mine"].results[0].final_regret
+    board, mine = Leaderboard({"a": report}), report["mine"].results[0].final_regret
     for over, quantile in ("one", 0), ("three", T_2):
         theirs = np.array([result.final_regret for result in report[over].results])
         ratio = mine.mean() / theirs.mean()
@@ -32,7 +32,7 @@ def test_a_ratio_over_another_row_is_paired_and_counts_that_rows_seeds():
 
 def test_a_ratio_to_a_regret_that_was_measured_once_has_that_ones_error():
     report = compare({"worst": always(2), "middle": always(1)}, PLAIN, 5, reference="middle")
-    board = Leaderboard({"a": report}, "it", measured={"oracle": {"a": Estimate(10, 1)}})
+    board = Leaderboard({"a": report}, measured={"oracle": {"a": Estimate(10, 1)}})
     assert board.ratios("worst", over="oracle")["a"] == pytest.approx((6, 0.6))
     assert board.ratios("oracle")["a"] == pytest.approx((0.5, 0.05))
     assert board.labels == ["middle", "worst", "oracle"] and "oracle *" in str(board)
@@ -50,12 +50,12 @@ def test_some_scenarios_play_the_episodes_of_the_whole_suite(brief):
     assert max(map(len, str(whole).splitlines())) <= 100
     for name in "score", "communication", "collisions", "hidden":
         assert name in whole.to_latex() and name in whole._repr_html_()
-    with pytest.raises(ValueError, match="scenario of suite v1 'words'"):
-        benchmark(scenarios=["words"])
+    with pytest.raises(ValueError, match="suite v2 is retired"):
+        benchmark(suite="v2")
 
 
 def test_the_command_says_where_an_entry_stands(brief, coopmab):
-    done = coopmab("benchmark", "--suite=v3", "--scenario=words", "--agent=random", "--runs=20")
+    done = coopmab("benchmark", "--scenario=words", "--agent=random", "--runs=20")
     said = " ".join(done.out.split())
     assert "On words, random loses to hand-made" in said and "random loses to silence" in said
     assert "oracle (which sees every sample)" in said and "groups" not in said
@@ -74,3 +74,45 @@ def test_an_entry_keeps_a_label_that_the_suite_took_later(brief, tmp_path):
         cell = next(row["seed_regrets"] for row in rows if row["policy"] == "oracle")
         regrets = [result.final_regret.mean() for result in report["oracle"].results]
         assert [*map(float, cell.split(";"))] == pytest.approx(regrets)
+
+
+def verdict_of(board):
+    return " ".join(str(board).split()).partition(", mine ")[2].partition(" hand-made")[0]
+
+
+def test_the_board_claims_a_win_only_where_the_whole_interval_shows_one():
+    def board_of(mine, theirs):
+        rows = {"mine": mine, "hand-made": theirs, "random": "random"}
+        report = compare(rows, small(), 30, reference="random")
+        return Leaderboard({"a": report}, standings={"mine": ["hand-made"]})
+
+    assert verdict_of(board_of("silent-ucb", "random")) == "beats"
+    close = board_of("silent-ucb:bonus=1.8", "silent-ucb:bonus=1.9")
+    if close.score("mine", over="hand-made").value > 1:
+        close = board_of("silent-ucb:bonus=1.9", "silent-ucb:bonus=1.8")
+    assert close.score("mine", over="hand-made").value < 1
+    assert verdict_of(close) == "is too close to tell from"
+
+
+def test_the_errors_of_a_score_add_up_in_full_if_the_other_row_has_training_seeds():
+    report = compare({"mine": "greedy", "seeds": [SilentUCB(1), SilentUCB(2)]}, small(), 30)
+    board = Leaderboard({"a": report, "b": report})
+    assert board.score("mine", over="seeds") == pytest.approx(board.ratios("mine", "seeds")["a"])
+
+
+def test_a_label_shows_a_scenario_with_fewer_seeds_and_latex_holds_no_verdicts(brief):
+    seeds = [f"silent-ucb:bonus={bonus}" for bonus in (1, 2, 3)]
+    entry = {"words": seeds, "groups": seeds[:1]}
+    board = benchmark({"mine": entry}, runs=4, scenarios=["words", "groups"])
+    assert "mine (1 to 3 seeds)" in str(board) and "times its regret" in " ".join(
+        str(board).split()
+    )
+    assert "oracle (which" not in board.to_latex()
+
+
+def test_resuming_other_scenarios_is_refused_and_keeps_the_work(brief, tmp_path):
+    benchmark(runs=2, scenarios=["words"], resume=tmp_path)
+    kept = sorted(tmp_path.rglob("finished.npz"))
+    with pytest.raises(ValueError, match="scenarios was"):
+        benchmark(runs=2, seed=5, scenarios=["channel"], resume=tmp_path)
+    assert kept and sorted(tmp_path.rglob("finished.npz")) == kept

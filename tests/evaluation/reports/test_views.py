@@ -26,7 +26,7 @@ def test_a_report_lists_its_labels(report):
 
 
 def test_labels_stay_text_in_html_and_latex(report):
-    for shown in report, Leaderboard({"suite/a-v1": report}, "it"):
+    for shown in report, Leaderboard({"suite/a-v1": report}):
         page, tabular = shown._repr_html_(), shown.to_latex()
         assert "<script>" not in page and "&lt;script&gt;a_b &amp; 5%" in page
         assert (
@@ -53,7 +53,7 @@ def test_frames(report):
         120,
     ]
     assert frame.loc["random", "ratio_high"] == report["random"].ratio.high
-    board = Leaderboard({"suite/a-v1": report}, "it").to_pandas().set_index(["policy", "scenario"])
+    board = Leaderboard({"suite/a-v1": report}).to_pandas().set_index(["policy", "scenario"])
     assert board.loc[("random", "score"), "ratio"] == pytest.approx(report["random"].ratio.value)
 
 
@@ -83,12 +83,12 @@ def test_the_band_of_several_seeds_ends_on_the_tables_interval():
 @pytest.mark.parametrize(("n_seeds", "share"), [(1, 0.5**0.5), (2, 1)])
 def test_a_score_adds_errors_as_independent_unless_training_seeds_are_shared(n_seeds, share):
     report = compare({"mine": [CoopUCB2(0.1), CoopUCB2(0.2)][:n_seeds]}, small(), 30)
-    score = Leaderboard({"a": report, "b": report}, "it").score("mine")
+    score = Leaderboard({"a": report, "b": report}).score("mine")
     assert score.margin == pytest.approx(share * report["mine"].ratio.margin)
 
 
 def test_a_centralised_policy_is_marked_and_not_ranked(report):
-    board = Leaderboard({"suite/a-v1": report}, "it")
+    board = Leaderboard({"suite/a-v1": report})
     assert report["centre"].ratio.value < report["random"].ratio.value
     assert board.labels == ["coop-ucb2", "random", NASTY, "centre"]
     assert "centre *" in str(board)

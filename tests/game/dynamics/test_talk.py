@@ -184,10 +184,9 @@ def test_drawn_private_means_are_centred_new_each_episode_and_leave_the_rest_alo
     assert_allclose((own - usual).std(axis=0), 3 * (7 / 8) ** 0.5, rtol=0.04)
 
 
-def test_a_table_that_is_not_centred_is_centred_with_a_warning():
-    with pytest.warns(UserWarning, match="averages 2 over the agents for arm 1"):
-        scenario = Scenario("line:2", Gaussian([0, 1]), agent_bias=[[1, 3], [-1, 1]])
-    assert scenario.agent_bias == ((1, 1), (-1, -1))
+def test_a_table_that_is_not_centred_is_refused():
+    with pytest.raises(ValueError, match="averages 2 over the agents for arm 1"):
+        Scenario("line:2", Gaussian([0, 1]), agent_bias=[[1, 3], [-1, 1]])
 
 
 @pytest.mark.parametrize(("sensing", "count", "mean"), [(True, 1, 5), (False, 1, 0)])
@@ -220,7 +219,9 @@ def test_the_regret_signals_worked_by_hand(model, group, best, without, engine, 
     monkeypatch.delenv("COOPMAB_DISABLE_JIT")
 
     def signal(name, **changes):
-        scenario = Scenario("ring:6", Gaussian([8, 6, 4, 2, 0, 0], 2), 5, model, **changes)
+        scenario = Scenario(
+            "ring:6", Gaussian([8, 6, 4, 2, 0, 0], 2, shuffle=False), 5, model, **changes
+        )
         env = vector_env(scenario, signal=name, engine=engine)
         env.reset(seed=0)
         return env.step([0, 0, 0, 1, 1, 2])[1]
@@ -271,7 +272,7 @@ def test_the_new_fields_are_saved_as_format_2_and_the_rest_as_format_1(tmp_path)
         "line:2", Gaussian([0, 1]), talk="chosen", message_size=1, inbox=True, agent_bias=bias
     )
     for index, (scenario, version) in enumerate(
-        [(newer, 2), (load_scenario("suite/long-ring-v2"), 2), (small(), 1)]
+        [(newer, 2), (load_scenario("suite/hidden-v3"), 2), (small(), 1)]
     ):
         scenario.save(path := tmp_path / f"{index}.toml")
         assert load_scenario(path) == scenario and path.read_text().startswith(

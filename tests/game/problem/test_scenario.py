@@ -95,9 +95,16 @@ def test_weights_and_self_loops_are_ignored_with_one_warning():
     assert scenario == Scenario(nx.path_graph(3))
 
 
-def test_negative_means_under_collisions_warn_with_their_share():
-    with pytest.warns(UserWarning, match=r"about 3[789]% of episodes"):
-        Scenario("house", reward_model="constrained")
+def test_under_collisions_the_default_arms_are_those_of_channel_access():
+    colliding = Scenario("house", reward_model="constrained")
+    assert (
+        colliding
+        == load_scenario("channel-access")
+        == load_scenario(graph="house").replace(reward_model="constrained")
+    )
+    assert colliding.replace(reward_model="unconstrained") == Scenario("house")
+    stated = Gaussian(n_arms=10, prior=(0, 10), sigma=30)
+    assert Scenario(arms=stated, reward_model="split").arms == stated
 
 
 @pytest.mark.filterwarnings("error")

@@ -253,7 +253,7 @@ def test_it_assumes_no_device_and_reads_no_value(seed):
     ("missing", "use", "extra"),
     [
         ("jax", lambda: tensor_game(None, "jax"), "jax"),
-        ("jax", lambda: learning.JaxPolicy(abs), "jax"),
+        ("jax", lambda: learning.JaxPolicy(abs, sample=False), "jax"),
         ("jax", lambda: learning.jaxmarl_env(), "jax"),
         ("torch", lambda: tensor_game(None, "torch"), "train"),
     ],
@@ -306,7 +306,7 @@ def test_a_words_gradient_is_that_of_the_softmax(backend):
 
 @pytest.mark.parametrize("backend", ["numpy", *LIBRARIES])
 def test_small_integers_are_arms_and_the_regret_does_not_drift(backend):
-    scenario = Scenario("line:2", Gaussian(np.arange(300) / 10, 1))
+    scenario = Scenario("line:2", Gaussian(np.arange(300) / 10, 1, shuffle=False))
     game, key = on_any(backend, scenario, signal="expected"), key_of(backend, 0)
     state = game.reset(key, 1)
     state = state._replace(regret=state.regret + 2**24)  # where float32 counts in twos

@@ -69,7 +69,7 @@ def test_a_jax_policy_sees_the_features_and_keeps_its_state():
             scores, self.state = recurrent(x, self.state)
             return scores.argmax(-1).reshape(seen.shape[:-1])
 
-    policies = learning.JaxPolicy(recurrent, recurrent=True), InNumpy()
+    policies = learning.JaxPolicy(recurrent, recurrent=True, sample=False), InNumpy()
     assert_identical(*(evaluate(policy, small(), 5) for policy in policies))
 
 

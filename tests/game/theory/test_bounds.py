@@ -2,7 +2,15 @@ import numpy as np
 import pytest
 
 from coopmab_agents import CoopUCB2
-from coopmab_env import Bernoulli, Gaussian, Scenario, Uniform, batched_env, network
+from coopmab_env import (
+    Bernoulli,
+    Gaussian,
+    Scenario,
+    Uniform,
+    batched_env,
+    load_scenario,
+    network,
+)
 from tests.playing import irregular_graph, small
 
 # Two agents with kappa 1/4: P's eigenvalues are 1 and 1/2, so eps_n = sqrt(2), and
@@ -67,7 +75,6 @@ def test_t_dagger_is_capped_at_the_horizon():
     [
         (PAIR, {"gamma": 1}, "gamma > 1"),
         (PAIR, {"eta": 0}, "0 < eta < 4"),
-        (Scenario(), {}, "fixed means"),
         (PAIR.replace(link_failure=0.1), {}, "the paper's channel"),
         (COLLIDING.replace(arms=Gaussian([2, 2, 1])), {}, "distinct"),
         (COLLIDING.replace(arms=Gaussian([2, 1, -1])), {}, "non-negative"),
@@ -116,3 +123,32 @@ def test_theorem_1_bounds_the_simulated_tail(graph):
     for delta in 8, 9, 10.5:
         bound = network.concentration_bound(delta, 40, network.graph_index(graph), sigma=3)
         assert 0 < (deviation > delta).mean(axis=0).max() < bound < 0.4
+
+
+@pytest.mark.parametrize("scenario", [PAIR, COLLIDING])
+def test_the_bounds_take_a_file_and_several_horizons(scenario, tmp_path):
+    scenario.save(path := tmp_path / "game.toml")
+    horizons = [1, 10, 1000]
+    upper = network.regret_upper_bound(path, horizons=horizons)
+    lower = network.regret_lower_bound(path, horizons=horizons)
+    for place, horizon in enumerate(horizons):
+        game = scenario.replace(horizon=horizon)
+        assert (upper.value[place], upper.worst[place]) == network.regret_upper_bound(game)
+        assert lower[place] == pytest.approx(network.regret_lower_bound(game))
+    assert upper.vacuous[0] and lower[0] == 0
+
+
+def test_with_drawn_means_the_upper_bound_is_the_episodes_average():
+    scenario = load_scenario("paper/example3", horizon=10**6)
+    env = batched_env(scenario, 1000, engine="batched")
+    env.reset(seed=0)
+    gaps = abs(env.arm_means[:, 0] - env.arm_means[:, 1])
+    bound = network.regret_upper_bound(scenario)
+    assert bound.worst == pytest.approx(5e6 * gaps.mean()) and not bound.vacuous
+    each = (
+        network.regret_upper_bound(scenario.replace(arms=Gaussian([g, 0], 30))) for g in gaps[:1000]
+    )
+    assert bound.value == pytest.approx(np.mean([min(one) for one in each]))
+    assert network.regret_upper_bound("channel-access").vacuous
+    with pytest.raises(ValueError, match="fixed means"):
+        network.regret_lower_bound("paper/example3")
