@@ -10,16 +10,17 @@ batch has four episodes, and the second copy sees other observations in the rows
     episode 3       x        x        .        .
 
 So for any two seats, there is an episode in which one is changed and the other is not. If the
-unchanged rows choose alike in both copies, which have different seeds, the policy is fair.
+unchanged rows choose alike in both copies, with one seed and with others, the policy is fair. If
+they choose differently although both copies made the very same draws, it is not.
 
-A random policy chooses differently anyway. Each episode is then repeated many times in the batch,
-and the repeats must look like independent draws from one law, in both copies and across seats. A
-fair policy fails that about once in a million trials. It is a probe, and no proof.
+That leaves random policies. Each episode is then repeated many times in the batch, and the repeats
+must look like independent draws from one law, in both copies and across seats. A fair policy fails
+that about once in a million trials. It is a probe, and no proof.
 """
 
 import functools
 from collections.abc import Callable, Iterable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,7 +31,8 @@ from coopmab_env.evaluation.results.resemblance import are_linked, are_told_apar
 from coopmab_env.game.dynamics.actions import Moves
 from coopmab_env.game.dynamics.draws import draw_episodes
 from coopmab_env.game.problem.scenario import Scenario
-from coopmab_env.policies.generators import fingerprints
+from coopmab_env.policies.agent import agents_in
+from coopmab_env.policies.generators import fingerprints, is_generator
 from coopmab_env.policies.players import Players
 from coopmab_env.policies.team import Team, View
 
@@ -47,6 +49,7 @@ _ROOM = 2**26  # bytes of observations
 class _Trial(NamedTuple):
     choices: Ints  # [repeats, rounds, episodes, seats]: the arm, and whether the agent talked
     messages: Floats  # [repeats, rounds, episodes, seats, k]
+    draws: tuple[str, ...] = ()  # the states of the generators that we can see, if it used them
 
     def of(self, rows: Bools, n_rounds: int) -> "_Trial":
         """Return some rows `[episodes, seats]` in the first rounds."""
@@ -67,28 +70,30 @@ class Probe:
         """Return what is unfair about a team as it is seated, or an empty text."""
         kept, judged = (rows[:, team.seats] for rows in _splits(team, self._scenario))
         shown = _Shown(self._scenario, team, kept)
-        if all(member.view is View.SEAT for member in team.members):
-            seeds: Iterable[int] = [0]  # copies that draw apart may as well draw alike
-        else:
-            seeds = [1] if shown.is_for_networks else range(1, _SEEDS)
+        by_seat = all(member.view is View.SEAT for member in team.members)
+        seeds = [1] if by_seat or shown.is_for_networks else range(1, _SEEDS)
 
-        def any_copy_differs(differ: Callable[..., bool], usual: _Trial, repeats: int) -> bool:
-            for seed in seeds:
-                changed = self._played(team, shown, seed, repeats, is_changed=True)
-                n_rounds = changed.choices.shape[1]
-                if differ(usual.of(judged, n_rounds), changed.of(judged, n_rounds)):
-                    return True
-            return False
+        def differs(test: Callable[..., bool], usual: _Trial, changed: _Trial) -> bool:
+            n_rounds = changed.choices.shape[1]
+            return test(usual.of(judged, n_rounds), changed.of(judged, n_rounds))
 
-        if not any_copy_differs(_differ_at_all, self._played(team, shown, 0, 1), 1):
-            return ""
+        def another_seed_differs(test: Callable[..., bool], usual: _Trial) -> bool:
+            repeats = len(usual.choices)
+            others = (self._played(team, shown, seed, repeats, is_changed=True) for seed in seeds)
+            return any(differs(test, usual, changed) for changed in others)
+
+        usual = self._played(team, shown, 0, 1)
+        changed = self._played(team, shown, 0, 1, is_changed=True)
+        if not differs(_differ_at_all, usual, changed):
+            if by_seat or not another_seed_differs(_differ_at_all, usual):
+                return ""
+        elif usual.draws and usual.draws == changed.draws and not by_seat:
+            return READS_OR_SHARES
+
         check_memory("checking a random policy", _REPEATS * shown.size, "Use a smaller graph")
-        seeds = [seed or 1 for seed in seeds]
         usual = self._played(team, shown, 0, _REPEATS)
         alone = np.isin(team.seats, _seats_that_act_alone(team))
-        if are_linked(usual.choices[..., alone]) or any_copy_differs(
-            _differ_in_law, usual, _REPEATS
-        ):
+        if are_linked(usual.choices[..., alone]) or another_seed_differs(_differ_in_law, usual):
             return READS_OR_SHARES
         return ""
 
@@ -99,7 +104,8 @@ class Probe:
         scenario = self._scenario
         players = Players(team, scenario.rules, seed)
         before = fingerprints(players.shared_generators)
-        choices, messages = [], []
+        generators = _visible_generators(players)
+        choices, messages, states = [], [], [fingerprints(generators)]
         for step, usual, changed in shown.rounds():
             if seed > 1 and step >= scenario.n_arms + _OPENING:
                 break
@@ -111,8 +117,12 @@ class Probe:
                 messages.append(np.zeros((*by_repeat, scenario.message_size), np.float32))
                 if moves.messages is not None:
                     messages[-1][...] = moves.messages.reshape(messages[-1].shape)
+                if len(choices).bit_count() == 1:  # ever more seldom
+                    states.append(fingerprints(generators))
+        states.append(fingerprints(generators))
+        draws = tuple(map(str, states)) if states[0] != states[-1] else ()
         self.has_drawn_globally |= fingerprints(players.shared_generators) != before
-        return _Trial(np.stack(choices, axis=1), np.stack(messages, axis=1))
+        return _Trial(np.stack(choices, axis=1), np.stack(messages, axis=1), draws)
 
 
 class _Shown:
@@ -153,6 +163,14 @@ class _Shown:
                     messages = (messages * scenario.vocabulary).astype(np.int64)
             talk = rng.random(shape) < 0.5 if scenario.talk == "chosen" else None
             games.play(Moves(rng.integers(scenario.n_arms, size=shape), messages, talk))
+
+
+def _visible_generators(players: Players) -> dict[str, Any]:
+    """Return the shared generators, and those that the first copies hold as attributes."""
+    agents = [each for member in players.members for each in agents_in(member.agents[0])]
+    held = [value for agent in agents for value in getattr(agent, "__dict__", {}).values()]
+    own = {str(place): each for place, each in enumerate(filter(is_generator, held))}
+    return players.shared_generators | own
 
 
 def _seats_that_act_alone(team: Team) -> list[int]:

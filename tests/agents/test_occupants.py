@@ -85,7 +85,7 @@ def test_less_noise_does_not_make_a_team_collide_for_good(name):
 
 
 def test_claim_ucb_remembers_an_arm_by_the_square_of_its_collisions():
-    """It is shown k lost collisions on arm 0, and then a quiet round on arm 1."""
+    """It sits through one collision on arm 0, loses k more, and has a quiet round on arm 1."""
     scenario = Scenario("line:2", Gaussian(n_arms=4), 50, "constrained")
     for k in 1, 2, 3:
         agent, seen = (
@@ -94,9 +94,9 @@ def test_claim_ucb_remembers_an_arm_by_the_square_of_its_collisions():
         )
         agent.reset(scenario.rules, 0)
         fields = scenario.rules.layout.unpack(seen)
-        for step in range(k + 2):
-            fields.step[...], fields.collided[...] = step, 0 < step <= k
-            fields.last_arm[:] = [0 < step <= k, step > k, 0, 0]
+        for step in range(k + 3):
+            fields.step[...], fields.collided[...] = step, 0 < step <= k + 1
+            fields.last_arm[:] = [0 < step <= k + 1, step > k + 1, 0, 0]
             agent.act(seen)
         (memory,) = agent._memory.values()
         assert memory["marks"][0] == pytest.approx(1 - 0.5 / (1 + k**2))

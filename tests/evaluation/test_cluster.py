@@ -57,8 +57,8 @@ def test_the_command_takes_a_scheduler(client, coopmab):
     assert_identical(result, evaluate(MY_AGENT, result.scenario, result.runs))
 
 
-def test_suite_v2_gives_the_same_board_on_the_cluster(client, brief):
-    here, there = (benchmark(suite="v2", runs=3, executor=executor) for executor in (None, client))
+def test_the_suite_gives_the_same_board_on_the_cluster(client, brief):
+    here, there = (benchmark(runs=3, executor=executor) for executor in (None, client))
     assert here.records() == there.records()
 
 

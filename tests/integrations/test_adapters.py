@@ -21,8 +21,10 @@ from coopmab_env.learning import (
 )
 from tests.playing import assert_identical, small
 
-pytestmark = pytest.mark.trainers
-PLAIN = Scenario("line:2", Gaussian([3, 2, 0], sigma=1), horizon=4)  # 13 values, or 29 features
+pytestmark = [pytest.mark.trainers, pytest.mark.usefixtures("same_episodes")]
+PLAIN = Scenario(
+    "line:2", Gaussian([3, 2, 0], sigma=1, shuffle=False), horizon=4
+)  # 13 values, or 29 features
 
 
 def scoring(scores, inputs=29):
@@ -113,25 +115,25 @@ def test_an_sb3_model_is_played_with_its_normalisation_live_or_saved(tmp_path):
     saved = SB3Policy(loaded, sample=False, normalize=tmp_path / "statistics.pkl")
     for policy in SB3Policy(model, sample=False), saved:
         assert evaluate(policy, scenario, 1).final_regret[0] == infos[0]["group_regret"]
-    with pytest.warns(UserWarning, match="trained on normalised observations"):
-        bare = evaluate(SB3Policy(loaded, sample=False), scenario, 20)
+    with pytest.raises(ValueError, match="trained on normalised observations"):
+        evaluate(SB3Policy(loaded, sample=False), scenario, 20)
+    bare = evaluate(SB3Policy(loaded, sample=False, normalize=False), scenario, 20)
     assert bare.regret != evaluate(saved, scenario, 20).regret
 
 
-def test_a_model_whose_input_size_fits_by_chance_is_warned_of():
+def test_a_model_whose_input_size_fits_by_chance_is_refused():
     from stable_baselines3 import PPO
 
     model = PPO("MlpPolicy", SingleSeatEnv(features=True), device="cpu")
-    with pytest.warns(UserWarning) as said:
+    with pytest.raises(ValueError, match="trained on features"):
         evaluate(SB3Policy(model), Scenario(arms=Gaussian(n_arms=27), horizon=3), 2)
-    assert "trained on features" in str(said[0].message) and "among 10 arms" in str(said[1].message)
 
 
 @pytest.mark.filterwarnings("error")
 def test_dqn_explores_in_each_row_apart():
     from stable_baselines3 import DQN
 
-    scenario = Scenario("line:1", Gaussian([1, 0], sigma=0), horizon=1)
+    scenario = Scenario("line:1", Gaussian([1, 0], sigma=0, shuffle=False), horizon=1)
     model = DQN("MlpPolicy", SingleSeatEnv(scenario), buffer_size=10, seed=0, device="cpu")
     model.exploration_rate = 0.5
     greedy = evaluate(SB3Policy(model, sample=False), scenario, 1).regret.value
@@ -141,7 +143,7 @@ def test_dqn_explores_in_each_row_apart():
 
 
 @pytest.mark.probed
-def test_a_network_that_attends_over_its_batch_is_marked():
+def test_a_network_that_attends_over_its_batch_plays_apart():
     import torch
 
     class Attending(torch.nn.Module):
@@ -236,7 +238,7 @@ def test_an_sb3_model_draws_anew_in_each_round_and_its_inputs_are_clipped_as_in_
     from stable_baselines3 import PPO
     from stable_baselines3.common.vec_env import VecNormalize
 
-    scenario = Scenario("line:1", Gaussian([1, 0], sigma=0), horizon=40)
+    scenario = Scenario("line:1", Gaussian([1, 0], sigma=0, shuffle=False), horizon=40)
     env = VecNormalize(sb3_env(scenario, 1, features=False), clip_obs=1e-6)
     model = PPO("MlpPolicy", env, seed=0, device="cpu")
     model.policy.action_net.weight.data *= 1000  # any input that is not clipped would decide

@@ -8,7 +8,7 @@ from coopmab_env import batched_env, evaluate, learning, parallel_env
 from coopmab_env.learning import features
 from tests.playing import assert_identical, small
 
-pytestmark = pytest.mark.trainers
+pytestmark = [pytest.mark.trainers, pytest.mark.usefixtures("same_episodes")]
 SCENARIO = small(horizon=4, dtype="float32")
 
 

@@ -8,7 +8,7 @@ import pytest
 from coopmab_env import evaluate, learning
 from tests.playing import small
 
-pytestmark = pytest.mark.trainers
+pytestmark = [pytest.mark.trainers, pytest.mark.usefixtures("same_episodes")]
 
 
 def ppo(env, policy="MlpPolicy", **settings):
@@ -18,7 +18,9 @@ def ppo(env, policy="MlpPolicy", **settings):
 
 
 def test_clipped_scores_favour_no_arm_in_training_or_in_evaluation():
-    scenario = small(message_size=2, arms={"means": [5, 4, 3, 2, 1, 0]}, horizon=1)
+    scenario = small(
+        message_size=2, arms={"means": [5, 4, 3, 2, 1, 0], "shuffle": False}, horizon=1
+    )
     env = learning.sb3_env(scenario, 2000, features=False, stagger=False)
     model = ppo(env)
     model.policy.log_std.data += 1

@@ -257,7 +257,10 @@ def _tensor_rounds(backend, key):
     """The arms have no noise, because the tensor game's own draws are the library's."""
     rows = []
     for options in [{"delay": 2}, {"mix_every": 2, "reward_model": "split"}, MESSAGE_OPTIONS[1]]:
-        scenario = small(arms=mab.Gaussian([4, 1, 3, 2, 6, 5], 0), **{"message_size": 1, **options})
+        scenario = small(
+            arms=mab.Gaussian([4, 1, 3, 2, 6, 5], 0, shuffle=False),
+            **{"message_size": 1, **options},
+        )
         game = learning.tensor_game(scenario, backend, signal="contribution")
         state = game.reset(key, 1)
         for step in range(7):

@@ -148,7 +148,15 @@ def ucb(seen):
         {"link_failure": 0.8, "message_noise": 0.5, "agent_bias": 2, "talk_price": 0.01},
         {"arms": {"family": "bernoulli", "n_arms": 6}, "reward_model": "split"},
         {"arms": Gaussian([1, 2, 3, 4, 5, 9], shuffle=True), "switch_rate": 0.1, "activity": 0.5},
-        {"arms": {"family": "uniform", "means": [1, 2, 3, 4, 5, 6], "width": 9}, "delay": 2},
+        {
+            "arms": {
+                "family": "uniform",
+                "means": [1, 2, 3, 4, 5, 6],
+                "width": 9,
+                "shuffle": False,
+            },
+            "delay": 2,
+        },
         {"groups": 2, "switch_rate": 0.1},
         {"groups": 3, "reward_model": "constrained"},
         {"arms": Empirical({i: [0, i, 9] for i in range(6)}, shuffle=True), "groups": 2},
