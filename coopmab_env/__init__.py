@@ -4,8 +4,6 @@ The public names are those in the `__all__` of this module, `coopmab_env.learnin
 `coopmab_env.authoring`, `coopmab_env.network`, `coopmab_env.benchmarl_task` and `coopmab_agents`.
 """
 
-from coopmab_env.basics import startup as startup  # isort: skip (it must precede the slow imports)
-
 import gymnasium
 import pettingzoo
 

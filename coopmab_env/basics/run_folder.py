@@ -156,8 +156,6 @@ def _locked(folder: Path) -> Iterator[None]:
         raise ValueError(
             f"another command is writing to {folder}; wait, or choose another --out"
         ) from None
-    except (OSError, NotImplementedError):  # a file system without locks
-        pass
     try:
         yield
     finally:

@@ -9,7 +9,6 @@ from typing import Annotated, Any
 
 import typer
 
-from coopmab_env.basics import startup
 from coopmab_env.basics.stopping import sigterm_as_ctrl_c
 from coopmab_env.basics.version import __version__
 from coopmab_env.cli import (
@@ -71,7 +70,6 @@ def main() -> None:
 
     warnings.showwarning = show_warning
     try:
-        startup.started()
         with sigterm_as_ctrl_c():
             app(prog_name="coopmab")
     except KeyboardInterrupt:

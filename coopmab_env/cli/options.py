@@ -43,8 +43,8 @@ Arms = Annotated[
     str | None,
     Option(
         help="How many arms (5), or their means (1,0.8,0.5). A family may come first "
-        "(bernoulli:5). Or your own rewards: a CSV file with a column for each arm, or a log as "
-        "FILE:ARM:REWARD."
+        "(bernoulli:5). Or your own rewards: a CSV file with a column for each arm, some of "
+        "its columns as FILE:A,B,C, or a log as FILE:ARM:REWARD."
     ),
 ]
 Sigma = Annotated[float | None, Option(help="The standard deviation of a Gaussian arm's samples.")]

@@ -38,7 +38,7 @@ def command(
         Option(help=f"{options.AGENT_FORMS} By default the paper's, or one that suits the game."),
     ] = None,
     seed: options.Seed = 0,
-    gif: Annotated[Path | None, Option("--gif", "--out", help="Write a GIF to this file.")] = None,
+    gif: Annotated[Path | None, Option("--gif", help="Write a GIF to this file.")] = None,
     frames: Annotated[
         int | None, Option(help="How many rounds to show; 60, or 10 when printing to a file.")
     ] = None,

@@ -20,9 +20,8 @@ def try_compiled(
     With `explain`, the reason for declining is logged.
     """
     try:
-        for switch in "COOPMAB_DISABLE_JIT", "NUMBA_DISABLE_JIT":
-            if os.environ.get(switch, "0") not in ("", "0"):
-                raise Declined(f"{switch} is set")
+        if os.environ.get("COOPMAB_DISABLE_JIT", "0") not in ("", "0"):
+            raise Declined("COOPMAB_DISABLE_JIT is set")
         return make()
     except Declined as reason:
         if required:

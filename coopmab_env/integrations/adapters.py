@@ -290,6 +290,10 @@ class SB3Policy(_Adapter):
     preprocess: Preprocess | None = None
     needs: Needs = None
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        SB3Model.of(self.model, self.normalize)  # which refuses a bad file at once
+
     def reset(self, rules: Rules, seed: int | None = None) -> None:
         super().reset(rules, seed)
         self._model = SB3Model.of(self.model, self.normalize)

@@ -90,7 +90,7 @@ def test_code_for_other_platforms_calls_nothing_outside_itself(triple, compiled)
         assert "inline-asm" not in assembly
 
 
-@pytest.mark.parametrize("switch", ["COOPMAB_DISABLE_JIT", "NUMBA_DISABLE_JIT"])
+@pytest.mark.parametrize("switch", ["COOPMAB_DISABLE_JIT"])
 def test_a_switch_makes_everything_play_in_numpy(switch, monkeypatch, compiled):
     monkeypatch.setenv(switch, "1")
     assert evaluate("greedy", small(), 1).engine == "batched"

@@ -1,14 +1,12 @@
 """A learning curve as plain data, and its CSV file."""
 
-import csv
-import io
 import math
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from coopmab_env.basics import files
-from coopmab_env.basics.cells import number, separator_of
 from coopmab_env.basics.patterns import expanded
+from coopmab_env.basics.text_tables import header_with, number, rows_of
 from coopmab_env.evaluation.results.statistics import Estimate, Point
 
 TABLE_FILE = "learning.csv"
@@ -46,19 +44,19 @@ def read_curves(pattern: files.PathLike) -> list[CurveData]:
 
 def _read(path: Path) -> CurveData:
     try:
-        text = files.decode(files.read_bytes(path)).strip()
-        separator = separator_of(text.split("\n")[:1]) or ","
-        table = csv.DictReader(io.StringIO(text), delimiter=separator)
-        rows = [row for row in table if any(row.values())]
-        if not rows or any(None in row or None in row.values() for row in rows):
+        text = files.read_text(path)
+        separator, header = header_with(["steps", "seconds", "ratio", "low", "high"], text)
+        below = [row for row in rows_of(text, separator) if row.line > header.line]
+        if not below or any(len(row.cells) != len(header.cells) for row in below):
             raise ValueError("it has no points, or a line is not as long as the header")
+        rows = [
+            {name.casefold(): row.at(i) for i, name in enumerate(header.cells)} for row in below
+        ]
         points = [_point(row) for row in rows]
         about: dict[str, Any] = {k: rows[0].get(k, "") for k in ("reference", "title", "game")}
         about |= {name: _number(rows[0].get(name, "")) for name in ("tuned", "hand_made")}
         about["runs"] = _number(rows[0].get("runs", "0"))
-    except KeyError as error:
-        raise ValueError(f"{path} is not a learning curve: it has no column {error}") from None
-    except (ValueError, csv.Error) as error:
+    except ValueError as error:
         raise ValueError(f"{path} is not a learning curve: {error}") from None
     return CurveData(points, **about)
 

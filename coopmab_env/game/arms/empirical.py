@@ -1,6 +1,7 @@
 """Arms that replay a user's own rewards."""
 
 import functools
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,8 @@ class Empirical(ArmFamily):
             places. To train or score a model on these arms, you must state it.
         sigma: By default the largest standard deviation of an arm. With rare, large rewards such
             as clicks, that is no sub-Gaussian bound.
+        columns: The names of the columns that are arms. Without them every column is one, and a
+            column that looks like ids, times, counts or a total is refused.
 
     Attributes:
         names: The arms' names, as text.
@@ -33,15 +36,17 @@ class Empirical(ArmFamily):
     """
 
     def __init__(
-        self, samples: Any, shuffle: bool | None = None, sigma: float | None = None
+        self,
+        samples: Any,
+        shuffle: bool | None = None,
+        sigma: float | None = None,
+        *,
+        columns: Iterable[object] | None = None,
     ) -> None:
-        columns = rewards_by_arm(samples)
-        self.n_arms = whole("the number of arms", len(columns), 1, MAX_ARMS)
-        self.names = tuple(str(name) for name, _ in columns)
-        if len(set(self.names)) < self.n_arms:
-            twice = next(name for name in self.names if self.names.count(name) > 1)
-            raise ValueError(f"two arms are called {twice!r}; give each its own name")
-        rewards = [_sorted_rewards(str(name), values) for name, values in columns]
+        by_arm = rewards_by_arm(samples, _as_names(columns))
+        self.n_arms = whole("the number of arms", len(by_arm), 1, MAX_ARMS)
+        self.names = tuple(by_arm)
+        rewards = [_sorted_rewards(name, values) for name, values in by_arm.items()]
         whole("the number of rewards", sum(map(len, rewards)), 1, MAX_REWARDS)
         self.shuffle = None if shuffle is None else flag("shuffle", shuffle)
         self.means = tuple(float(each.mean()) for each in rewards)
@@ -59,15 +64,24 @@ class Empirical(ArmFamily):
         reward: str | None = None,
         shuffle: bool | None = None,
         sigma: float | None = None,
+        *,
+        columns: Iterable[object] | None = None,
     ) -> "Empirical":
         """Read a CSV file with a column for each arm, or a log with a row for each pull.
 
         For a log, `arm` and `reward` name its two columns, or number them from 1. The arms come in
-        the natural order of their names.
+        the natural order of their names. In a table with a column for each arm, `columns` names
+        or numbers the arms, where some columns are none.
 
         A file may hold 10 million rewards in 1 GiB.
         """
-        return cls(KnownArms(read_rewards(path, arm, reward)), shuffle, sigma)
+        is_log = arm is not None or reward is not None
+        if is_log and (arm is None or reward is None or arm == reward or columns is not None):
+            raise ValueError(
+                "a log needs the names of just two columns: the arm's and the reward's"
+            )
+        log = [str(arm), str(reward)] if is_log else None
+        return cls(KnownArms(read_rewards(path, log, _as_names(columns))), shuffle, sigma)
 
     @property
     def samples(self) -> dict[str, Floats]:
@@ -120,6 +134,12 @@ class Empirical(ArmFamily):
     def __repr__(self) -> str:
         order = ", shuffled" if self.shuffle else ""
         return f"<{self.n_arms:,} arms from {len(self.rewards):,} rewards{order}>"
+
+
+def _as_names(columns: Iterable[object] | None) -> list[str] | None:
+    if isinstance(columns, str):
+        raise ValueError(f"columns must be a list of names, got {columns!r}")
+    return None if columns is None else [str(name) for name in columns]
 
 
 def _sorted_rewards(name: str, numbers: Floats) -> Floats:

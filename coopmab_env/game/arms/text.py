@@ -22,7 +22,7 @@ def changed_arms(
     """Apply `--arms`, `--sigma` and `--shuffle`. Within one family, the rest stays as in `base`."""
     if text is not None and (source := _file_and_columns(text)):
         shuffle = getattr(base, "shuffle", None) if shuffle is None else shuffle
-        return Empirical.from_file(*source, shuffle, sigma)
+        return Empirical.from_file(**source, shuffle=shuffle, sigma=sigma)
     settings = arms_to_settings(base)
     if text is not None:
         family, _, values = text.rpartition(":")
@@ -48,8 +48,8 @@ def changed_arms(
     return arms_from_settings(settings)
 
 
-def _file_and_columns(text: str) -> tuple[str, str | None, str | None] | None:
-    """Read FILE or FILE:ARM:REWARD. The file's own name may hold colons."""
+def _file_and_columns(text: str) -> dict[str, Any] | None:
+    """Read FILE, FILE:A,B,C or FILE:ARM:REWARD. The file's own name may hold colons."""
     if text.strip().isdecimal():
         return None
     ends = [len(text), *(colon.start() for colon in re.finditer(":", text))]
@@ -57,11 +57,15 @@ def _file_and_columns(text: str) -> tuple[str, str | None, str | None] | None:
     if not found and (named := _LIKE_A_FILE.match(text)):
         raise FileNotFoundError(f"there is no file {named[0].removesuffix(':')}")
     if not found or found[0] == len(text):
-        return (text, None, None) if found else None
+        return {"path": text} if found else None
     path, columns = text[: found[0]], text[found[0] + 1 :].split(":")
-    if len(columns) != 2:
-        raise ValueError(f"cannot read --arms {text!r}; write a log as FILE:ARM:REWARD")
-    return path, columns[0], columns[1]
+    if len(columns) > 2 or not all(columns):
+        raise ValueError(
+            f"cannot read --arms {text!r}; write FILE:A,B,C or a log as FILE:ARM:REWARD"
+        )
+    if len(columns) == 1:
+        return {"path": path, "columns": [name.strip() for name in columns[0].split(",")]}
+    return {"path": path, "arm": columns[0], "reward": columns[1]}
 
 
 def _count_or_means(values: str, text: str) -> dict[str, Any]:

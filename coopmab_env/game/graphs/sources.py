@@ -1,5 +1,6 @@
 """From anything that a user may pass as `graph` to a `Topology`."""
 
+import logging
 import os
 import re
 from collections.abc import Mapping, Set
@@ -8,14 +9,14 @@ from typing import Any
 
 import networkx as nx
 
-from coopmab_env.basics.checks import suggestion, warn
+from coopmab_env.basics.checks import suggestion
 from coopmab_env.basics.files import as_path
 from coopmab_env.game.graphs import values
 from coopmab_env.game.graphs.names import FORMS, graph_name, named_graph
 from coopmab_env.game.graphs.readers.formats import read_graph
 from coopmab_env.game.graphs.topology import Disconnected, Topology, from_networkx, from_pairs
 
-_PREFIX = re.compile(r"(edges|matrix|neighbou?rs)(?:=([^:]*))?:(.*)", re.DOTALL)
+_PREFIX = re.compile(r"(edges|matrix|neighbours)(?:=([^:]*))?:(.*)", re.DOTALL)
 
 
 def as_topology(graph: Any, folder: Path = Path()) -> Topology:
@@ -50,8 +51,7 @@ def _read_file(text: str, folder: Path) -> Topology:
         if not text.startswith("largest:"):
             cure = "To keep the largest part alone, write largest: in front of all the rest"
             raise ValueError(f"{error}. {cure}") from None
-        size = len(error.kept)
-        warn(f"the graph is disconnected, so only its largest part of {size} nodes plays")
+        logging.getLogger("coopmab").info("Kept the largest part: %d nodes.", len(error.kept))
         return from_pairs(error.kept, error.links)
 
 
@@ -75,4 +75,4 @@ def _read_whole_file(text: str, folder: Path) -> Topology:
             f"the graph {text!r} is neither a known name nor a file (looked for {path}). "
             + suggestion(text.partition(":")[0], FORMS)
         )
-    return read_graph(path, form.replace("neighbors", "neighbours"), options)
+    return read_graph(path, form, options)

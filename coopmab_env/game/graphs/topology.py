@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from coopmab_env.basics.arrays import Array, Ints, as_array
-from coopmab_env.basics.checks import listing, warn
+from coopmab_env.basics.checks import listing
 from coopmab_env.basics.limits import check_graph_size
 
 Label: TypeAlias = int | float | str | tuple["Label", ...]
@@ -71,10 +71,8 @@ class Disconnected(ValueError):
     links: Ints
 
 
-def from_pairs(
-    labels: Iterable[object], pairs: Any, *, directed: bool = False, weighted: bool = False
-) -> Topology:
-    """Build a topology from node labels and `[E, 2]` positions in that list, in any order."""
+def from_pairs(labels: Iterable[object], pairs: Any, *, directed: bool = False) -> Topology:
+    """Build a topology from node labels and `[E, 2]` positions among them, without self-loops."""
     given = [plain_label(label) for label in labels]
     pairs = np.asarray(pairs, dtype=np.int64).reshape(-1, 2)
     size = len(given)
@@ -94,13 +92,6 @@ def from_pairs(
     edges = np.stack(np.divmod(codes, size), axis=1)
     edges.flags.writeable = False
     topology = Topology(nodes, edges)
-    ignored = ["edge weights"] * weighted + ["self-loops"] * bool(loops.any())
-    if ignored:
-        warn(
-            f"the graph's {' and '.join(ignored)} do not enter the consensus matrix and are "
-            "ignored; to weight the links, set the scenario's `weights`. To keep a table's strong "
-            "links alone, write edges=1,2,3,0.5: before its name, with the columns and the limit"
-        )
     check_connected(nodes, topology.adjacency(), "the graph")
     return topology
 
@@ -109,10 +100,8 @@ def from_networkx(graph: nx.Graph) -> Topology:
     """Build a topology from any kind of networkx graph."""
     check_graph_size(len(graph), graph.number_of_edges() / (2 if graph.is_directed() else 1))
     position = {node: index for index, node in enumerate(graph)}
-    edges = list(graph.edges(data="weight", default=1))
-    pairs = [(position[source], position[target]) for source, target, _ in edges]
-    weighted = any(weight != 1 for *_, weight in edges)
-    return from_pairs(position, pairs, directed=graph.is_directed(), weighted=weighted)
+    pairs = [(position[source], position[target]) for source, target in graph.edges()]
+    return from_pairs(position, pairs, directed=graph.is_directed())
 
 
 def from_matrix(matrix: Any, labels: Iterable[object] | None = None) -> Topology:
@@ -120,8 +109,7 @@ def from_matrix(matrix: Any, labels: Iterable[object] | None = None) -> Topology
     entries = matrix_entries(matrix, "an adjacency matrix")
     labels = range(entries.shape[0]) if labels is None else labels
     pairs = np.stack([entries.row, entries.col], axis=1)
-    weighted = bool((entries.data[entries.row != entries.col] != 1).any())
-    return from_pairs(labels, pairs, directed=True, weighted=weighted)
+    return from_pairs(labels, pairs, directed=True)
 
 
 def matrix_entries(matrix: Any, what: str) -> sparse.coo_array:

@@ -1,6 +1,7 @@
 """Graphs given as values: a matrix, edges, a pandas frame, or a scenario file's lists."""
 
 import contextlib
+import csv
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,8 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from coopmab_env.basics.arrays import as_array
-from coopmab_env.basics.checks import choice, listing, warn
-from coopmab_env.game.graphs.readers.column_names import node_columns
+from coopmab_env.basics.checks import choice, listing
+from coopmab_env.game.graphs.readers.tables import read_table
 from coopmab_env.game.graphs.topology import (
     Label,
     Topology,
@@ -64,30 +65,18 @@ def from_rows(rows: Any) -> Topology:
 
 
 def from_frame(frame: Any) -> Topology:
-    """Read a pandas frame: an adjacency matrix with its labels, or a table of edges."""
-    index, columns = list(frame.index), list(frame.columns)
-    column_of = {str(label): column for column, label in enumerate(columns)}
-    counted = [labels == list(range(len(labels))) for labels in (index, columns)]
-    if len(index) == len(columns) and {*map(str, index)} == column_of.keys():
-        matrix = frame.iloc[:, [column_of[str(label)] for label in index]].to_numpy()
-        return from_rows(matrix) if all(counted) else from_matrix(matrix, index)
-    ends = node_columns([*map(str, columns)])
-    may_be_edges = (ends is not None or len(columns) == 2) and not _is_matrix(frame)
-    if len(index) == len(columns) and any(counted) and not may_be_edges:
-        return from_matrix(frame.to_numpy(), index if counted[1] else columns)
-    if ends is None and len(columns) != 2:
+    """Read a pandas frame as its CSV file: an adjacency matrix with its labels, or edges."""
+    n_rows, n_columns = frame.shape
+    is_counted = list(frame.index) == list(range(n_rows))
+    has_row_labels = not is_counted or n_columns == 2 or n_rows != n_columns
+    text = frame.rename_axis(None).to_csv(index=has_row_labels, quoting=csv.QUOTE_ALL)
+    try:
+        return read_table(text).topology
+    except ValueError as error:
         raise ValueError(
-            f"a frame must have the same labels on its rows ({listing(index, 4)}) and columns "
-            f"({listing(columns, 4)}), or be edges in two columns, or in columns source and target"
-        )
-    edges = frame.iloc[:, list(ends or (0, 1))]
-    if edges.isna().to_numpy().any():
-        raise ValueError("the frame lacks a node in some row; drop those rows with dropna()")
-    weights = frame["weight"] if "weight" in columns else [1] * len(edges)
-    graph = nx.Graph()
-    for (a, b), weight in zip(edges.itertuples(index=False), weights, strict=True):
-        graph.add_edge(_whole(a), _whole(b), weight=weight)
-    return from_networkx(graph)
+            "a frame must be a matrix with the same labels on its rows and columns, or edges in "
+            f"two columns, or in columns source and target. As a CSV file: {error}"
+        ) from None
 
 
 def in_agent_order(name: str, values: Any, nodes: Sequence[Label], axes: int = 1) -> Any:
@@ -104,9 +93,9 @@ def in_agent_order(name: str, values: Any, nodes: Sequence[Label], axes: int = 1
         if (order := _order_of(list(labels), nodes)) is not None:
             values = values.take(order, axis=axis)
         elif list(labels) != list(range(len(labels))) and len(labels) == len(nodes):
-            warn(
+            raise ValueError(
                 f"the labels of {name} ({listing(labels, 4)}) are not the graph's nodes "
-                f"({listing(nodes, 4)}), so its values go to the agents in their order"
+                f"({listing(nodes, 4)}), so correct them, or give .to_numpy() in agent order"
             )
     return values
 
@@ -117,12 +106,6 @@ def _order_of(labels: list[Any], nodes: Sequence[Label]) -> list[int] | None:
         if len(labels) == len(names) and place_of.keys() == set(names):
             return [place_of[name] for name in names]
     return None
-
-
-def _is_matrix(frame: Any) -> bool:
-    values = frame.to_numpy()
-    is_symmetric = values.dtype.kind in "biuf" and np.array_equal(values, values.T)
-    return is_symmetric and not values.diagonal().any()
 
 
 def _whole(label: Any) -> Any:

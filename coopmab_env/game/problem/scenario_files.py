@@ -86,7 +86,7 @@ def _what_a_network_sees(scenario: Scenario, by_arm: bool) -> dict[str, Any]:
 
 
 def _read(path: Path) -> Scenario:
-    text = files.decode(files.read_bytes(path))
+    text = files.read_text(path)
     text = re.sub(r"""("[^"\n]*"|'[^'\n]*')|\xa0""", lambda m: m[1] or " ", text)  # pasted spaces
     try:
         settings = _folded(tomllib.loads(text))

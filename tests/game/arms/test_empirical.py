@@ -1,6 +1,5 @@
 """Arms from data: what they pay, and the files that they come from."""
 
-import re
 import tracemalloc
 import warnings
 
@@ -34,8 +33,9 @@ def numbered(text, name, first=0):
 
 AS_SAVED = {
     "plain": lambda text: text.encode(),
-    "semicolons": lambda text: text.replace(",", ";").replace(".", ",").encode("cp1252"),
-    "tabs in UTF-16": lambda text: text.replace(",", "\t").encode("utf-16"),
+    "semicolons": lambda text: text.replace(",", ";").replace(".", ",").encode(),
+    "tabs": lambda text: text.replace(",", "\t").encode(),
+    "old line ends": lambda text: text.replace("\n", "\r").encode(),
     "a title": lambda text: f"My drinks,,\r\n\r\n{text}".encode("utf-8-sig"),
     "empty rows": lambda text: text.replace("\n", "\n,,\n\n").encode(),
     "NA": lambda text: text.replace(",\n", ",NA\n").replace(",,", ",NA,").encode(),
@@ -52,11 +52,11 @@ AS_SAVED = {
 
 @pytest.fixture
 def read(tmp_path):
-    def from_text(contents, *columns):
+    def from_text(contents, *log, **named):
         (tmp_path / "r.csv").write_bytes(
             contents.encode() if isinstance(contents, str) else contents
         )
-        return Empirical.from_file(tmp_path / "r.csv", *columns)
+        return Empirical.from_file(tmp_path / "r.csv", *log, **named)
 
     return from_text
 
@@ -70,14 +70,31 @@ def test_a_file_as_people_save_it_gives_the_same_arms(read, form):
 @pytest.mark.parametrize(
     ("text", "columns", "message"),
     [
-        (LOG, (), "'drink' holds text.*FILE:ARM:REWARD"),
-        ("item_id,click\n3,0\n1,1\n", (), "suggests a log"),
-        ("a,b\n1,2\n3,oops\n4,5\n", (), r"line 3, column 2 \('b'\) holds 'oops'"),
-        (LOG + "tea 2,inf\n", ("drink", "worth"), "line 8, column 2"),
-        (LOG, ("drink", "price"), "no column is called 'price'"),
+        (LOG, (), "'drink', holds 'tea 10'.*FILE:ARM:REWARD"),
+        ("item_id,click\n3,0\n1,1\n", (), "column of a log"),
+        ("a,b\n1,2\n3,oops\n4,5\n", (), "line 3, column 'b', holds 'oops'"),
+        (LOG + "tea 2,inf\n", ("drink", "worth"), "line 8, column 'worth'"),
+        (LOG, ("drink", "price"), "no line names a column 'price'"),
         (LOG + "tea 2,1,5\n", ("drink", "worth"), "line 8 has 3 cells"),
         ('a,b\n"1,250",2\n3,4\n', (), "could be a decimal"),
-        ("5,7\n1,2\n3,4\n", (), "only numbers"),
+        ("5,7\n1,2\n3,4\n", (), "holds numbers"),
+        ("0.0001,0.001\n81.5,80.2\n79,83\n", (), "holds numbers"),
+        ("2031-05-01,3,2\n2031-05-02,1,4\n", (), "holds numbers"),
+        ("a,b\n3 kg,2 kg\n1 kg,4 kg\n", (), "holds '3 kg'"),
+        ("a,b\ng,g\n1,5\n3,8\n", (), "line 2, column 'a', holds 'g'"),
+        ("a,b\n$3,€2\n", (), "several currencies"),
+        ("day,a,b\n2031-05-01,3,2\n2031-05-02,1,4\nTotal,4,6\n", (), r"line 4 \('Total'\) sums up"),
+        ("a,b\n3,2\n1,4\n4,6\n", (), "line 4 is the sum"),
+        ("a,b\n0.1,1\n0.2,5\n-0.3,2\n0,8\n", (), "line 5 is the sum"),
+        ("a,b,both\n3,2,5\n1,9,10\n7,1,8\n", (), "'both' is the sum of the others"),
+        ("machine,win\n" + "1,0\n2,1\n3,0\n" * 4, (), "'machine' repeats a few whole numbers"),
+        ("ad,views,hits\n" + "x,900,45\ny,100,20\n" * 30, ("ad", "hits"), "table of counts"),
+        ("ad,hits\nx,45\ny,20\n", ("ad", "hits"), "each arm has one line"),
+        (LOG + ",5\n", ("drink", "worth"), "line 8 has a reward, but names no arm"),
+        (LOG + "Total,5\n", ("drink", "worth"), "line 8 .* may sum up"),
+        (LOG + "Café,5\n", ("drink", "worth"), "'café' and 'Café' look alike"),
+        (WIDE.encode("cp1252"), (), "save it as CSV UTF-8"),
+        (WIDE.encode("utf-16"), (), "save it as CSV UTF-8"),
         ("a,,b\n1,7,2\n3,5,4\n", (), "no name"),
         ("a,a\n1,2\n", (), "two columns are called 'a'"),
         ("a,b\n1,\n", (), "'b' has no rewards"),
@@ -90,16 +107,17 @@ def test_what_is_ambiguous_or_wrong_is_refused_with_its_place(read, text, column
 
 
 @pytest.mark.parametrize("first", ["day\n1\n2\n5", "when\n2024-01-01\n2024-01-02\n2024-01-03"])
-def test_a_column_of_times_is_no_arm(read, first):
+def test_a_column_of_times_is_refused_until_the_arms_are_named(read, first):
     text = "\n".join(map(",".join, zip(first.splitlines(), WIDE.splitlines(), strict=True)))
-    with pytest.warns(UserWarning, match="not an arm"):
-        assert read(text) == ARMS
+    with pytest.raises(ValueError, match="Name the columns that are arms"):
+        read(text)
+    assert read(text, columns=REWARDS) == read(text, columns=[2, 3, 4]) == ARMS
 
 
 def test_a_file_past_the_limit_is_refused(read, monkeypatch):
     monkeypatch.setattr(reward_files, "MAX_REWARDS", 10)
     with pytest.raises(ValueError, match="the limit is 10 rewards"):
-        read("a\n" + "1\n" * 200)
+        read("a,b\n" + "1,2\n" * 300)
 
 
 def test_frames_and_arrays_and_the_exact_moments():
@@ -157,6 +175,11 @@ def test_the_commands_take_a_log(coopmab, tmp_path, in_numpy):
         "3 Empirical arms"
         in coopmab("sweep", *arms, "--runs=2", "--vary=groups=1,2", "--shuffle").out
     )
+    (tmp_path / "ids.csv").write_text("512007,498113,7\n41.5,60,1\n44,52.5,2\n")
+    assert (
+        "2 Empirical arms"
+        in coopmab("compare", "--arms=ids.csv:512007,498113", "--runs=2", "--horizon=9").out
+    )
     assert "café" in coopmab("rollout", *arms).out
     assert "no file gone.csv" in coopmab("compare", "--arms=gone.csv:a:b").err
 
@@ -173,6 +196,9 @@ def test_the_commands_take_a_log(coopmab, tmp_path, in_numpy):
         ('a,b\n"$1,200.50",-$2\n$0.50,$1\n', (), (600.5, -0.5)),
         ('"","a","b"\n"hill",1,4\n"marsh",3,2\n', (), (2, 3)),
         ("a b\nhill 1 4\nmarsh 3 2\n", (), (2, 3)),
+        ("1\t71\t5\n2\t72\t3\n3\t71\t2\n", ("2", "3"), (3.5, 3)),
+        ("Yields, by plot\nas of May\na,b,c\n1,4,0\n3,2,1\n", (), (2, 3, 0.5)),
+        ("Our trial; second year\nFeed Gain\nx 1\nx 2\ny 3\n", ("feed", "gain"), (1.5, 3)),
         (",a,b\nhill,NA,NA\nmarsh,2,3\n", (), (2, 3)),
     ],
 )
@@ -181,59 +207,30 @@ def test_ordinary_forms_are_read_without_a_word(read, text, columns, means):
         assert read(text, *columns).means == pytest.approx(means, rel=1e-15)
 
 
-@pytest.mark.parametrize(
-    ("text", "columns", "means", "warning"),
-    [
-        ("1\t71\t5\n2\t72\t3\n3\t71\t2\n", ("2", "3"), (3.5, 3), "line 1 was read as a pull"),
-        ("0,1\n0,1\n4,3\n", (), (2, 2), "read as the columns' names"),
-        ("0.12345,2\n0.87655,4\n", (), (0.5, 3), "read as rewards, not as names"),
-        ("day,a,b\n2031-05-01,3,2\n2031-05-02,1,4\nTotal,4,6\n", (), (2, 3), "'Total'.*line 4"),
-        ("a,b\n3,2\n1,4\n4,6\n", (), (8 / 3, 4), "last row is the sum"),
-        ("9,8\na,b,c\n1,2,3\n", (), (1, 2, 3), "not read as rewards: 1"),
-        ("ad,views,hits\nx,900,45\ny,100,20\n", ("ad", "hits"), (45, 20), "table of counts"),
-        ("ad,is,n\nx,hit,1\nx,miss,3\n", ("ad", "n"), (2,), "table of counts"),
-    ],
-)
-def test_what_a_reader_assumes_is_said(read, text, columns, means, warning):
-    with pytest.warns(UserWarning) as caught:
-        assert read(text, *columns).means == pytest.approx(means)
-    assert any(re.search(warning, str(each.message)) for each in caught)
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("2031-05-01,3,2\n2031-05-02,1,4\n", "only numbers or row labels"),
-        ("a,b\n3 kg,2 kg\n1 kg,4 kg\n", "such as '3 kg'"),
-        ("a,b\n$3,€2\n", "several currencies"),
-        ("day,a\n" + "2031-05-01,1\n" * 1500 + "oops,2\n", "such as 'oops'"),
-    ],
-    ids=lambda value: value[:20],
-)
-def test_a_table_that_would_be_misread_is_refused(read, text, message):
-    with pytest.raises(ValueError, match=message):
-        read(text)
-
-
 def test_other_containers_give_what_a_file_would():
     masked = np.ma.masked_equal([[1.0, 99], [3, 4], [99, 6]], 99)
     named = np.array([(1, 4), (3, 6)], [("a", float), ("b", float)])
     assert Empirical(masked).means == Empirical(dict(enumerate(masked.T))).means == (2, 5)
     assert Empirical(named).means == (2, 5)
     frame = pd.DataFrame({"when": pd.date_range("2031", periods=2), "a": [1, 3], "b": [4, 6]})
-    with pytest.warns(UserWarning, match="holds times"):
-        assert Empirical(frame).means == Empirical(frame.to_dict("list")).means == (2, 5)
+    for table in frame, frame.to_dict("list"):
+        with pytest.raises(ValueError, match=r"'when'.*columns=\[...\]"):
+            Empirical(table)
+        assert Empirical(table, columns=["a", "b"]).means == (2, 5)
     frame = frame.set_index("when")
     frame.loc["Total"] = frame.sum()
-    with pytest.warns(UserWarning, match="'Total' sums up"):
-        assert Empirical(frame).means == (2, 5)
+    for table in frame, {"a": [0, 1], "b": [1, 1], "Total": [3]}, np.c_[range(4), [0, 1, 1, 0]]:
+        with pytest.raises(ValueError, match=r"Total|counts up"):
+            Empirical(table)
     with pytest.raises(ValueError, match="sparse"):
         Empirical(sparse.csr_array(np.eye(2)))
 
 
-def test_a_dict_that_looks_like_a_log_is_warned_of_once(tmp_path):
-    with pytest.warns(UserWarning, match="'action' suggests a log"):
-        arms = Empirical({"action": [0, 1, 0], "reward": [1, 1, 0]})
+def test_a_dict_that_looks_like_a_log_plays_once_named_and_is_stored_so(tmp_path):
+    table = {"action": [3, 1, 2], "reward": [1, 1, 0]}
+    with pytest.raises(ValueError, match="column of a log"):
+        Empirical(table)
+    arms = Empirical(table, columns=table)
     Scenario(arms=arms).save(tmp_path / "s.toml")
     with warnings.catch_warnings(action="error"):
         assert load_scenario(tmp_path / "s.toml").arms == arms
@@ -254,26 +251,3 @@ def test_a_subclass_plays_its_own_samples():
 
     scenario = Scenario(arms=WithoutNoise({"a": [0, 4], "b": [0, 2]}), horizon=9)
     assert set(record("greedy", scenario, 2)["rewards"].ravel()) == {1, 2}
-
-
-def test_a_total_of_zero_is_told_in_spite_of_rounding():
-    with pytest.warns(UserWarning, match="the last row is the sum"):
-        Empirical({"a": [0.1, 0.2, -0.3, 0.0], "b": [1.0, 5.0, 2.0, 8.0]})
-
-
-@pytest.mark.parametrize(
-    ("text", "columns"),
-    [
-        ("oats,rye\ng,g\n1,5\n3,8\n", ()),
-        ("oats;rye\n(kg/ha);[t]\n1;5\n3;8\n", ()),
-        ("feed,gain\n,g\noats,1\nrye,5\noats,3\nrye,8\n", ("feed", "gain")),
-        ("feed,gain\n,(g)\noats,1\nrye,5\noats,3\nrye,8\n", ("feed", "gain")),
-    ],
-)
-def test_a_line_of_units_is_neither_names_nor_rewards(text, columns, tmp_path):
-    (tmp_path / "table.csv").write_text(text)
-    samples = Empirical.from_file(tmp_path / "table.csv", *columns).samples
-    assert {name: each.tolist() for name, each in samples.items()} == {
-        "oats": [1, 3],
-        "rye": [5, 8],
-    }

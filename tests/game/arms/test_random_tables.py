@@ -1,7 +1,7 @@
-"""A random table in a random ordinary form is never read as other arms in silence.
+"""A random table in a random ordinary form gives its true arms, or is refused. It never warns.
 
-It must give the true arms, or a refusal or warning that names a cause. The cure that a message
-offers is then followed, under the same rule. Set COOPMAB_TABLES=100000 for a long run.
+The cure that a refusal offers is then followed, under the same rule. Set COOPMAB_TABLES=100000 for
+a long run.
 
 One table is left out, since nothing tells it from a wide one: a log whose arms are numbered,
 and whose rewards are whole numbers too.
@@ -10,10 +10,10 @@ and whose rewards are whole numbers too.
 import dataclasses
 import os
 import re
-import warnings
 
 import numpy as np
 import pandas as pd
+import pytest
 
 from coopmab_env import Empirical
 
@@ -25,11 +25,6 @@ LABELS = {
     "date": lambda row: f"2031-05-{row + 1:02d}",
     "trial": lambda row: str(row + 1),
 }
-CAUSES = re.compile(
-    "holds only numbers|holds text|suggests a log|may name the arms|is not an arm|row numbers|"
-    "sums up the others|of the others|names no arm|read as a pull|no column is called|"
-    "runs in order|has no name|not read as rewards|could be a decimal|which is not a number"
-)
 
 
 @dataclasses.dataclass
@@ -40,7 +35,8 @@ class Case:
     columns: tuple  # for a log, the places of the arm and the reward
     form: str
     separator: str
-    wanted: tuple = ()
+    wanted: tuple = ()  # a log's two columns
+    named: list | None = None  # the arms' columns
 
 
 def random_case(rng):
@@ -86,15 +82,15 @@ def given_as(case, path):
 
         lines = [case.header] * bool(case.header) + case.rows
         path.write_text("".join(case.separator.join(map(cell, x)) + "\n" for x in lines), "utf-8")
-        return Empirical.from_file(path, *case.wanted)
+        return Empirical.from_file(path, *case.wanted, columns=case.named)
     columns = [[*map(as_number, column)] for column in zip(*case.rows, strict=True)]
     if case.form == "array":
-        return Empirical(np.array(columns).T)
+        return Empirical(np.array(columns).T, columns=case.named)
     table = dict(zip(case.header or range(len(columns)), columns, strict=True))
     if case.wanted:
         arm, reward = (list(table)[place] for place in case.columns)
         return Empirical(pd.DataFrame(table).groupby(arm)[reward].apply(list))
-    return Empirical(pd.DataFrame(table) if case.form == "frame" else table)
+    return Empirical(pd.DataFrame(table) if case.form == "frame" else table, columns=case.named)
 
 
 def as_number(text):
@@ -103,24 +99,27 @@ def as_number(text):
 
 def cured(case, said):
     """Return the case after the first cure that fits what its user knows, or None."""
-    if case.columns and not case.wanted and re.search("For a log|only numbers", said):
+    n_rows = len(next(iter(case.arms.values()))) * (len(case.arms) if case.columns else 1)
+    if re.search("[Dd]elete", said) and len(case.rows) > n_rows:
+        return dataclasses.replace(case, rows=case.rows[:-1])
+    if "another order" in said:
+        return dataclasses.replace(case, rows=case.rows[-1:] + case.rows[:-1])
+    if case.columns and not case.wanted and "For a log" in said:
         wanted = [case.header[i] if case.header else str(i + 1) for i in case.columns]
         return dataclasses.replace(case, wanted=wanted, form=case.form.replace("array", "frame"))
-    if "start the table with a line of names" in said and not case.columns:
+    width = len(case.rows[0])
+    places = range(width - len(case.arms), width)
+    if not case.columns and not case.named and "Name the columns" in said:
+        named = [case.header[i] if case.header else i + (case.form == "file") for i in places]
+        if case.form == "file" and case.separator == ";":
+            named = [str(name).replace(".", ",") for name in named]
+        return dataclasses.replace(case, named=named)
+    if "names that are not numbers" in said and not case.columns:
         names = [f"kind {name}" for name in case.arms]
-        labels = ["label"] * (len(case.rows[0]) - len(names))
         arms = dict(zip(names, case.arms.values(), strict=True))
-        return dataclasses.replace(case, header=labels + names, arms=arms)
-    if re.search("the last row is the|if it sums up", said) and len(case.rows) > len(
-        next(iter(case.arms.values()))
-    ) * (len(case.arms) if case.columns else 1):
-        return dataclasses.replace(case, rows=case.rows[:-1])
-    if re.search("delete", said, re.IGNORECASE) and len(case.rows[0]) > (
-        2 if case.columns else len(case.arms)
-    ):
-        header, rows = case.header and case.header[1:], [row[1:] for row in case.rows]
-        columns = tuple(i - 1 for i in case.columns)
-        return dataclasses.replace(case, header=header, rows=rows, columns=columns, wanted=())
+        return dataclasses.replace(
+            case, header=["label"] * places[0] + names, arms=arms, named=names
+        )
     return None
 
 
@@ -135,23 +134,20 @@ def is_true(case, arms):
     return [*read.values()] == [*truth.values()] and (not case.header or names == [*truth])
 
 
-def test_a_table_gives_its_true_arms_or_says_why_not(tmp_path):
+@pytest.mark.filterwarnings("error")
+def test_a_table_gives_its_true_arms_or_is_refused_with_a_cure(tmp_path):
     n_cases, n_true = int(os.environ.get("COOPMAB_TABLES", "600")), 0
     for seed in range(n_cases):
         case = random_case(np.random.default_rng(seed))
-        for _ in range(4):
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always")
-                try:
-                    arms, said = given_as(case, tmp_path / "table.txt"), ""
-                except ValueError as refusal:
-                    arms, said = None, str(refusal)
-            if arms is not None and is_true(case, arms):
+        for _ in range(5):
+            try:
+                arms = given_as(case, tmp_path / "table.txt")
+            except ValueError as refusal:
+                if (case := cured(case, str(refusal))) is None:
+                    break
+            else:
+                assert is_true(case, arms), f"seed {seed} is misread: {case}"
                 n_true += 1
                 break
-            said += " ".join(str(each.message) for each in caught)
-            assert CAUSES.search(said), f"seed {seed}: {said or 'misread in silence'}: {case}"
-            if (case := cured(case, said)) is None:
-                break
     print(f"{n_true:,} of {n_cases:,} ended with the true arms")
-    assert n_true > 0.85 * n_cases
+    assert n_true > 0.95 * n_cases

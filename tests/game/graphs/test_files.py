@@ -20,7 +20,8 @@ EDGE_LISTS = [
     lines("{} {} {{}}"),
     lines("{} {} {{'kind': 'radio', 'km': 3}}"),
     lines("{} {} # checked"),
-    lines("{} {} radio"),
+    lines("{} {} {{'weight': 2}}"),
+    "from,to,Weight\n" + lines("{},{},3"),
     lines('"{}","{}"'),
     lines("{:.18e} {:.18e}"),
     lines("{}.0,{}.0"),
@@ -47,7 +48,7 @@ def test_edge_lists(read, text):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize("header", ["", "From node,To node\n", "node_a,node_b\n"])
 def test_encodings_and_names_with_spaces_and_accents(read, encoding, newline, header):
@@ -73,7 +74,6 @@ def test_encodings_and_names_with_spaces_and_accents(read, encoding, newline, he
         grid(top=["", *NODES], left=[f"{node:.2e}" for node in NODES]),
         grid(top=NAMES.values()),
         grid(left=NAMES.values()),
-        json.dumps(MATRIX.tolist()),
     ],
 )
 def test_matrices(read, text):
@@ -85,7 +85,6 @@ def test_a_matrix_whose_columns_come_in_another_order(read):
 
 
 @pytest.mark.parametrize("seed", range(150))
-@pytest.mark.filterwarnings("ignore:the graph's edge weights")
 def test_tiny_tables_are_never_taken_for_the_other_kind(read, seed):
     rng = np.random.default_rng(seed)
     graph = nx.random_labeled_tree(int(rng.integers(2, 6)), seed=seed)
@@ -99,7 +98,7 @@ def test_tiny_tables_are_never_taken_for_the_other_kind(read, seed):
         try:
             found = read(text).topology.adjacency().toarray()
         except ValueError as error:
-            assert prefix == "edges:" and "edges:" in str(error)
+            assert prefix == "edges:" and "edges" in str(error)
         else:
             np.testing.assert_array_equal(found, matrix)
 
@@ -118,62 +117,20 @@ def test_files_that_networkx_and_numpy_write(tmp_path, labels):
     assert_kite(Scenario(tmp_path / "g.npy"))
 
 
-@pytest.mark.parametrize(
-    "text",
-    [
-        lines("{} {} 0.5"),
-        lines("{} {} 0,5"),
-        lines("{} {} {{'weight': 2}}"),
-        "from,to,Weight\n" + lines("{},{},3"),
-    ],
-)
-def test_weights_in_a_file_warn(read, text):
-    with pytest.warns(UserWarning, match="edge weights"):
-        assert_kite(read(text))
+@pytest.mark.parametrize("more", ["0.5", "0,5", "radio"])
+def test_a_third_column_is_refused_until_the_nodes_columns_are_named(read, more):
+    text = lines("{} {} " + more) + "1 1 0\n"
+    with pytest.raises(ValueError, match="edges=1,2:"):
+        read(text)
+    assert read(text, "edges=1,2:") == Scenario(KITE)
 
 
-def test_labels_that_differ_only_in_case_are_one_node_with_a_warning(read):
-    with pytest.warns(UserWarning, match="'HUB' as 'Hub'"):
-        assert read("Hub,a\nHUB,b\n").nodes == ["a", "b", "Hub"]
-
-
-@pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize(
-    ("above", "below"),
-    [
-        ("```csv\nfrom,to,km\n", "```\n"),
-        ("from,to,km\n-,-,km\n", ""),
-        ("from,to,km\n(id),(id),(km)\n", ""),
-        ("from,to,km\n", "Total,,12\n"),
-    ],
-)
-def test_a_fence_units_or_a_total_are_no_edges(read, above, below):
-    assert read(above + lines("{},{},1") + below) == Scenario(KITE)
-
-
-def test_nodes_may_look_like_units_or_a_total(read):
-    assert read("from,to\n(a),(b)\n(b),c\nTotal,c\n").nodes == ["(a)", "(b)", "c", "Total"]
-
-
-@pytest.mark.parametrize("twin", ["hub.", "\uff48\uff55\uff42"])
-def test_labels_that_look_alike_warn(read, twin):
-    with pytest.warns(UserWarning, match="read as two nodes"):
-        assert read(f"from,to\nhub,a\n{twin},a\n").n_agents == 3
-
-
-def test_a_word_among_numbered_nodes_warns(read):
-    with pytest.warns(UserWarning, match="numbered, except 'about 1'"):
-        read(lines("{},{}") + "about 1,2\n")
-
-
-def test_a_code_page_that_is_not_western_warns(read):
-    with pytest.warns(UserWarning, match="read as Windows-1252"):
-        assert read("люди,щит\nщит,пляж\n".encode("cp1251")).n_agents == 3
-
-
-def test_a_header_that_could_be_an_edge_is_mentioned(read):
-    with pytest.warns(UserWarning, match="line 1 .* read as a header"):
-        assert_kite(read("Site A,Site B\n" + lines("{},{}", NAMES)))
+def test_a_header_of_any_words_is_read_once_it_is_named(read):
+    text = "Our links; all of them\nleft,right\n" + lines("{},{}", NAMES)
+    with pytest.raises(ValueError, match="edges=left,right:"):
+        read(text)
+    assert_kite(read(text, "edges=left,right:"))
+    assert_kite(read("Site A,Site B\n" + lines("{},{}", NAMES)))
 
 
 @pytest.mark.parametrize("delimiter", [" ", ",", "\t"])
@@ -188,16 +145,21 @@ def test_a_grid_as_networkx_writes_it(tmp_path, delimiter):
 
 
 def test_header_words_may_be_nodes(read):
-    with pytest.warns(UserWarning, match="read as an edge"):
-        assert read("source,target\ntarget,x\n").nodes == ["source", "target", "x"]
+    assert read("source,target\ntarget,x\n").nodes == ["source", "target", "x"]
 
 
 @pytest.mark.parametrize(
     ("contents", "message"),
     [
-        ("North 1 North 2\nNorth 2 North 3\n", "line 1 .* ambiguous.*comma"),
-        ("hub relay 2\nhub relay 3\n", "line 2 .* ambiguous"),
-        ("1 2 3 5\n2 4 5\n3 4\n", "line 2 .* list of neighbours"),
+        ("North 1 North 2\nNorth 2 North 3\n", "line 1 .* has 4 cells.*comma"),
+        ("Hub,a\nHUB,b\n", "'Hub' and 'HUB' look alike"),
+        ("from,to\nhub,a\nhub.,a\n", "look alike"),
+        ("from,to\nhub,a\n\uff48\uff55\uff42,a\n", "look alike"),
+        ("from,to\n1,2\n2,NA\n1,NA\n", "line 3 .* does not name two nodes"),
+        ("from,to,km\na,b,5\nTotal,b,5\n", "line 3 may sum up"),
+        (lines("{},{}") + "about 1,2\n", "numbered, except 'about 1'"),
+        ("1 2\n2,3\n3,4\n4,1\n", "line 1 .* does not name two nodes"),
+        ("1 2 3 5\n2 4 5\n3 4\n", "neighbours: for lists"),
         ("from,to\na,b\nb,c\nx,y\n", r"2 parts: \{a, b, c\}, \{x, y\}"),
         ("x,y\ny,z\nsite1,site2\np,q\n", "3 parts"),
         ("1,2\nsource,target\n2,3\n", "2 parts"),
@@ -205,23 +167,18 @@ def test_header_words_may_be_nodes(read):
         ("1,2\n2,3\n3,\n", "line 3 .* does not name two nodes"),
         ('a,b\nb,"c\n', "line 2 opens a quote"),
         ("a,#1\n#1,b\n", "line 2 could be a comment"),
-        ("0,1,1,0\n1,0,1,0\n1,1,0,1\n", "must be square"),
-        (",a,b,c\na,0,1,1\nb,1,0,1\n", "rows do not have the same labels"),
+        ("0,1,1,0\n1,0,1,0\n1,1,0,1\n", "or matrix:"),
+        (",a,b,c\na,0,1,1\nb,1,0,1\n", "has 4 cells"),
         (",a,b\na,0,x\nb,1,0\n", "line 2: 'x' is not a number"),
         ("0,1,2,3\n1,0,1,0\n2,1,0,1\n3,0,1,0\n", "empty the top left cell"),
         ("0 1 0\n0 0 1\n1 0 0\n", "one-way"),
-        ("0 nan\nnan 0\n", "finite"),
+        ("0 nan 1\nnan 0 1\n1 1 0\n", "finite"),
         ("#N/A,2\n2,3\n", "line 1 .* does not name two nodes"),
         ("1,2\n2,NaN\n2,3\n", "line 2 .* does not name two nodes"),
-        ("a,é\n".encode() + b"a,\xff\n", "line 2 is not UTF-8"),
+        ("a,é\n".encode() + b"a,\xff\n", "not UTF-8"),
         ("", "empty"),
         ("source,target\n", "no edges"),
-        (b"PK\x03\x04rest", "save it as CSV"),
-        (b"\x93NUMPY\x01\x00", "cut short"),
-        ('{"nodes": [', "cut short"),
-        ('{"nodes": [], "edges": [{"from": 1}]}', "malformed"),
         ("<graphml><graph>", "cut short"),
-        ("graph [ node [ id 0 ", "expected"),
     ],
 )
 def test_a_doubtful_or_broken_file_names_itself_and_the_cause(read, contents, message):
@@ -233,3 +190,20 @@ def test_a_file_past_the_size_limit_is_refused(read, monkeypatch):
     monkeypatch.setattr(files, "MAX_FILE_BYTES", 10)
     with pytest.raises(ValueError, match="larger than the limit"):
         read(lines("{} {}"))
+
+
+@pytest.mark.parametrize(
+    ("ending", "contents", "message"),
+    [
+        ("xlsx", b"PK\x03\x04rest", "save it as CSV"),
+        ("npy", b"\x93NUMPY\x01\x00", "cut short"),
+        ("json", '{"nodes": [', "cut short"),
+        ("json", '{"nodes": [], "edges": [{"from": 1}]}', "malformed"),
+        ("gml", "graph [ node [ id 0 ", "expected"),
+        ("dot", "graph G {\n a -- b;\n}\n", "DOT.*gv2gml"),
+        ("pkl", b"\x80\x04rest", "pickle"),
+    ],
+)
+def test_a_files_ending_chooses_its_reader(read, ending, contents, message):
+    with pytest.raises(ValueError, match=message):
+        read(contents, ending=ending)

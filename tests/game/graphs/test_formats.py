@@ -26,7 +26,7 @@ WRITERS = {
     "a.adjlist": lambda path: nx.write_adjlist(KITE, path),
     "multi.adjlist": lambda path: nx.write_multiline_adjlist(KITE, path),
     "a.cyjs": lambda path: path.write_text(json.dumps(nx.cytoscape_data(KITE))),
-    "printed.cyjs": lambda path: path.write_text(str(nx.cytoscape_data(NAMED)), "utf-8"),
+    "matrix.json": lambda path: path.write_text(json.dumps(MATRIX.tolist())),
     "adjacency.json": lambda path: path.write_text(json.dumps(nx.adjacency_data(KITE))),
     "pairs.json": lambda path: path.write_text(json.dumps(EDGES)),
     "sparse.npz": lambda path: sparse.save_npz(path, sparse.csr_array(MATRIX)),
@@ -70,24 +70,25 @@ def test_half_a_file_is_refused_by_name(tmp_path, name):
         "*Vertices 3\n*Matrix\n0 1 1\n1 0 0\n1 0 0\n",
         "3\n0 1 1\n1 0 0\n1 0 0\n",
         '"V1","V2"\n"a","b"\n"a","c"\n',
-        '"from" "to"\n"1" 1 2\n"2" 1 3\n',
         "id,node1,node2\n0,0,1\n1,0,2\n",
         "v1,v2\nv1,v3\n",
         "node0,node1,node2\n0,1,1\n1,0,0\n1,0,0\n",
     ],
 )
 def test_stars_as_other_programs_write_them(read, text):
-    assert read(text).topology.edges.tolist() == [[0, 1], [0, 2]]
+    assert read(text, ending="net" if "*" in text else "txt").topology.edges.tolist() == [
+        [0, 1],
+        [0, 2],
+    ]
 
 
-@pytest.mark.filterwarnings("ignore:the graph's")
 @pytest.mark.parametrize(
     ("text", "doubt", "cures"),
     [
         ("4 5\n1 2\n2 3\n3 4\n4 1\n1 3\n", "count the nodes", {"edges:": (5, 6)}),
         (
             "1 2 0.9\n1 3 0\n2 3 0.8\n",
-            "holds zeros",
+            "has 3 cells",
             {"edges=1,2,3:": (3, 2), "edges=1,2:": (3, 3)},
         ),
         (
@@ -95,11 +96,13 @@ def test_stars_as_other_programs_write_them(read, text):
             "holds zeros",
             {"edges=from,to,linked:": (4, 3)},
         ),
-        ("1 2 5\n2 1 3\n3 2 4\n4 3 5\n5 4 1\n", "list of neighbours", {"neighbours:": (5, 5)}),
-        ("1,7,8\n2,8,9\n3,7,9\n4,9,6\n", "after an id", {"edges=2,3:": (4, 4)}),
+        ("1 2 5\n2 1 3\n3 2 4\n4 3 5\n5 4 1\n", "lists of neighbours", {"neighbours:": (5, 5)}),
+        ("1,7,8\n2,8,9\n3,7,9\n4,9,6\n", "by name or number", {"edges=2,3:": (4, 4)}),
+        ('"from" "to"\n"1" 1 2\n"2" 1 3\n', "edges=2,3:", {"edges=2,3:": (3, 2)}),
+        ("id,a,b,weight\n0,2,5,1\n1,3,5,5\n2,4,3,1\n3,1,5,2\n", "by name", {"edges=a,b:": (5, 4)}),
         (
             "year,seller,buyer\n2020,a,b\n2020,b,c\n2021,b,d\n",
-            "after an id",
+            "by name or number",
             {"edges=Seller,buyer:": (4, 3)},
         ),
     ],
@@ -115,10 +118,8 @@ def test_two_plausible_readings_are_asked_about_and_the_cure_works(read, text, d
 @pytest.mark.parametrize(
     ("contents", "prefix", "message"),
     [
-        ("graph G {\n a -- b;\n}\n", "", "DOT.*gv2gml"),
-        (b"\x80\x04rest", "", "pickle"),
         (lines("{},{}"), "edges=1:", "edges=FROM,TO"),
-        (lines("{},{}"), "edges=a,b:", "no header"),
+        (lines("{},{}"), "edges=a,b:", "no line names a column"),
         (lines("{},{}"), "edges=1,2,3:", "no number in column 3"),
     ],
 )
@@ -130,17 +131,18 @@ def test_what_is_not_read_is_named_with_the_way_on(read, contents, prefix, messa
 def test_one_of_several_matrices_is_chosen_by_name(read):
     np.savez(archive := io.BytesIO(), A=MATRIX, P=np.eye(7))
     with pytest.raises(ValueError, match="matrix=NAME:"):
-        read(archive.getvalue())
-    assert_kite(read(archive.getvalue(), "matrix=A:"))
+        read(archive.getvalue(), ending="npz")
+    assert_kite(read(archive.getvalue(), "matrix=A:", "npz"))
 
 
 def test_the_size_limit_holds_for_what_a_file_unpacks_to(read, monkeypatch):
     monkeypatch.setattr(limits, "MAX_FILE_BYTES", 5000)
     np.savez_compressed(npz := io.BytesIO(), A=np.ones((99, 99)))
     scipy.io.savemat(mat := io.BytesIO(), {"A": np.ones((99, 99))}, do_compression=True)
-    for contents in gzip.compress(b"1 2\n" * 9999), npz.getvalue(), mat.getvalue():
+    files = {"gz": gzip.compress(b"1 2\n" * 9999), "npz": npz.getvalue(), "mat": mat.getvalue()}
+    for ending, contents in files.items():
         with pytest.raises(ValueError, match="unpacks to more than"):
-            read(contents)
+            read(contents, ending=ending)
 
 
 def test_frames_keep_their_labels():
@@ -176,11 +178,6 @@ def test_pairs_are_edges(graph, nodes):
 
 def test_means_may_be_a_series():
     assert Gaussian(pd.Series([1.0, 0.5], index=["b", "a"])) == Gaussian([1, 0.5])
-
-
-@pytest.mark.filterwarnings("ignore:the graph's edge weights")
-def test_a_square_table_with_a_column_of_ids_is_no_matrix(read):
-    assert read("id,a,b,weight\n0,2,5,1\n1,3,5,5\n2,4,3,1\n3,1,5,2\n").nodes == [1, 2, 3, 4, 5]
 
 
 @pytest.mark.usefixtures("in_numpy")

@@ -33,13 +33,6 @@ def test_a_header_names_the_columns(tmp_path, header, before, cells):
     assert edges(tmp_path, "\n".join([before + header, *rows])) == TRIANGLE
 
 
-def test_two_columns_that_share_no_label_are_asked_about_only_in_a_wider_table(tmp_path):
-    with pytest.raises(ValueError, match=r"share no label.*edges=2,3:"):
-        edges(tmp_path, "l0,cable,7,8\nl1,cable,8,9\nl2,cable,9,7\n")
-    assert edges(tmp_path, "l0,cable,7,8\nl1,cable,8,9\nl2,cable,9,7\n", "edges=3,4:") == TRIANGLE
-    assert edges(tmp_path, "a,hub\nz,hub\n") == edges(tmp_path, "a,hub,1\nz,hub,1\n") == PATH
-
-
 @pytest.mark.parametrize(
     "text",
     [
@@ -56,10 +49,6 @@ def test_dimacs_and_tntp_are_read_whole_or_not_at_all(tmp_path, text):
 
 
 def test_strong_links_can_be_kept_alone(tmp_path):
-    with pytest.warns(UserWarning, match=r"edges=1,2,3,0\.5:"):
-        edges(tmp_path, RATES)
-    with pytest.raises(ValueError, match=r"edges=1,2,3,0\.5:"):
-        edges(tmp_path, RATES.replace("0.02", "0"))
     assert edges(tmp_path, RATES, "edges=1,2,3,0.5:") == PATH
     assert edges(tmp_path, RATES, "edges=1,2,3,0.01:") == TRIANGLE
 
@@ -88,8 +77,8 @@ def test_sndlibs_links_are_read_and_its_demands_are_not(read, text):
         read(text[: text.index("L4_10")])
 
 
-def test_a_pair_that_is_heard_one_way_is_warned_of_and_the_cure_drops_it(read):
+def test_a_pair_that_is_heard_one_way_is_refused_and_the_cure_drops_it(read):
     text = "a b 0.9\nb a 0.8\nb c 0.7\nc b 0.6\na c 0.01\nc a 0\n"
-    with pytest.warns(UserWarning, match="line 5 have a 0 in one direction.*edges=1,2,3,0:"):
-        assert len(read(text, "edges=1,2,3:").topology.edges) == 3
+    with pytest.raises(ValueError, match=r"line 6 has a 0 in one direction.*edges=1,2,3,0:"):
+        read(text, "edges=1,2,3:")
     assert len(read(text, "edges=1,2,3,0:").topology.edges) == 2

@@ -87,11 +87,8 @@ def test_a_scenario_keeps_no_link_to_the_users_graph():
     assert scenario.n_agents == 3
 
 
-def test_weights_and_self_loops_are_ignored_with_one_warning():
-    with pytest.warns(UserWarning, match="edge weights and self-loops") as caught:
-        scenario = Scenario(nx.Graph([(0, 1, {"weight": 5}), (1, 2), (2, 2)]))
-        parallel_env(scenario, horizon=5).max_cycles = 4
-    assert [warning.filename for warning in caught] == [__file__]
+def test_weights_and_self_loops_are_ignored():
+    scenario = Scenario(nx.Graph([(0, 1, {"weight": 5}), (1, 2), (2, 2)]))
     assert scenario == Scenario(nx.path_graph(3))
 
 

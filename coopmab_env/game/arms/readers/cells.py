@@ -3,15 +3,14 @@
 import contextlib
 import decimal
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from coopmab_env.basics.arrays import Floats
-from coopmab_env.basics.cells import strength
+from coopmab_env.basics.text_tables import number
 
-NOT_AVAILABLE = {"", "na", "n/a", "nan", "#n/a", "<na>"}
-_EMPTY = NOT_AVAILABLE | {"null", "none"}
+_EMPTY = {"", "na", "n/a", "nan", "#n/a", "<na>", "null", "none"}
 _GROUPED = {  # by the decimal mark
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
@@ -20,23 +19,14 @@ _TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # such as 1,234
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[\s'\u2019](?=\d{3}(?!\d))")
 _YES_OR_NO = {"yes": "1", "no": "0"}
 _MONEY = re.compile(r"^([+-]?)\s*[$€£¥]\s*|\s*[$€£¥]$")
-_TIME = re.compile(
-    r"\s*(\d{4}[-/.]\d\d?[-/.]\d|\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?/\d\d?/\d|\d\d?:\d\d|"
-    r"\d\d?\.?[ -][A-Za-z]{3,9}\.?[ -]\d\d|[A-Za-z]{3,9}\.? \d\d?,? \d{4})"
-)
-SUMMARY = re.compile(
-    r"^ *((grand |sub)?(total|sum|mean|average)s?|avg\.?|overall|median|std|sd):? *$",
-    re.IGNORECASE | re.MULTILINE,
-)
 
 
-def kind_of(cell: str) -> str:
-    """Return "empty", "answer" (yes or no), "number", "time" or "text"."""
-    if is_empty(cell):
-        return "empty"
-    if cell.strip().casefold() in _YES_OR_NO:
-        return "answer"
-    return "number" if is_value(cell) else "time" if _TIME.match(cell) else "text"
+class NotANumber(ValueError):
+    """A cell holds no reward. The message goes on from the cell's place."""
+
+    def __init__(self, cell: str, reason: str) -> None:
+        super().__init__(f"holds {cell[:60]!r}, which {reason}")
+        self.cell = cell
 
 
 def is_value(cell: str) -> bool:
@@ -49,10 +39,8 @@ def is_empty(cell: str) -> bool:
     return cell.strip().casefold() in _EMPTY
 
 
-def as_rewards(
-    cells: Sequence[str], separator: str | None, place_of: Callable[[str], str]
-) -> Floats:
-    """Return a number for each cell, with NaN for an empty one. `place_of` locates a bad cell."""
+def as_rewards(cells: Sequence[str], separator: str) -> Floats:
+    """Return a number for each cell, with NaN for an empty one."""
     distinct = dict.fromkeys(cells)
     if separator != ";" and "_" not in "".join(distinct):  # which `float` would pass over
         with contextlib.suppress(ValueError):
@@ -66,13 +54,14 @@ def as_rewards(
     numbers = {}
     for cell, text in plain.items():
         if mark is None and _TWO_WAYS.fullmatch(text):
-            raise ValueError(
-                f"{place_of(cell)} holds {cell!r}, which could be a decimal or have a separator "
-                "for thousands; save the numbers with a decimal point and without that separator"
+            raise NotANumber(
+                cell,
+                "could be a decimal or have a separator for thousands; save the numbers with a "
+                "decimal point and without that separator",
             )
         numbers[cell] = np.nan if is_empty(text) else _value(text, mark or ".")
         if (value := numbers[cell]) is None:
-            raise ValueError(f"{place_of(cell)} holds {cell[:60]!r}, which is not a number")
+            raise NotANumber(cell, "is not a number")
         if cell.rstrip().endswith("%"):
             numbers[cell] = float(decimal.Decimal(repr(value)) / 100)  # as if it were written so
     return np.array([numbers[cell] for cell in cells], np.float64)
@@ -93,11 +82,11 @@ def _value(text: str, mark: str) -> float | None:
     thousands = "," if mark == "." else "."
     if thousands in text and _GROUPED[mark].fullmatch(text):
         text = text.replace(thousands, "")
-    value = strength(text)
+    value = number(text)
     return value if value is not None and abs(value) < np.inf else None
 
 
-def _decimal_mark(texts: Iterable[str], separator: str | None) -> str | None:
+def _decimal_mark(texts: Iterable[str], separator: str) -> str | None:
     """Return the mark that the cells show, or None if one such as 1,234 could be read two ways."""
     shown, doubtful, has_integers = set(), set(), False
     for text in texts:

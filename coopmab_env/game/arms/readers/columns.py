@@ -1,200 +1,171 @@
 """The arms of a wide table, whether it is a file, a frame, a dict or an array.
 
-Row labels, times and a row of totals are not rewards, and a table may also be a log.
+Its one plain reading is that every column is an arm, but for an unnamed first one of row labels. A
+column that looks like anything else is refused, until the user names the columns that are arms.
 """
 
-import itertools
 import re
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from coopmab_env.basics.arrays import Floats
-from coopmab_env.basics.checks import warn
-from coopmab_env.game.arms.readers.cells import SUMMARY, as_rewards, is_empty, is_value, kind_of
+from coopmab_env.basics.text_tables import SUMMARY, column_of
+from coopmab_env.game.arms.readers.cells import NotANumber, as_rewards, is_empty
 
-Column = tuple[str, Floats]  # a name, and values with NaN for empty cells
-RawColumn = tuple[str, Any]  # the same, or a name and a list of cells
-
-_NOTES = re.compile(r"(note|comment|remark|description)s?", re.IGNORECASE)
-_ADDED = re.compile(r"|unnamed: \d+(\.\d+)?|\.\.\.\d+|row\.?names?|index|level_\d")
-_COUNTER = re.compile(
-    r"#|[intx]|x\.1|v1|id|idx|no\.?|nr\.?|(row|obs|observation|sample|trial|round|step|pull|run)"
-    r"([ _.]?(id|no|nr|num|number))?|(.*[ _.])?(time|timestamp|ts|date|day|week|month|year|hour|"
-    r"minute|second|epoch)s?([ _.(].*)?"
-)
-_OF_A_LOG = re.compile(
+_UNNAMED = re.compile(r"|unnamed: 0|\.\.\.1|row\.?names?|index", re.IGNORECASE)
+_NOT_AN_ARM = re.compile(
+    r"#|id|idx|index|no\.|nr\.?|unnamed: \d+|level_\d|.+[ _.]id|"  # ids
+    r"(row|obs|observation|sample|trial|round|step|pull|run)([ _.]?(id|no|nr|num|number))?|"
+    r"(.*[ _.])?(time|timestamp|ts|date|day|weekday|week|month|year|hour|minute|second|epoch)s?"
+    r"([ _.(].*)?|"
+    r"counts?|freq(uency)?|impressions|trials|views|visit(or)?s|"  # counts
     r"(arm|action|item|variant|choice|treatment|ad|product|movie|user)[ _.]?(id|no|name|index)?|"
-    r".+[ _.]id|rewards?|click(s|ed)?|rating|payoff|outcome|conversion|converted"
+    r"rewards?|click(s|ed)?|rating|payoff|outcome|conversion|converted",  # a log's two columns
+    re.IGNORECASE,
 )
 _TOO_LONG_FOR_CHANCE = 10  # values in order
 
 
-def wide_arms(
-    columns: Sequence[RawColumn],
-    if_a_log: str,
-    place_of: Callable[[str], str],
-    separator: Any = None,
-    may_drop: bool = True,
-) -> dict[str, Floats]:
-    """Return the rewards by arm. `if_a_log` is the cure for a log, and `place_of` finds a cell.
+class Column(NamedTuple):
+    """A name, and either cells or numbers with NaN for the empty ones."""
 
-    A column that numbers the rows is left out, or without `may_drop` is refused.
-    """
-    columns = _without_summaries(columns, place_of)
-    kept = [
-        (name, cells)
-        for place, (name, cells) in enumerate(columns)
-        if not isinstance(cells, list) or _holds_numbers(name, cells, place, len(columns), if_a_log)
-    ]
-    texts = [cell for _, cells in kept if isinstance(cells, list) for cell in cells]
-    values, numeric = as_rewards(texts, separator, place_of), []
-    for name, cells in kept:
-        if isinstance(cells, list):
-            cells, values = values[: len(cells)], values[len(cells) :]
-        numeric.append((name, cells))
-    arms = _without_counters(numeric, if_a_log, may_drop)
-    if not any(len(rewards) for _, rewards in arms):
-        raise ValueError("there are no rewards below the header")
-    names = [name for name, _ in arms]
+    name: str
+    values: list[str] | Floats
+
+
+class Source(NamedTuple):
+    """How to speak of a table in a refusal."""
+
+    row_name: Callable[[int], str]
+    cure: str  # for a column that is no arm
+    separator: str = ""
+
+
+def wide_arms(
+    columns: Sequence[Column], named: Sequence[str] | None, source: Source
+) -> dict[str, Floats]:
+    """Return the rewards by arm: of the columns that the user has `named`, or else of all."""
+    _refuse_marked_totals(columns, source)
+    if named is not None:
+        columns = [columns[column_of(name, [each.name for each in columns])] for name in named]
+    else:
+        columns = [each for each in columns if each.name or not _is_blank(each)]
+        if columns and _UNNAMED.fullmatch(columns[0].name) and _holds_row_labels(columns[0]):
+            columns = columns[1:]
+    names = [each.name for each in columns]
     if len(set(names)) < len(names):
         twice = next(name for name in names if names.count(name) > 1)
         raise ValueError(f"two columns are called {twice!r}; give each arm its own name")
-    warn_of_totals([rewards for _, rewards in arms])
-    return dict(arms)
-
-
-def warn_of_totals(columns: Sequence[Floats]) -> None:
-    """Warn if every column ends in the sum or the mean of its other values."""
-    present = [each for each in map(_present, columns) if len(each)]
-    if not any(len(each) > 2 and np.ptp(each) for each in present):
-        return
-
-    def ends_in(summary: Callable[[Floats], Any], values: Floats) -> bool:
-        rounding = 1e-6 * np.abs(values).max()  # which matters where the others cancel out
-        return len(values) > 1 and np.allclose(values[-1], summary(values[:-1]), 1e-4, rounding)
-
-    for name, summary in ("sum", np.sum), ("mean", np.mean):
-        if all(ends_in(summary, each) for each in present):
-            warn(f"the last row is the {name} of the others, but was read as rewards; delete it")
-
-
-def _without_summaries(columns: Sequence[RawColumn], place_of: Any) -> Sequence[RawColumn]:
-    """Leave out the rows that a cell such as "Total" marks."""
-    marked = {
-        row: cell
-        for _, cells in columns
-        if isinstance(cells, list) and SUMMARY.search("\n".join(cells))
-        for row, cell in enumerate(cells)
-        if SUMMARY.fullmatch(cell)
-    }
-    if not marked or 2 * len(marked) > max(2, len(columns[0][1])):
-        return columns
-    for cell in dict.fromkeys(marked.values()):
-        warn(f"the row {cell!r} sums up the others, so it is left out; see {place_of(cell)}")
-    return [
-        (name, [cell for row, cell in enumerate(cells) if row not in marked])
-        if isinstance(cells, list)
-        else (name, np.delete(cells, [row for row in marked if row < len(cells)]))
-        for name, cells in columns
-    ]
-
-
-def _holds_numbers(name: str, cells: list[str], place: int, width: int, if_a_log: str) -> bool:
-    """Pass over a blank column or one of times, notes or row labels. Refuse one of other words."""
-    first = list(itertools.islice((cell for cell in cells if not is_empty(cell)), 1000))
-    if 2 * sum(map(is_value, first)) > len(first):  # `as_rewards` will name any other cell
-        return True
-    filled = [cell for cell in cells if not is_empty(cell)]
-    if not filled:
-        return bool(name) and not _NOTES.fullmatch(name)
-    has_no_values = not any(map(is_value, first))
-    is_added = bool(_ADDED.fullmatch(name.casefold()))
-    are_labels = place == 0 and len(set(filled)) == len(cells) and has_no_values
-    are_labels = are_labels and (is_added or width > 2)
-    are_times = all(kind_of(cell) == "time" for cell in set(filled))
-    if are_labels and is_added:
-        return False
-    if are_times or are_labels or (_NOTES.fullmatch(name) and has_no_values):
-        what = "times" if are_times else "row labels" if are_labels else "notes"
-        warn(f"the column {name!r} holds {what}, so it is not an arm")
-        return False
-    if len(words := [cell for cell in filled if kind_of(cell) in ("text", "time")]) > 1:
-        odd = next((cell for cell in filled if kind_of(cell) == "text"), words[0])
-        raise ValueError(
-            f"the column {name!r} holds text, such as {odd[:60]!r}. {if_a_log}. Otherwise give "
-            "each arm a column of plain numbers, and delete the rest"
-        )
-    return True
-
-
-def _without_counters(columns: Sequence[Column], if_a_log: str, may_drop: bool) -> list[Column]:
-    arms = []
-    for place, (name, values) in enumerate(columns):
-        if not _is_counter(name, values, place == 0):
-            arms.append((name, values))
-        elif not may_drop:
-            raise ValueError(f"the column {name!r} holds row numbers or times; delete it if so")
-        elif not _ADDED.fullmatch(name.casefold()):
-            warn(f"the column {name!r} holds row numbers or times, so it is not an arm")
-    for name, _ in arms:
-        if _OF_A_LOG.fullmatch(name.casefold()):
-            raise ValueError(
-                f"the column {name!r} suggests a log, with a row for each pull. {if_a_log}. If "
-                "each column is an arm, rename that one"
-            )
-    are_all_sorted = all(_is_in_order(values) for _, values in arms)
-    for name, values in arms:
-        present = _present(values)
-        if not name:
-            raise ValueError("a column has no name; name it if it is an arm, or else delete it")
-        if _is_in_order(values) and len(present) >= _TOO_LONG_FOR_CHANCE and not are_all_sorted:
-            raise ValueError(
-                f"the column {name!r} runs in order, as row numbers or times do. Delete it; or if "
-                "it does hold an arm's rewards, put them in another order"
-            )
-        if len(present) > 2 and (np.diff(present) == 1).all() and present[0] in (0, 1):
-            warn(f"the column {name!r} counts up like row numbers, but was read as an arm")
-        elif _holds_labels(present, [other for key, other in arms if key != name]):
-            warn(f"the column {name!r} was read as an arm, but may name the arms. {if_a_log}")
+    arms = dict(zip(names, _numbers_of(columns, source), strict=True))
+    if not any(map(len, arms.values())):
+        raise ValueError("there are no rewards below the header")
+    if named is None:
+        for name in arms:
+            if doubt := _doubt_about(name, arms):
+                raise ValueError(f"the column {name!r} {doubt}. {source.cure}")
+    _refuse_a_last_total(list(arms.values()), source)
     return arms
 
 
-def _is_counter(name: str, values: Floats, is_first: bool) -> bool:
-    """Whether a column numbers the rows or tells their times."""
-    present = _present(values)
-    steps, are_whole = np.diff(present), (present % 1 == 0).all()
-    if _ADDED.fullmatch(name.casefold()):
-        is_varied = len(np.unique(present)) >= len(present) / 10  # as after a sort or a join
-        return bool(are_whole and (is_varied if is_first or name else (steps > 0).all()))
-    if not _COUNTER.fullmatch(name.casefold()) or not steps.any():
-        return False
-    is_distinct = len(np.unique(present)) == len(present) and are_whole
-    if (steps >= 0).all() or (steps <= 0).all() or (is_distinct and len(name) > 1):
+def _refuse_a_last_total(columns: list[Floats], source: Source) -> None:
+    """Refuse a last row that is the sum or the mean of the others, in every column."""
+    n_rows = max(map(len, columns))
+    if n_rows < 3 or any(len(each) < n_rows or np.isnan(each[-1]) for each in columns):
+        return
+    above = [_present(each[:-1]) for each in columns]
+    if not all(map(len, above)) or not any(np.ptp(_present(each)) for each in columns):
+        return
+    last, rounding = [each[-1] for each in columns], 1e-6 * max(abs(each).max() for each in above)
+    for name, summary in ("sum", np.sum), ("mean", np.mean):
+        if np.allclose(last, [summary(each) for each in above], 1e-4, rounding):
+            raise ValueError(
+                f"{source.row_name(n_rows - 1)} is the {name} of the rows above it. Delete it, or "
+                "if it does hold rewards, put the rows in another order"
+            )
+
+
+def _refuse_marked_totals(columns: Sequence[Column], source: Source) -> None:
+    for _, values in columns:
+        if isinstance(values, list):
+            marks = [cell for cell in dict.fromkeys(values) if SUMMARY.fullmatch(cell)]
+            if marks:
+                row = source.row_name(values.index(marks[0]))
+                raise ValueError(f"{row} ({marks[0]!r}) sums up the others; delete it")
+
+
+def _is_blank(column: Column) -> bool:
+    return isinstance(column.values, list) and all(map(is_empty, column.values))
+
+
+def _holds_row_labels(column: Column) -> bool:
+    """Rewards with few values, or with fractions, are no labels. Their header is missing."""
+    try:
+        cells = column.values
+        values = as_rewards(cells, "") if isinstance(cells, list) else cells
+    except NotANumber:
         return True
-    warn(f"the column {name!r} is named like row numbers or times, but was read as an arm")
-    return False
+    return bool((_present(values) % 1 == 0).all() and 10 * len(np.unique(values)) >= len(values))
+
+
+def _numbers_of(columns: Sequence[Column], source: Source) -> list[Floats]:
+    """All the cells are read together, since a table has one decimal mark."""
+    of_text = [each for each in columns if isinstance(each.values, list)]
+    try:
+        values = as_rewards([cell for _, cells in of_text for cell in cells], source.separator)
+    except NotANumber as error:
+        name, cells = next(each for each in of_text if error.cell in each.values)
+        place = f"{source.row_name(list(cells).index(error.cell))}, column {name!r},"
+        raise ValueError(f"{place} {error}. {source.cure}") from None
+    numbers = []
+    for _, cells in columns:
+        if isinstance(cells, list):
+            cells, values = values[: len(cells)], values[len(cells) :]
+        numbers.append(cells)
+    return numbers
+
+
+def _doubt_about(name: str, arms: dict[str, Floats]) -> str:
+    """Return why a column may be no arm, or an empty text."""
+    if not name:
+        return "has no name"
+    if _NOT_AN_ARM.fullmatch(name) or SUMMARY.fullmatch(name):
+        return "is named like ids, times, counts, a total or a column of a log"
+    values = _present(arms[name])
+    others = [_present(each) for other, each in arms.items() if other != name]
+    if len(values) < max(map(len, others), default=0):
+        return ""  # ids or totals would fill every row
+    if len(values) > 2 and (np.diff(values) == 1).all():
+        return "counts up like row numbers"
+    are_all_sorted = all(map(_is_in_order, others))
+    if len(values) >= _TOO_LONG_FOR_CHANCE and _is_in_order(values) and not are_all_sorted:
+        return "runs in order, as ids or times do"
+    if _repeats_labels(values, others):
+        return "repeats a few whole numbers, as labels do"
+    is_full = len(others) > 1 and all(len(each) == len(values) > 2 for each in others)
+    if is_full and np.ptp(values) and np.allclose(values, np.sum(others, axis=0)):
+        return "is the sum of the others"
+    return ""
 
 
 def _is_in_order(values: Floats) -> bool:
-    steps = np.diff(_present(values))
+    steps = np.diff(values)
     is_monotonic = (steps >= 0).all() or (steps <= 0).all()
     return bool(is_monotonic and 2 * np.count_nonzero(steps) >= len(steps))
 
 
-def _holds_labels(values: Floats, others: list[Floats]) -> bool:
+def _repeats_labels(values: Floats, others: list[Floats]) -> bool:
     """Whether a column repeats a few whole numbers, beside columns of another kind."""
     labels = np.unique(values)
     if not 2 <= len(labels) <= len(values) / 3 or (labels % 1).any() or not others:
         return False
 
     def is_unlike(other: Floats) -> bool:
-        present = _present(other)
-        is_binary = np.isin(present, (0, 1)).all() and labels[-1] > 1
-        is_far = (present > 3 * labels[-1] + 3).any() or (3 * present + 3 < labels[0]).all()
-        is_apart = len(others) == 1 and not np.isin(present, labels).any()
-        return bool(is_binary or (present % 1).any() or is_far or is_apart)
+        is_binary = np.isin(other, (0, 1)).all() and labels[-1] > 1
+        is_far = (other > 3 * labels[-1] + 3).any() or (3 * other + 3 < labels[0]).all()
+        is_apart = len(others) == 1 and not np.isin(other, labels).any()
+        return bool(is_binary or (other % 1).any() or is_far or is_apart)
 
     return all(map(is_unlike, others))
 

@@ -5,76 +5,60 @@ import binascii
 import contextlib
 import reprlib
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from coopmab_env.basics.arrays import Floats, as_array
-from coopmab_env.basics.checks import warn
 from coopmab_env.basics.limits import MAX_REWARDS
-from coopmab_env.game.arms.readers.cells import SUMMARY
-from coopmab_env.game.arms.readers.columns import wide_arms
+from coopmab_env.basics.text_tables import SUMMARY
+from coopmab_env.game.arms.readers.columns import Column, Source, wide_arms
 
 _PACKED = "packed:"  # and then float64 values, little-endian, through zlib and base64
-_IF_A_LOG = "For a log, give Empirical(pandas.DataFrame(log).groupby(arm)[reward].apply(list))"
+_SOURCE = Source(
+    lambda row: f"row {row + 1}",
+    "Name the columns that are arms, as in Empirical(table, columns=[...]). For a log, give "
+    "Empirical(pandas.DataFrame(log).groupby(arm)[reward].apply(list))",
+)
 
 
 class KnownArms(dict[str, Any]):
     """Rewards by arm that have been read before, and so raise no more doubts."""
 
 
-def rewards_by_arm(samples: Any) -> list[tuple[str, Floats]]:
-    """Return each arm's name and rewards, with NaN for an empty cell."""
+def rewards_by_arm(samples: Any, named: Sequence[str] | None) -> dict[str, Floats]:
+    """Return each arm's rewards, with NaN for an empty cell. The rules are those of a file."""
+    columns = [Column(str(name), _column(str(name), values)) for name, values in _pairs(samples)]
+    if isinstance(samples, KnownArms) and not any(isinstance(each, list) for _, each in columns):
+        return {name: np.asarray(values) for name, values in columns}
+    index = getattr(samples, "index", None) if hasattr(samples, "columns") else None
+    if any(SUMMARY.fullmatch(label) for label in _texts(index)):
+        columns.insert(0, Column("", _texts(index)))
+    return wide_arms(columns, named, _SOURCE)
+
+
+def _texts(index: Any) -> list[str]:
+    return [] if index is None or index.dtype.kind != "O" else [*map(str, index)]
+
+
+def _pairs(samples: Any) -> Iterable[tuple[Any, Any]]:
+    """Return each column's name and values."""
     if hasattr(samples, "toarray"):
         raise ValueError(
             "a sparse matrix does not say if its zeros are rewards. If they are, give .toarray(); "
             "if not, give {arm: matrix[:, [arm]].data for arm in range(matrix.shape[1])}"
         )
-    fields = getattr(getattr(samples, "dtype", None), "names", None)
-    if hasattr(samples, "columns") or fields:
-        pairs = [(name, samples[name]) for name in fields] if fields else samples.items()
-        columns = [(str(name), _column(str(name), values)) for name, values in pairs]
-        if getattr(getattr(getattr(samples, "index", None), "dtype", None), "kind", "") == "O":
-            labels = [str(label) for label in samples.index]
-            columns = [("", labels), *columns] if any(map(SUMMARY.fullmatch, labels)) else columns
-        return list(_as_table(columns).items())
+    if fields := getattr(getattr(samples, "dtype", None), "names", None):
+        return [(name, samples[name]) for name in fields]
     if hasattr(samples, "items"):  # also what pandas gives for groupby(arm)[reward].apply(list)
-        pairs = samples.items()
-    elif getattr(samples, "ndim", 0) == 2:
-        pairs = enumerate(_array(samples).T)
-    else:
-        raise ValueError(
-            "samples must be a dict from names to rewards, or a frame or a 2-D array with a column "
-            f"for each arm, got {reprlib.repr(samples)}. For a file, use Empirical.from_file"
-        )
-    columns = [(str(name), _column(str(name), values)) for name, values in pairs]
-    if any(isinstance(values, list) for _, values in columns):
-        return list(_as_table(columns).items())
-    if not isinstance(samples, KnownArms):
-        _doubt(columns)
-    return columns
-
-
-def _as_table(columns: list[tuple[str, Any]]) -> dict[str, Floats]:
-    def place_of(cell: str) -> str:
-        name = next(name for name, cells in columns if isinstance(cells, list) and cell in cells)
-        return f"the column {name!r}"
-
-    return wide_arms(columns, _IF_A_LOG, place_of)
-
-
-def _doubt(columns: list[tuple[str, Floats]]) -> None:
-    """The user has called each of these an arm, so what a table would refuse is only a warning."""
-    for name, values in columns:
-        if SUMMARY.fullmatch(name) and len(values) == 1:
-            warn(f"{name!r} was read as an arm; if it sums up the others, delete it")
-    if len({len(values) for _, values in columns}) != 1 or not len(columns[0][1]):
-        return
-    try:
-        wide_arms(columns, _IF_A_LOG, str, may_drop=False)
-    except ValueError as doubt:
-        warn(f"every column was read as an arm, but {doubt}")
+        return list(samples.items())
+    if getattr(samples, "ndim", 0) == 2:
+        return enumerate(_array(samples).T)
+    raise ValueError(
+        "samples must be a dict from names to rewards, or a frame or a 2-D array with a column "
+        f"for each arm, got {reprlib.repr(samples)}. For a file, use Empirical.from_file"
+    )
 
 
 def _array(values: Any) -> Any:

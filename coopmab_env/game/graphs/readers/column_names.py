@@ -18,11 +18,6 @@ def node_columns(names: list[str]) -> Ends | None:
     return _source_and_target(words) or _from_and_to(words) or _twins(words)
 
 
-def is_word_for_node(word: str) -> bool:
-    """Whether a word is one such as "node", "vertex" or "V"."""
-    return bool(re.fullmatch(f"{_NODE}|[vx]", word, re.IGNORECASE))
-
-
 def _source_and_target(words: list[str]) -> Ends | None:
     """Find names such as `source,target`, `src_id,dst_id` or `u,v`."""
 

@@ -7,9 +7,8 @@ from xml.etree import ElementTree
 
 import networkx as nx
 
-from coopmab_env.basics.cells import number
-from coopmab_env.basics.checks import warn
 from coopmab_env.basics.limits import check_graph_size
+from coopmab_env.basics.text_tables import number
 
 _ENDS = "source", "target"
 
@@ -134,6 +133,8 @@ def _counted_links(links: list[tuple[str, str]], n_nodes: str, n_links: str) -> 
             f"the file announces {n_nodes} nodes and {n_links} links, but its {len(links)} links "
             f"join {len(graph)} nodes; it is cut short, or some nodes have no link"
         )
-    if unused:
-        warn(f"no link uses {unused} of the {n_nodes} nodes announced, so they are left out")
+    check_graph_size(int(n_nodes), 0)
+    graph.add_nodes_from(
+        [node for node in range(1, int(n_nodes) + 1) if node not in graph][:unused]
+    )
     return graph

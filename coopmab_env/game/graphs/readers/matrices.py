@@ -3,121 +3,94 @@
 import numpy as np
 
 from coopmab_env.basics.arrays import Floats
-from coopmab_env.basics.cells import Row, file_labels, number, strength
+from coopmab_env.basics.text_tables import Row, integer, labels_of, number
 from coopmab_env.game.graphs.topology import Topology, from_matrix
 
 _USUAL = {"": 0.0, "0": 0.0, "1": 1.0}
+_MOST_TITLES = 20
 
 
-def read_matrix(rows: list[Row], *, forced: bool) -> Topology | None:
-    """Read the square of numbers that ends a table. None means that it is an edge list.
+def read_matrix(rows: list[Row], *, is_stated: bool) -> Topology | None:
+    """Read the square of numbers below any titles, or return None if there is none.
 
-    Titles may stand above it. The first of these layouts that fits is taken, and the last four only
-    if the user `forced` a matrix or the numbers are no edge list. Each shows its first two lines.
+    It has one of four layouts, of which each shows its first two lines:
 
-        labels both ways | words above | no labels | numbers above | labels at the left
-        ,a,b             | a,b         | 0,1       | 7,8           | a,0,1
-        a,0,1            | 0,1         | 1,0       | 0,1           | b,1,0
+        labels both ways | no labels | labels above | labels at the left
+        ,a,b             | 0,1       | a,b          | a,0,1
+        a,0,1            | 1,0       | 0,1          | b,1,0
+
+    Unless the user has stated that it is a matrix, one of the last three must look like one.
     """
-    start = len(rows)  # of the rows that hold only numbers, after their first cell
-    while start and _numeric(rows[start - 1].cells[1:]):
-        start -= 1
-    topology = _labels_both_ways(rows, start) or _labels_one_way_at_most(rows, start, forced)
-    width = max(len(row.cells) for row in rows)
-    is_binary = len(rows) > 2 and width > 2 and all(_binary(row.cells[1:]) for row in rows[1:])
-    if topology is None and (forced or is_binary):
+    for start, row in enumerate(rows[:-1][:_MOST_TITLES]):
+        table = rows[start:]
+        if topology := _labelled_both_ways(table) or _labelled_at_most_one_way(table, is_stated):
+            return topology
+        width = max(len(each.cells) for each in table[1:])
+        is_like_a_row = _are_numbers(row.cells[1:]) or width - len(row.cells) in (0, 1)
+        if len(row.cells) > 1 and is_like_a_row:  # and so no title
+            break
+    if is_stated:
         raise ValueError(
             f"an adjacency matrix must be square and hold numbers, but this has {len(rows)} rows "
-            f"of up to {width} cells. If it is an edge list, write edges: before the file's name"
+            f"of up to {max(len(row.cells) for row in rows)} cells"
         )
-    return topology
-
-
-def _labels_both_ways(rows: list[Row], start: int) -> Topology | None:
-    for index, (_, top) in enumerate(rows[:-1][:20]):
-        body = rows[index + 1 :]
-        if (index + 1 >= start or not top[0]) and _has_same_labels(top, body):
-            return _with_both_labels(top, body)
-    for index, (line, top) in enumerate(rows[:-1][:20]):
-        if not top[0] and {row.cells[0] for row in rows[index + 1 :]} <= set(top[1:]):
-            raise ValueError(
-                f"line {line} labels the columns of a matrix, but the rows do not have the same "
-                "labels. Give each node one row and one column"
-            )
     return None
 
 
-def _labels_one_way_at_most(rows: list[Row], start: int, forced: bool) -> Topology | None:
-    while start < len(rows) - 1 and _is_title(rows[start].cells, len(rows) - start - 1):
-        start += 1
-    block, above = rows[start:], rows[start - 1].cells if start else []
-    if not block or any(_entry(cells[0]) is not None for _, cells in rows[:start] if cells[1:]):
-        return None  # a row of the table itself holds a word
-    layouts = {  # the rows of numbers, the labels, and the cells to skip in each row
-        "words above, or no labels": (block, above if len(above) == len(block) > 1 else None, 0),
-        "numbers above": (block[1:], block[0].cells, 0),
-        "labels at the left": (block, [row.cells[0] for row in block], 1),
-    }
-    for body, names, skip in layouts.values():
-        square = body and len(body) == max(len(row.cells) for row in block) - skip
-        if square and (not names or len(set(names)) == len(body)):
-            numeric = all(_numeric(row.cells[skip:]) for row in body)
-            if numeric and (forced or _is_no_edge_list(body, skip)):
-                labels = file_labels(names).values() if names else None
-                return from_matrix(_values(body, skip), labels)
-    return None
-
-
-def _is_title(cells: list[str], below: int) -> bool:
-    """A lone word, or the matrix's size."""
-    return len(cells) == 1 and _entry(cells[0]) in (None, below if below > 1 else None)
-
-
-def _has_same_labels(top: list[str], body: list[Row]) -> bool:
+def _labelled_both_ways(rows: list[Row]) -> Topology | None:
+    (_, top), *body = rows
     size = len(body)
-    if size < 2 or len(top) - size not in (0, 1):
-        return False
-    label_of = file_labels([*(row.cells[0] for row in body), *top[-size:]])
-    left = {label_of[row.cells[0]] for row in body}
-    if len(left) < size or left != {label_of[cell] for cell in top[-size:]}:
-        return False
-    if len(top) == size:  # no corner cell, as R writes it
-        return all(len(row.cells) == size + 1 for row in body)
-    if number(top[0]) is not None and size > 2 and all(_binary(row.cells[1:]) for row in body):
-        raise ValueError(
-            "the first row and column could be labels, or the weights of one more node. "
-            "If they are labels, empty the top left cell; if not, write the links as 1"
-        )
-    return number(top[0]) is None
+    if size < 2 or len(top) - size not in (0, 1):  # R writes no corner cell
+        return None
+    left, columns = [row.cells[0] for row in body], top[-size:]
+    if len({*map(_key, left)}) < size or {*map(_key, left)} != {*map(_key, columns)}:
+        return None
+    if len(top) == size and any(len(row.cells) != size + 1 for row in body):
+        return None
+    if len(top) > size and number(top[0]) is not None:
+        if all(_are_numbers(row.cells) for row in body) and _is_binary(_values(body, skip=1)):
+            raise ValueError(
+                "the first row and column could be labels, or the weights of one more node. "
+                "If they are labels, empty the top left cell; if not, write the links as 1"
+            )
+        return None
+    place_of = {_key(cell): place for place, cell in enumerate(columns)}
+    matrix = _values(body, skip=1)[:, [place_of[_key(cell)] for cell in left]]
+    return from_matrix(matrix, labels_of(left).values())
 
 
-def _with_both_labels(top: list[str], body: list[Row]) -> Topology:
-    left, columns = [row.cells[0] for row in body], top[-len(body) :]
-    label_of = file_labels([*left, *columns])
-    column_of = {label_of[cell]: column for column, cell in enumerate(columns)}
-    labels = [label_of[cell] for cell in left]
-    return from_matrix(_values(body, skip=1)[:, [column_of[label] for label in labels]], labels)
+def _key(cell: str) -> int | str:
+    return cell if (value := integer(cell)) is None else value
 
 
-def _is_no_edge_list(block: list[Row], skip: int) -> bool:
-    """Tell a square block from an edge list that happens to have as many rows as columns."""
-    ragged = len({len(row.cells) for row in block}) > 1
-    if ragged and not all(_binary(row.cells[skip:]) for row in block):
-        return False
-    matrix = _values(block, skip)
-    symmetric = np.array_equal(matrix, matrix.T, equal_nan=True)
-    two_way = np.array_equal(matrix != 0, matrix.T != 0) and not matrix.diagonal().any()
-    ends = [frozenset(row.cells[:2]) for row in block]
-    simple = len(set(ends)) == len(ends) and all(len(pair) == 2 for pair in ends)
-    counted = len(block) > 2 and (np.diff(matrix[:, 0]) == 1).all()  # as a column of ids is
-    if not counted and (not simple or (matrix[:, : 2 - skip] % 1).any()):  # hardly an edge list
-        return bool(symmetric or two_way or len(block) > 3 or not (matrix > 1).any())
-    if two_way and not symmetric:
-        raise ValueError(
-            "this table could be an edge list or an adjacency matrix. "
-            "Say which by writing edges: or matrix: before the file's name"
-        )
-    return bool(two_way or (symmetric and not simple))
+def _labelled_at_most_one_way(rows: list[Row], is_stated: bool) -> Topology | None:
+    width = max(len(row.cells) for row in rows)
+    if width <= 2 and not is_stated:
+        return None  # two columns are edges
+    layouts: list[tuple[list[Row], list[str] | None, int]] = [  # its rows, labels, cells to skip
+        (rows, None, 0),
+        (rows[1:], rows[0].cells, 0),
+        (rows, [row.cells[0] for row in rows], 1),
+    ]
+    for body, names, skip in layouts:
+        is_square = len(body) == width - skip and (names is None or len({*names}) == len(body))
+        if is_square and all(_are_numbers(row.cells[skip:]) for row in body):
+            matrix = _values(body, skip)
+            if is_stated or _is_like_a_matrix(matrix):
+                return from_matrix(matrix, labels_of(names).values() if names else None)
+    return None
+
+
+def _is_like_a_matrix(matrix: Floats) -> bool:
+    """Tell it from an edge list that happens to have as many rows as columns."""
+    diagonal = matrix.diagonal()
+    is_symmetric = np.array_equal(matrix, matrix.T, equal_nan=True)
+    is_alike = (diagonal == diagonal[0]).all()
+    return len(matrix) > 2 and (_is_binary(matrix) or bool(is_symmetric and is_alike))
+
+
+def _is_binary(matrix: Floats) -> bool:
+    return len(matrix) > 2 and bool(np.isin(matrix, (0, 1)).all())
 
 
 def _values(block: list[Row], skip: int) -> Floats:
@@ -132,13 +105,9 @@ def _values(block: list[Row], skip: int) -> Floats:
     return matrix
 
 
-def _numeric(cells: list[str]) -> bool:
+def _are_numbers(cells: list[str]) -> bool:
     return all(_entry(cell) is not None for cell in cells)
 
 
-def _binary(cells: list[str]) -> bool:
-    return all(_entry(cell) in (0, 1) for cell in cells)
-
-
 def _entry(cell: str) -> float | None:
-    return _USUAL[cell] if cell in _USUAL else strength(cell)
+    return _USUAL[cell] if cell in _USUAL else number(cell)
