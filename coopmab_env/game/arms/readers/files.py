@@ -61,8 +61,8 @@ class _Table(NamedTuple):
 
     def rows(self) -> Iterator[Row]:
         """Yield the data. Files that were joined may repeat the header."""
-        width, may_repeat = len(self.header.cells), not all(map(is_value, self.header.cells))
-        written = [name for name in self.header.cells if name]
+        width, written = len(self.header.cells), [name for name in self.header.cells if name]
+        may_repeat = not all(map(is_value, written))
         for row in rows_of(self.text, self.separator):
             if row.line <= self.header.line or _is_comment(row):
                 continue
