@@ -1,6 +1,6 @@
 """What the paper's theory predicts for a network: its indices, and its bounds."""
 
-from coopmab_env.game.theory.bounds import (
+from coopmab_env.paper.bounds import (
     Bound,
     concentration_bound,
     incorrect_pulls_bound,
@@ -8,7 +8,7 @@ from coopmab_env.game.theory.bounds import (
     regret_upper_bound,
     suboptimal_pulls_bound,
 )
-from coopmab_env.game.theory.indices import (
+from coopmab_env.paper.indices import (
     consensus_matrix,
     graph_index,
     information_centrality,

@@ -18,9 +18,9 @@ from coopmab_env.learning.methods import chosen
 from coopmab_env.learning.methods.evolution import Evolution, as_parameters
 from coopmab_env.learning.training.first_weights import starting_point
 from coopmab_env.learning.training.session import Session
-from coopmab_env.policies.trained.index_parts import Outputs, Parameters, SeatInputs
+from coopmab_env.policies.trained.old_formats.index_parts import Outputs, Parameters, SeatInputs
 
-FOLDER = Path(__file__).parents[1] / "agents/coopmab_agents/weights"
+FOLDER = Path(__file__).parents[1] / "agents/coopmab_agents/ours/weights"
 GAMES = ["words", "groups", "alarm"]
 HIDDEN = {
     "reward_model": "constrained",

@@ -17,7 +17,7 @@ from tests.public_names import PUBLIC
 
 PACKAGE = Path(coopmab_env.__file__).parent
 LAYERS = """
-    basics game network compiler policies environments evaluation integrations learning
+    basics game compiler policies environments evaluation paper network integrations learning
     benchmarl_task __init__ authoring cli __main__
 """.split()  # noqa: SIM905
 

@@ -7,7 +7,7 @@ from coopmab_env.learning import NetworkPolicy
 
 
 def shipped(game):
-    return NetworkPolicy(files("coopmab_agents") / "weights" / f"{game}.npz")
+    return NetworkPolicy(files("coopmab_agents.ours") / "weights" / f"{game}.npz")
 
 
 DATA = Path(__file__).parent / "data"  # files of released formats: never regenerate them

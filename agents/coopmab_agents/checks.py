@@ -1,7 +1,6 @@
 """What several agents ask of the rules and of their settings."""
 
 import dataclasses
-from collections.abc import Callable
 from typing import Any, ClassVar
 
 from coopmab_env import Rules
@@ -30,8 +29,8 @@ def need_visible_rewards(agent: object, rules: Rules) -> None:
     """Refuse rules under which an agent cannot tell what it was paid."""
     if rules.collisions and rules.sensing and not rules.collision_flag:
         raise ValueError(
-            "Selfish learns from its rewards, which an observation does not show with sensing "
-            "but no collision flag; set sensing to false, or collision_flag to true"
+            f"{type(agent).__name__} learns from its rewards, which an observation does not show "
+            "with sensing but no collision flag; set sensing to false, or collision_flag to true"
         )
 
 
@@ -42,19 +41,8 @@ def checked_eta(eta: float) -> float:
     return float(eta)
 
 
-class CheckedAgent(FormulaAgent):
-    """An agent that refuses the rules which any of its `_checks` refuses."""
-
-    _checks: ClassVar[tuple[Callable[[Any, Rules], None], ...]] = ()
-
-    def reset(self, rules: Rules, seed: int | None = None) -> None:
-        for check in self._checks:
-            check(self, rules)
-        super().reset(rules, seed)
-
-
 @dataclasses.dataclass
-class TunedAgent(CheckedAgent):
+class TunedAgent(FormulaAgent):
     """One whose settings are flags, or numbers of at least 0. Its `_shares` are at most 1."""
 
     _shares: ClassVar[tuple[str, ...]] = ()
@@ -67,3 +55,15 @@ class TunedAgent(CheckedAgent):
                 setattr(self, name, checked_number(name, value, 0, most))
             elif value not in (False, True):
                 raise ValueError(f"{name} must be true or false, got {value!r}")
+
+
+class Averager(TunedAgent):
+    """It writes 2 N numbers, and builds each message on the answer to its last one."""
+
+    _reads_inbox = False
+
+    def check(self, rules: Rules) -> None:
+        need_no_delay(self, rules)
+
+    def needs(self, rules: Rules) -> dict[str, Any]:
+        return {"channel": "none", "message_size": 2 * rules.n_arms, "inbox": self._reads_inbox}

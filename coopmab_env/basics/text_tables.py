@@ -35,8 +35,9 @@ class Row(NamedTuple):
 
 def rows_of(text: str, separator: str) -> Iterator[Row]:
     """Yield the rows that hold anything, with stray spaces taken out of their cells."""
+    text = unicodedata.normalize("NFC", text.replace("\u200b", ""))
     for line, raw in _raw_rows(text, separator):
-        cells = [" ".join(cell.replace("\u200b", "").split()) for cell in raw]
+        cells = [" ".join(cell.split()) for cell in raw]
         while cells and not cells[-1]:
             cells.pop()
         if cells:
@@ -82,6 +83,8 @@ def header_with(names: Sequence[str], text: str) -> tuple[str, Row]:
             for _, cells in rows_of(line.removeprefix("# "), separator):  # as NumPy writes it
                 if {*map(_folded, names)} <= {*map(_folded, cells)}:
                     return separator, Row(count, cells)
+    if not text.strip():
+        raise ValueError("it is empty")
     first_rows = itertools.islice(rows_of(text, usual), 20)
     widest = max((row.cells for row in first_rows), key=len, default=[])
     missing = [name for name in names if _folded(name) not in map(_folded, widest)] or names
@@ -127,6 +130,8 @@ def labels_of(cells: Iterable[str]) -> dict[str, int | str]:
         return dict(integers)
     first: dict[object, str] = {}
     for cell in distinct:
+        if any(unicodedata.category(character) == "Cc" for character in cell):
+            raise ValueError(f"the label {cell!r} holds a control character; take it out")
         bare = unicodedata.normalize("NFKC", cell).casefold().strip(".,;'")
         if (twin := first.setdefault(integers.get(cell, bare), cell)) != cell:
             raise ValueError(

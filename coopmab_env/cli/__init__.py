@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from coopmab_env.basics.stopping import sigterm_as_ctrl_c
+from coopmab_env.basics.run_folder import sigterm_as_ctrl_c
 from coopmab_env.basics.version import __version__
 from coopmab_env.cli import (
     benchmark,

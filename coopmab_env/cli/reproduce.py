@@ -28,8 +28,13 @@ def command(
     seed: options.Seed = 0,
 ) -> None:
     """Rebuild the paper's results, and judge each claim."""
-    from coopmab_env.cli.paper.lab import Lab
-    from coopmab_env.cli.paper.reproduce import DEFAULT_RUNS, EXPERIMENTS, PAPER_RUNS, write_report
+    from coopmab_env.paper.experiments.lab import Lab
+    from coopmab_env.paper.experiments.reproduce import (
+        DEFAULT_RUNS,
+        EXPERIMENTS,
+        PAPER_RUNS,
+        write_report,
+    )
 
     if full and runs is not None:
         raise ValueError("--full sets the number of runs; give it or --runs, not both")

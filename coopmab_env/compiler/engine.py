@@ -14,7 +14,7 @@ from coopmab_env.compiler.lanes.control import groups_of_lanes, loop, when
 from coopmab_env.compiler.lanes.machine import Bundle, Function
 from coopmab_env.compiler.lanes.values import Lanes, Writing
 from coopmab_env.compiler.round import Round
-from coopmab_env.compiler.state import first_state, game_of
+from coopmab_env.compiler.state import Game, first_state, game_of
 from coopmab_env.compiler.tracing.symbols import Declined
 from coopmab_env.compiler.views import view_of, write_view
 from coopmab_env.game.dynamics.actions import Moves, as_shown
@@ -32,8 +32,7 @@ class CompiledEngine:
     def __init__(self, scenario: Scenario, draws: Draws, signal: str) -> None:
         self.scenario, shape = scenario, draws.optimum.shape
         self._width = WIDTH if shape[0] >= _FEWEST_IN_LANES else 1
-        self._game = game_of(scenario, self._width)
-        self._game.signal, self._game.n_games = SIGNALS[signal], shape[0]
+        self._game = game_of(scenario, self._width, signal=SIGNALS[signal], n_games=shape[0])
         self._state = first_state(scenario, draws, Allocator(self._width))
         self.rewards, self.regret = np.zeros(shape), np.zeros(shape)
         self.messages_sent = np.zeros(shape, np.int64)
@@ -105,7 +104,7 @@ class CompiledEngine:
         self._bind()
 
 
-def _write_step(game: Bundle, states: Bundle, moves: Bundle, results: Bundle, plays: Lanes) -> None:
+def _write_step(game: Game, states: Bundle, moves: Bundle, results: Bundle, plays: Lanes) -> None:
     """Play a round if asked to, and then fill the tables of results."""
     n_agents, width = game.n_agents, Writing.width
     for first, n_lanes in groups_of_lanes(game.n_games):
@@ -128,7 +127,7 @@ def _write_step(game: Bundle, states: Bundle, moves: Bundle, results: Bundle, pl
     moves.turn[0] += plays
 
 
-def _write_seats(game: Bundle, states: Bundle, turn: Rows, view: Bundle, out: Rows) -> None:
+def _write_seats(game: Game, states: Bundle, turn: Rows, view: Bundle, out: Rows) -> None:
     """Write what the view shows to every agent."""
     shown = scratch(out.dtype, view.size)
     for first, n_lanes in groups_of_lanes(game.n_games):

@@ -1,4 +1,16 @@
-"""The exchange of a round, in lanes: open the links, charge for them, and mix or deliver."""
+"""The exchange of a round, in lanes: open the links, charge for them, and mix or deliver.
+
+Three flags of the `Game` leave work out, and none changes a result:
+
+    flag         holds when                             and then
+    is_perfect   every link carries in every round,     no link is opened, and mixing is P x
+                 without noise
+    counts_late  is_perfect, and talk is free           messages are counted at the episode's end
+    mixes_late   is_perfect, and a program reads the    each agent mixes its own row as it observes,
+                 consensus                              with `mix_late`
+
+Only whole episodes do anything late. An environment plays one round at a time, and never does.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any

@@ -16,7 +16,7 @@ from coopmab_env.compiler.lanes.machine import Bundle, Function
 from coopmab_env.compiler.lanes.values import Lanes, where
 from coopmab_env.compiler.program_writer import ProgramWriter, settings_of
 from coopmab_env.compiler.round import Round
-from coopmab_env.compiler.state import INVALID, first_state, game_of
+from coopmab_env.compiler.state import INVALID, Game, first_state, game_of
 from coopmab_env.compiler.tracing.program import Program
 from coopmab_env.compiler.tracing.symbols import ARMS, NEIGHBOURS
 from coopmab_env.game.dynamics.block import Episodes, Tally
@@ -37,18 +37,13 @@ class CompiledPlayer:
     def __init__(self, scenario: Scenario, members: Sequence[Member], invalid: Exception) -> None:
         self.scenario, self.invalid = scenario, invalid
         self.is_exact = all(program.is_exact for program, _ in members)
-        self._game = game = game_of(scenario, WIDTH)
+        used = {name for program, _ in members for name in program.code.names}
+        self._game = game = game_of(scenario, WIDTH, used=used)
         roles: dict[object, list[Member]] = {}  # those that differ only in their numbers share code
         for program, seats in members:
             roles.setdefault((program.code, program.memory_rounds), []).append((program, seats))
             game.writers[list(seats)] = "written" in program.code.names
         self._roles = tuple(map(_role, roles.values()))
-        used = {name for program, _ in members for name in program.code.names}
-        game.estimates = bool(used & {"counts", "means"})
-        if not used & {"written", "messages", "inbox", "heard"}:
-            game.messages = game.inbox = False
-        game.mixes_late = game.is_perfect and game.consensus and game.estimates
-        game.counts_late = game.is_perfect and not game.has.talk_price
         self(Episodes(0, 0, 1), np.zeros(0, np.int64), np.ones(1, bool))  # to compile now
 
     def __call__(self, episodes: Episodes, checkpoints: Ints, stop: Array) -> Tally:
@@ -104,7 +99,7 @@ def _role(members: list[Member]) -> Bundle:
     return Bundle(n_seats=len(seats), seats=seats, programs=programs, settings=settings)
 
 
-def _write_episodes(game: Bundle, roles: Sequence[Bundle], states: Bundle, job: Bundle) -> None:
+def _write_episodes(game: Game, roles: Sequence[Bundle], states: Bundle, job: Bundle) -> None:
     """Perfect links mix as each agent observes the next round. Free ones are counted at the end."""
     for group in loop(job.n_groups):
         state = states.part(group)
@@ -163,7 +158,7 @@ def _choose(exchange: Exchange, role: Bundle, weights: Rows) -> None:
             state.tallies[INVALID] += ~is_sound.value
 
 
-def _memory(game: Bundle, role: Bundle, seat: Lanes, step: Lanes) -> dict[str, Any]:
+def _memory(game: Game, role: Bundle, seat: Lanes, step: Lanes) -> dict[str, Any]:
     """Return each cell of a seat's memory. One that reaches several rounds back is a ring."""
     view = {}
     for cell, rounds in zip(role.settings.code.cells, role.settings.memory_rounds, strict=True):

@@ -3,10 +3,26 @@
 Values that belong to the whole seat are computed in order. Each reduction is a pass over the arms
 or the neighbours, and the stores join the last of these or follow it. What a later pass needs of
 an earlier one waits in scratch memory, and no entry is stored before it has been read.
+
+For example, the formula `seat.highest(means - seat.total(means) / N)` is traced to
+
+    0  load means    varies with the arm
+    1  total of 0    a reduction over the arms
+    2  1 / N         belongs to the whole seat
+    3  0 - 2         varies with the arm
+    4  highest of 3  a reduction over the arms
+    5  store 4 as the choice
+
+This gives two passes. The first computes {0} for each arm and sums it. Then 2 is computed once. The
+second computes {0, 3} for each arm and keeps the highest, and 5 follows. Instruction 0 is done
+twice because it only reads memory. Had it been `sqrt(means)`, the first pass would have saved it,
+and the second would load it.
+
+An instruction's `varies` is a set of flags, such as `ARMS | NEIGHBOURS`.
 """
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,7 +36,13 @@ from coopmab_env.compiler.tracing.program import Place, Program
 from coopmab_env.compiler.tracing.symbols import ARMS, NEIGHBOURS
 
 _AXES = ARMS | NEIGHBOURS
-_Pass = dict[int, bool]  # the instructions that it needs, and whether it loads each or computes it
+
+
+class _Pass(NamedTuple):
+    """The instructions that one loop needs."""
+
+    computed: set[int]
+    loaded: set[int]  # from scratch memory, where an earlier pass saved them
 
 
 def settings_of(programs: Sequence[Program]) -> Bundle:
@@ -28,7 +50,8 @@ def settings_of(programs: Sequence[Program]) -> Bundle:
     constants = np.array([program.constants for program in programs])
     with np.errstate(over="ignore"):
         tables = {"float64": constants, "float32": constants.astype(np.float32)}
-    clock, first = np.array([program.clock for program in programs]), programs[0]
+    clock = np.array([program.clock for program in programs])
+    first = programs[0]
     return Bundle(**tables, clock=clock, code=first.code, memory_rounds=first.memory_rounds)
 
 
@@ -61,27 +84,45 @@ class ProgramWriter:
 
     def write(self) -> None:
         """Plan the passes, and then write them."""
-        reductions = [i for i, each in enumerate(self._code) if each.operation in REDUCTIONS]
         stores = [i for i, each in enumerate(self._code) if each.operation == "store"]
-        passes, last_passes = {}, {}
-        for index in reductions:
-            _, _, operands, varies, axis = self._code[index]
-            is_last = index == reductions[-1] and axis == ARMS
-            joining = stores if is_last and all(self._is_ready(i, index) for i in stores) else []
-            passes[index] = self._plan([*operands, *joining], varies & _AXES or axis)
-            self._done.add(index)
-        for axes in _AXES, ARMS, NEIGHBOURS:
-            if left := [i for i in stores if self._code[i].varies == axes and i not in self._done]:
-                last_passes[axes] = self._plan(left, axes & NEIGHBOURS or axes)
-
+        reductions = self._plan_reductions(stores)
+        last_passes = self._plan_stores(stores)
         for index, each in enumerate(self._code):
-            if index in passes:
-                self._reduce(index, passes[index])
-            elif not each.varies & _AXES and each.operation != "weight":
+            if index in reductions:
+                self._reduce(index, reductions[index])
+            elif not self._axes_of(index) and each.operation != "weight":
                 self._compute(index)
         for axes, plan in last_passes.items():
-            for _ in self._over(axes & NEIGHBOURS, plan):
-                list(self._over(axes & ARMS, plan))
+            for _neighbour in self._over(axes & NEIGHBOURS, plan):
+                for _arm in self._over(axes & ARMS, plan):
+                    pass  # the loops themselves write the plan, with its stores
+
+    def _axes_of(self, index: int) -> int:
+        """Return which of `ARMS` and `NEIGHBOURS` an instruction varies with."""
+        return int(self._code[index].varies & _AXES)
+
+    def _plan_reductions(self, stores: list[int]) -> dict[int, _Pass]:
+        """Plan a pass for each reduction. The last takes the stores along, if all are ready."""
+        reductions = [i for i, each in enumerate(self._code) if each.operation in REDUCTIONS]
+        passes = {}
+        for index in reductions:
+            wanted = list(self._code[index].operands)
+            swept_axis = self._code[index].detail
+            is_last = index == reductions[-1] and swept_axis == ARMS
+            if is_last and all(self._is_ready(store, index) for store in stores):
+                wanted += stores
+            passes[index] = self._plan(wanted, outer_axis=self._axes_of(index) or swept_axis)
+            self._done.add(index)
+        return passes
+
+    def _plan_stores(self, stores: list[int]) -> dict[int, _Pass]:
+        """Plan a pass for the stores that are left, for each set of axes that they vary with."""
+        passes = {}
+        for axes in _AXES, ARMS, NEIGHBOURS:
+            left = [i for i in stores if self._code[i].varies == axes and i not in self._done]
+            if left:
+                passes[axes] = self._plan(left, outer_axis=ARMS if axes == ARMS else NEIGHBOURS)
+        return passes
 
     def _is_ready(self, store: int, reduction: int) -> bool:
         """Whether a store needs no pass of its own after the last reduction over the arms."""
@@ -90,19 +131,23 @@ class ProgramWriter:
 
     def _plan(self, wanted: Sequence[int], outer_axis: int) -> _Pass:
         """Find what a pass computes, and what it loads from an earlier one."""
-        plan, waiting = _Pass(), list(wanted)
+        plan = _Pass(computed=set(), loaded=set())
+        waiting = list(wanted)
         while waiting:
-            each = self._code[index := waiting.pop()]
-            if not each.varies & _AXES or index in plan:
+            index = waiting.pop()
+            each = self._code[index]
+            if not self._axes_of(index) or index in plan.computed or index in plan.loaded:
                 continue
-            plan[index] = index in self._done and bool(each.operands)
-            if not plan[index]:
+            if index in self._done and each.operands:
+                plan.loaded.add(index)
+                if index not in self._saved:
+                    shape = [self._lengths[a] for a in (NEIGHBOURS, ARMS) if each.varies & a]
+                    self._saved[index] = scratch(each.dtype, *shape)
+            else:
+                plan.computed.add(index)
                 waiting += each.operands
-            elif index not in self._saved:
-                shape = [self._lengths[a] for a in (NEIGHBOURS, ARMS) if each.varies & a]
-                self._saved[index] = scratch(each.dtype, *shape)
         # The rest are computed only within the outer loop, which may run zero times.
-        self._done |= {index for index in plan if self._code[index].varies & outer_axis}
+        self._done |= {index for index in plan.computed if self._axes_of(index) & outer_axis}
         return plan
 
     def _reduce(self, index: int, plan: _Pass) -> None:
@@ -122,14 +167,14 @@ class ProgramWriter:
             return
         for position in loop(self._lengths[axis]):
             self._positions[axis] = position
-            closed = _AXES & ~sum(self._positions)
-            for index in sorted(plan):
-                varies = self._code[index].varies
-                if varies & axis and not varies & closed:
-                    if plan[index]:
-                        self._values[index] = self._saved[index][self._saved_index(index)]
-                    else:
-                        self._compute(index)
+            open_axes = sum(self._positions)
+            for index in sorted(plan.computed | plan.loaded):
+                axes = self._axes_of(index)
+                belongs_here = axes & axis and axes & open_axes == axes
+                if belongs_here and index in plan.loaded:
+                    self._values[index] = self._saved[index][self._saved_index(index)]
+                elif belongs_here:
+                    self._compute(index)
             yield position
             del self._positions[axis]
 

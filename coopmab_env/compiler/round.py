@@ -16,7 +16,7 @@ from coopmab_env.compiler.lanes.arrays import Rows, gather, gather_fours, joined
 from coopmab_env.compiler.lanes.control import Variable, loop, when
 from coopmab_env.compiler.lanes.machine import Bundle
 from coopmab_env.compiler.lanes.values import Lanes, Operand, Writing, constant, where
-from coopmab_env.compiler.state import COLLIDED, OPTIMAL, SLEPT
+from coopmab_env.compiler.state import COLLIDED, OPTIMAL, SLEPT, Game
 from coopmab_env.game.dynamics import payoffs
 from coopmab_env.game.problem.rules import LEAST_COUNT
 
@@ -31,7 +31,7 @@ class Round:
         estimates: `[M, 2 N]`. They are the newest state, or with delay the sum of all that wait.
     """
 
-    def __init__(self, game: Bundle, state: Bundle, step: Lanes, turn: Lanes) -> None:
+    def __init__(self, game: Game, state: Bundle, step: Lanes, turn: Lanes) -> None:
         self.game, self.state, self.step = game, state, step
         ring, delay = (state.waiting, game.delay) if game.has.delay else (state.estimates, 0)
         self.slot = turn % (delay + 1)

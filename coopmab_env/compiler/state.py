@@ -1,6 +1,7 @@
 """What the compiled round is given: the scenario, and the episodes in lanes."""
 
-from typing import Any
+from collections.abc import Set
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -21,13 +22,72 @@ _OPTIONAL = ["groups", "vocabulary", "switch_rate", "delay"]  # numbers whose de
 _OPTIONAL += ["link_failure", "message_noise", "mix_every", "talk_price"]
 
 
-def game_of(scenario: Scenario, width: int) -> Bundle:
+Number: TypeAlias = Any  # a Python number, which is `Lanes` while the code is written
+Table: TypeAlias = Any  # a NumPy array, which is `Rows` while the code is written
+
+
+class Game(Bundle):
+    """A scenario as the compiled round reads it.
+
+    Its numbers and tables are data, so a sweep compiles once. Its texts and flags decide which code
+    is written, so a field that is off costs nothing. Each name in `_OPTIONAL` is a number here too.
+    """
+
+    has: Bundle  # a flag for each of `_OPTIONAL` and for "activity": whether it is on
+    family: str  # of the arms
+    reward_model: str
+    dtype: str
+    signal: Any  # the reward to compute, or None
+    shuffled: bool  # whether a switch deals the fixed means anew
+    collisions: bool
+    sensing: bool
+    collision_flag: bool
+    biased: bool
+    consensus: bool
+    estimates: bool  # whether anyone reads the counts or the means
+    messages: bool  # whether anyone writes or reads them
+    inbox: bool
+    chosen_talk: bool
+    is_perfect: bool  # `exchange` describes these three
+    mixes_late: bool
+    counts_late: bool
+
+    n_games: Number  # that an environment steps
+    n_agents: Number
+    n_arms: Number
+    n_edges: Number
+    row_size: Number  # of an agent's estimates
+    inbox_rows: Number
+    message_size: Number
+    message_width: Number
+    sigma: Number
+    spread: Number  # of the rewards' noise
+    prior: tuple[Number, Number]
+
+    fixed_means: Table  # [N], or empty
+    rewards: Table  # the recorded rewards of all arms, one arm after another
+    starts: Table  # [N + 1] where each arm's rewards start
+    activity: Table  # [M]
+    writers: Table  # [M] who writes, and so pays for, a message
+    edges: Table  # the edge of each directed link
+    quantiles: Table  # of the normal distribution
+    links: Bundle  # each agent's links: starts, senders and weights
+    mixing: Bundle  # P, in the same form
+    sorting: Bundle
+
+
+def game_of(
+    scenario: Scenario,
+    width: int,
+    *,
+    signal: Any = None,
+    n_games: int = 0,
+    used: Set[str] | None = None,
+) -> Game:
     """Return a scenario as the round reads it, or decline a field that is not declared as compiled.
 
-    In the function that writes the code, the bundle's numbers arrive as `Lanes` and its arrays as
-    `Rows`. They are data, so a sweep compiles once. Its texts and flags arrive as they are, and
-    decide which code is written, so a field that is off costs nothing. Callers may set the flags
-    from `estimates` to `signal` before they compile.
+    An environment gives its `signal` and `n_games`. A player of whole episodes instead gives the
+    names of the arrays that its programs have `used`, and the rest is then left out.
     """
     if field := unsupported(scenario, "compiled"):
         raise Declined(f"it does not cover {field}")
@@ -40,7 +100,12 @@ def game_of(scenario: Scenario, width: int) -> Bundle:
     starts = np.r_[0, scenario.topology.degrees.cumsum()]
     changed = changed_fields(scenario)
     is_sound = not scenario.link_failure and not scenario.message_noise
-    return Bundle(
+    is_perfect = is_sound and scenario.talk == "always" and scenario.mix_every == 1
+    has_consensus = scenario.channel == "consensus"
+    uses_estimates = used is None or bool(used & {"counts", "means"})
+    uses_messages = used is None or bool(used & {"written", "messages", "inbox", "heard"})
+    may_be_late = is_perfect and used is not None
+    return Game(
         has=Bundle(**{name: name in changed for name in (*_OPTIONAL, "activity")}),
         **{name: getattr(scenario, name) for name in (*_OPTIONAL, "message_size", "dtype")},
         family=type(arms).__name__,
@@ -50,18 +115,19 @@ def game_of(scenario: Scenario, width: int) -> Bundle:
         sensing=scenario.sensing or not rules.collisions,
         collision_flag=scenario.collision_flag or not rules.collisions,
         biased=rules.private_means,
-        consensus=scenario.channel == "consensus",
-        messages=scenario.message_size > 0,
-        inbox=scenario.inbox,
+        consensus=has_consensus,
+        estimates=uses_estimates,
+        messages=uses_messages and scenario.message_size > 0,
+        inbox=uses_messages and scenario.inbox,
         chosen_talk=scenario.talk == "chosen",
-        is_perfect=is_sound and scenario.talk == "always" and scenario.mix_every == 1,
-        estimates=True,  # whether anyone reads them
-        mixes_late=False,  # as each agent observes, and not at the round's end
-        counts_late=False,  # the messages, once at the episode's end
-        signal=None,  # the reward to compute, if any
+        is_perfect=is_perfect,
+        mixes_late=may_be_late and has_consensus and uses_estimates,
+        counts_late=may_be_late and not scenario.talk_price,
+        signal=signal,
+        n_games=n_games,
         n_agents=scenario.n_agents,
         n_arms=scenario.n_arms,
-        row_size=2 * scenario.n_arms,  # of an agent's estimates
+        row_size=2 * scenario.n_arms,
         n_edges=len(edges) // 2,
         inbox_rows=rules.layout.inbox_rows,
         message_width=rules.layout.message_width,
@@ -72,9 +138,9 @@ def game_of(scenario: Scenario, width: int) -> Bundle:
         rewards=getattr(arms, "rewards", np.zeros(0)),
         starts=getattr(arms, "starts", np.zeros(0)).astype(float),
         activity=np.full(scenario.n_agents, scenario.activity, float),
-        writers=np.ones(scenario.n_agents, bool),  # who writes, and so pays for, a message
+        writers=np.ones(scenario.n_agents, bool),
         links=Bundle(starts=starts, senders=senders, weights=scenario.edge_weights[edges]),
-        edges=edges,  # of each link
+        edges=edges,
         mixing=_mixing(scenario.mixing, may_fuse=scenario.kappa is None),
         sorting=_sorting(scenario.n_arms),
         quantiles=chance.quantile_table().ravel(),

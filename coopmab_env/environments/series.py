@@ -52,11 +52,19 @@ class Seeds:
 class GameSeries:
     """`n_envs` games. From episode e on, game g plays episodes e + g, e + g + n_envs, and so on.
 
+    Each game is in one of three states. `play` moves it on when the round is its last, and
+    `restart` sets it playing again.
+
+        state      meaning                                          in `over`  in `finished`
+        playing    its episode has rounds left                      no         no
+        cut short  `stagger` ended its first episode early          yes        no
+        finished   its episode has just reached the horizon         yes        yes
+
     Attributes:
         rounds: Those played since the last `reset`.
-        over: The games whose episode has ended, which must `restart` before they count again.
-        finished: Those of them that played it to the horizon, and were not cut short by `stagger`.
-        last_episode_regret: In each game's last whole episode.
+        over: The games that must `restart` before they count again.
+        finished: The games whose whole episode ended in the latest round.
+        last_episode_regret: `[n_envs, M]`, in each game's last whole episode.
         has_finished: Whether there has been such an episode yet, in the same shape.
     """
 
@@ -69,8 +77,10 @@ class GameSeries:
         features: Form = False,
         stagger: bool = False,
     ) -> None:
-        self.scenario, self.n_envs = scenario, whole("n_envs", n_envs, 1)
-        self.signal, self.features = choice("signal", signal, SIGNALS), checked_form(features)
+        self.scenario = scenario
+        self.n_envs = whole("n_envs", n_envs, 1)
+        self.signal = choice("signal", signal, SIGNALS)
+        self.features = checked_form(features)
         self._shape = self.n_envs, scenario.n_agents, *shape_of(self.features, scenario.rules)
         self.stagger = flag("stagger", stagger)
         self._engine_name = choice("engine", engine, ["auto", "batched", "compiled"])
@@ -78,7 +88,8 @@ class GameSeries:
         check_form(self.features, scenario.rules, self.n_envs * scenario.n_agents)
         check_precision(scenario)
         self._seed_offset = 0
-        self.seeds, self.rounds = Seeds(), 0
+        self.seeds = Seeds()
+        self.rounds = 0
         self.last_episode_regret = np.zeros((self.n_envs, scenario.n_agents))
         self.has_finished: Bools = np.zeros(self.last_episode_regret.shape, bool)
         self._names = agent_names(scenario.n_agents)
@@ -113,7 +124,8 @@ class GameSeries:
         """Start every game afresh."""
         seed, first = self.seeds.take(self.n_envs, seed, episode)
         self._seed = seed + self._seed_offset
-        self._firsts, self._dealt = np.full(self.n_envs, first), {}
+        self._firsts = np.full(self.n_envs, first)  # game g plays episode `_firsts[g] + g`
+        self._dealt = {}
         self._shown_means = None
         fresh = draw_episodes(self.scenario, self._seed, first, self.n_envs)
         if self._engine is None:
@@ -121,11 +133,12 @@ class GameSeries:
         else:
             self._engine.restart(np.arange(self.n_envs), fresh)
         horizon = self.scenario.horizon
-        self._ends = np.full(self.n_envs, horizon)  # in rounds since this reset
+        self._last_rounds = np.full(self.n_envs, horizon)  # in rounds since this reset
         if self.stagger:
-            self._ends = -(-np.arange(1, self.n_envs + 1) * horizon // self.n_envs)
-        self._whole = self._ends == horizon
-        self.rounds, self._next_end = 0, int(self._ends.min())
+            self._last_rounds = -(-np.arange(1, self.n_envs + 1) * horizon // self.n_envs)
+        self._plays_to_horizon = self._last_rounds == horizon
+        self.rounds = 0
+        self._next_end = int(self._last_rounds.min())
         self.over = self.finished = _NO_GAMES
 
     def set_horizon(self, horizon: int) -> None:
@@ -133,8 +146,8 @@ class GameSeries:
         before, self.scenario = self.scenario.horizon, self.scenario.replace(horizon=horizon)
         if self._engine is not None:
             self._engine.scenario = self.scenario
-            self._ends += self.scenario.horizon - before
-            self._next_end = int(self._ends.min())
+            self._last_rounds += self.scenario.horizon - before
+            self._next_end = int(self._last_rounds.min())
 
     def observe(self, out: Floats | None = None) -> Floats:
         """Return what the agents see, `[n_envs, M, ...]`, in a new array or in `out`."""
@@ -169,8 +182,8 @@ class GameSeries:
         self.rounds += 1
         self.over = self.finished = _NO_GAMES
         if self.rounds >= self._next_end:
-            self.over = (self._ends == self.rounds).nonzero()[0]
-            self.finished = self.over[self._whole[self.over]]
+            self.over = (self._last_rounds == self.rounds).nonzero()[0]
+            self.finished = self.over[self._plays_to_horizon[self.over]]
             self.last_episode_regret[self.finished] = engine.regret[self.finished]
             self.has_finished[self.finished] = True
         return engine.rewards
@@ -195,9 +208,10 @@ class GameSeries:
         for first in set(self._firsts[games].tolist()):
             some = games[self._firsts[games] == first]
             self.engine.restart(some, self._episodes_from(first).of(some))
-        self._ends[games], self._whole[games] = self.rounds + self.scenario.horizon, True
-        self._next_end = int(self._ends.min())
-        self.over = self.over[self._ends[self.over] == self.rounds]
+        self._last_rounds[games] = self.rounds + self.scenario.horizon
+        self._plays_to_horizon[games] = True
+        self._next_end = int(self._last_rounds.min())
+        self.over = self.over[self._last_rounds[self.over] == self.rounds]
 
     def _episodes_from(self, first: int) -> Draws:
         """Return the `n_envs` episodes from `first` on. They are dealt once, and taken in turn."""

@@ -1,4 +1,13 @@
-"""Trained models as agents. A model's library is imported only when it acts."""
+"""Trained models as agents. A model's library is imported only when it acts.
+
+Observations `[..., D]` become a batch of B rows, one for each seat. `scores` lists what comes back.
+
+    setting                  the model is called with
+    features=True or False   [B, F] or [B, D]
+    features="by-arm"        [B, N, F]
+    hops above 0             [B / M, M, ...], and the graph's `edge_index`
+    recurrent=True           any of those, and the state that it last returned, or None
+"""
 
 import contextlib
 import dataclasses

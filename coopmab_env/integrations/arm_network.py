@@ -14,8 +14,8 @@ from coopmab_env.game.dynamics.features import (
     SeatFeatures,
 )
 from coopmab_env.policies.trained.network_policy import NetworkPolicy
-from coopmab_env.policies.trained.softmax_network import network_inputs
-from coopmab_env.policies.trained.weights import ARM_INPUTS, SHARED_INPUTS, Weights
+from coopmab_env.policies.trained.old_formats.softmax_network import network_inputs
+from coopmab_env.policies.trained.old_formats.weights import ARM_INPUTS, SHARED_INPUTS, Weights
 
 _GAIN = 5.0  # on the scores, so that Adam's steps can make a policy sharp in time
 _CRITIC_UNITS = 8  # for each arm

@@ -21,7 +21,11 @@ def carried(call: Callable[..., Any], inputs: list[Any], memory: Any, starts: Bo
 
 
 def _merged(fresh: Any, older: Any, of_fewer: Any, starts: Bools) -> Any:
-    """The rows of an array lie along the axis that is shorter in the call with fewer rows."""
+    """The rows of an array lie along the axis that is shorter in the call with fewer rows.
+
+    For example, a GRU's state is `[layers, 40, hidden]` for 40 rows and `[layers, 2, hidden]` for
+    two, so its rows lie along axis 1. Those that start are taken from `fresh`.
+    """
     if isinstance(older, Mapping):
         return {key: _merged(fresh[key], older[key], of_fewer[key], starts) for key in older}
     if isinstance(older, tuple | list):

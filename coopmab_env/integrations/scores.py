@@ -1,4 +1,18 @@
-"""From a model's scores to an action, by the highest score or by a draw."""
+"""From a model's scores to an action, by the highest score or by a draw.
+
+These are all the shapes that a model may return for one seat. N is the number of arms, and C that
+of the message's entries for each arm. `flat_size` and `n_choices` are in `encodings`.
+
+    inputs   scores         read by  as
+    flat     [flat_size]    _parts   the arms' scores, any message or words' scores, any talk
+    flat     [n_choices]    _joint   a score for each combination of arm, words and talk
+    by arm   [N], [N, 1]    by_arm   the arms' scores, with no message
+    by arm   [N, 1 + C]     by_arm   each arm's score, and its part of the message
+    by arm   [N, 2 + C]     by_arm   the same, and a column whose mean is the log odds of talking
+    by arm   one axis       flat     as for flat inputs
+
+Where words make the first two sizes equal, the scores are refused.
+"""
 
 from typing import Any, NamedTuple
 

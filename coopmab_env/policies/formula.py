@@ -39,8 +39,12 @@ class FormulaAgent:
         """Return an arm per seat, or a dict with "arm", and "talk" per seat or a "message"."""
         raise NotImplementedError(f"{type(self).__name__} must define choose(seat)")
 
+    def check(self, rules: Rules) -> None:
+        """Raise ValueError if the agent cannot play under these rules. By default it plays any."""
+
     def reset(self, rules: Rules, seed: int | None = None) -> None:
         """Prepare for a new episode, or a batch of them. Refuse rules that lack what it `needs`."""
+        self.check(rules)
         require_needs(self, rules)
         self._rules, self._rng = rules, np.random.default_rng(seed)
         self._memory: dict[bytes, dict[str, Any]] = {}
@@ -75,7 +79,7 @@ def formula_of(agent: object) -> Formula:
         if "reset" in vars(parent) and not parent.__module__.startswith(SHIPPED):
             raise Declined(
                 f"{parent.__name__} has a reset of its own, which could vary the formula from one "
-                "block to the next; self.rules, seat.uniform and seat.keep compile"
+                "block to the next; self.rules, check(rules), seat.uniform and seat.keep compile"
             )
     return functools.partial(_decide, agent)
 

@@ -5,7 +5,7 @@ from collections.abc import Container
 
 from coopmab_env.game.problem.rules import Rules
 from coopmab_env.game.problem.scenario_files import load_scenario
-from coopmab_env.policies.trained.index_estimates import takes_ranks
+from coopmab_env.policies.trained.old_formats.index_estimates import takes_ranks
 
 SILENT_CLAIMS = (
     "claim-ucb:listens=false,bonus=0.6,taper=0.14,weight=0.34,margin=0.16,penalty=6.5,fade=0.07,"

@@ -8,7 +8,7 @@ from coopmab_env import batched_env, compare, evaluate, record
 from coopmab_env.learning import NetworkPolicy
 from coopmab_env.learning.methods.evolution import as_parameters
 from coopmab_env.learning.training.first_weights import starting_point
-from coopmab_env.policies.trained.weights import IndexWeights
+from coopmab_env.policies.trained.old_formats.weights import IndexWeights
 from tests.playing import small
 
 

@@ -7,7 +7,7 @@ import pytest
 from scipy import optimize, special
 
 from coopmab_agents import DDUCB, DPE2, GossipUCB, RhoRand, Selfish, UCBNetwork
-from coopmab_agents.upper_bounds import upper_bound
+from coopmab_agents.published.upper_bounds import upper_bound
 from coopmab_env import (
     Bernoulli,
     Gaussian,

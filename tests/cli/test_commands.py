@@ -1,6 +1,4 @@
 import json
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -9,7 +7,7 @@ from PIL import Image
 from coopmab_env import Bernoulli, Gaussian, Scenario, evaluate, load_result
 from coopmab_env.basics.run_folder import RunFolder
 from coopmab_env.evaluation.tuning import TUNING_SEEDS
-from tests.commands import COOPMAB, heed_ctrl_c, regret_in
+from tests.commands import regret_in
 
 QUICK = ["--runs=8", "--horizon=20"]
 MINE = """
@@ -274,18 +272,6 @@ def test_commands_say_what_they_read(coopmab):
 
 def test_rollout_gives_an_agent_the_form_that_it_needs(coopmab):
     assert "Live links: " in coopmab("rollout", "--agent=talk-on-news", "--horizon=10").out
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="it needs POSIX signals")
-def test_ctrl_c_during_start_up_prints_no_traceback(tmp_path):
-    (tmp_path / "pettingzoo.py").write_text("import signal; signal.raise_signal(signal.SIGINT)")
-    how = {"cwd": tmp_path, "capture_output": True, "text": True, "preexec_fn": heed_ctrl_c}
-    done = subprocess.run([*COOPMAB, "list"], **how)
-    assert (done.returncode, done.stderr) == (130, "")
-    assert (
-        "KeyboardInterrupt"
-        in subprocess.run([COOPMAB[0], "-c", "import coopmab_env"], **how).stderr
-    )
 
 
 def test_a_comparison_prints_one_table_unless_asked_for_details(coopmab):

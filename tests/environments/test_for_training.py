@@ -7,8 +7,7 @@ import pytest
 
 from coopmab_env import Empirical, Gaussian, Scenario, evaluate, load_scenario, parallel_env, record
 from coopmab_env.learning import SingleSeatEnv, vector_env
-from tests.game.tensors.test_game import on_any
-from tests.integrations.test_scoring import NumpyPolicy, constant
+from tests.libraries import NumpyPolicy, constant, on_any
 
 pytestmark = pytest.mark.usefixtures("in_numpy")
 

@@ -1,8 +1,5 @@
 """Scoring a user's network: rows by arm, sampling, and the compiled games against NumPy's."""
 
-import dataclasses
-from typing import Any
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -11,30 +8,16 @@ from coopmab_agents import NoChannel, WithConsensus
 from coopmab_env import compare, evaluate, load_scenario, record
 from coopmab_env.evaluation.engines import NetworkPlayer, choose_engine
 from coopmab_env.game.dynamics.encodings import flat_size
-from coopmab_env.integrations.adapters import _ScoringAdapter
 from coopmab_env.learning import TorchPolicy, arm_columns, vector_env
 from coopmab_env.policies.team import PolicyError, Team
+from tests.libraries import NumpyPolicy, constant
 from tests.playing import PLAIN, assert_identical, mostly_slow, random_scenario, small
 
 WORDS = small(channel="none", message_size=1, vocabulary=6, inbox=True)
 
 
-@dataclasses.dataclass
-class NumpyPolicy(_ScoringAdapter):
-    """The adapters' shared work, without their libraries."""
-
-    function: Any
-
-    def _call(self, inputs, state):
-        return self.function(*inputs, *state)
-
-
 def ucb(rows):
     return rows[..., 0] + 2 * rows[..., 1] + 0.01 * rows[..., 7]
-
-
-def constant(scores):
-    return lambda rows: np.broadcast_to(scores, (len(rows), *np.shape(scores))) * 1.0
 
 
 @pytest.mark.parametrize("seed", mostly_slow(range(40), 3))

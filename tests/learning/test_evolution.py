@@ -25,7 +25,7 @@ from coopmab_env.learning.methods.evolution import N_WEIGHTS, as_parameters, sho
 from coopmab_env.learning.training.first_weights import starting_point
 from coopmab_env.learning.training.population import Population
 from coopmab_env.policies.registry import load_policy
-from coopmab_env.policies.trained.weights import IndexWeights
+from coopmab_env.policies.trained.old_formats.weights import IndexWeights
 from tests.commands import COOPMAB, heed_ctrl_c, wait_until
 from tests.playing import mostly_slow, random_scenario, small
 

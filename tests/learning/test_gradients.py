@@ -10,8 +10,8 @@ from coopmab_env import Gaussian, batched_env, compare, evaluate, load_scenario
 from coopmab_env.game.dynamics.seat import Seat
 from coopmab_env.learning import train
 from coopmab_env.learning.methods.gradients import Gradients, beyond_talkers
-from coopmab_env.policies.trained.talker import Talker
-from coopmab_env.policies.trained.talker_parts import Algebra
+from coopmab_env.policies.trained.old_formats.talker import Talker
+from coopmab_env.policies.trained.old_formats.talker_parts import Algebra
 from tests.playing import assert_identical, mostly_slow
 from tests.trained import shipped
 

@@ -8,7 +8,7 @@ import pytest
 from coopmab_env import compare, evaluate, load_scenario
 from coopmab_env.learning import NetworkPolicy
 from coopmab_env.policies.registry import split_settings
-from coopmab_env.policies.trained.weights import Weights
+from coopmab_env.policies.trained.old_formats.weights import Weights
 from tests.playing import assert_identical, small
 from tests.trained import DATA, POLICY, shipped
 

@@ -70,11 +70,10 @@ def the_step_api():
                 for k, name in enumerate(env.agents)
             }
             seen, rewards, _, _, infos = env.step(actions)
-        counts, means, last_arm, sample, collided, step, rank, heard = env.rules.layout.unpack(
-            seen["agent_4"]
-        )
+        own = env.rules.layout.unpack(seen["agent_4"])
         info = [infos["agent_4"][key] for key in ("regret", "messages_sent", "last_episode_regret")]
-        rows.append([*counts, *means, *last_arm, sample, collided, step, rank, *heard, *info])
+        singles = own.last_sample, own.collided, own.step, own.rank
+        rows.append([*own.counts, *own.means, *own.last_arm, *singles, *own.messages, *info])
         rows.append([*rewards.values(), *env.state()[:12]])
     return rows
 

@@ -153,8 +153,21 @@ def gather(table: Rows, places: Lanes) -> Lanes:
 
 
 def gather_fours(table: Rows, starts: Any) -> list[Lanes]:
-    """Return the four entries of a flat table from each lane's start on, loaded four at once."""
-    builder, four = Writing.builder, ir.VectorType(kind_of(table.dtype, False), 4).as_pointer()
+    """Return the four entries of a flat table from each lane's start on, loaded four at once.
+
+    Each lane loads its own row, and two rounds of shuffles turn the rows into columns. With the
+    four lanes a to d:
+
+        loaded         single entries swapped   pairs swapped
+        a0 a1 a2 a3    a0 b0 a2 b2              a0 b0 c0 d0
+        b0 b1 b2 b3    a1 b1 a3 b3              a1 b1 c1 d1
+        c0 c1 c2 c3    c0 d0 c2 d2              a2 b2 c2 d2
+        d0 d1 d2 d3    c1 d1 c3 d3              a3 b3 c3 d3
+
+    With eight lanes, the rows of e to h are first joined to those of a to d, side by side.
+    """
+    builder = Writing.builder
+    four = ir.VectorType(kind_of(table.dtype, False), 4).as_pointer()
     addresses = [table.address(starts[lane]) for lane in range(Writing.width)]
     parts = [builder.load(builder.bitcast(address, four), align=1) for address in addresses]
     if Writing.width == 1:

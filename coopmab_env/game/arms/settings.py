@@ -54,13 +54,6 @@ def prior_of(arms: ArmFamily) -> tuple[float, float]:
     return float(np.mean(means)), float(np.std(means))
 
 
-def arms_format(settings: Mapping[str, Any]) -> int:
-    """Return the first format of scenario files that can hold these arms."""
-    if settings["family"] == "empirical":
-        return 4
-    return 2 if "shuffle" in settings else 1
-
-
 def arms_to_settings(arms: ArmFamily) -> dict[str, Any]:
     """Return the family's name and the arguments that rebuild it."""
     values = {name: getattr(arms, name, None) for name in inspect.signature(type(arms)).parameters}

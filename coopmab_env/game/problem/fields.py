@@ -14,7 +14,6 @@ class Declaration(NamedTuple):
     """All that is said of a field. One that says nothing is supported at its default alone."""
 
     check: Check = lambda name, value, scenario: value
-    file_format: int = 0  # the first that has it. Only format 1's are written at their defaults
     to_file: Callable[[Any], Any] = lambda value: value
     compiled: Support = False
     tensors: Support = False

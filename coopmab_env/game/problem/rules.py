@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +14,10 @@ from coopmab_env.basics.arrays import Floats, Ints, as_array
 LEAST_COUNT = float.fromhex("0x1.197999p-40")
 
 
-class _Eight(NamedTuple):
+@dataclasses.dataclass(eq=False, slots=True)
+class Fields:
+    """Named views into observations `[..., D]`. A field that the scenario lacks is empty."""
+
     counts: Floats  # [..., N] n-hat: estimated pulls of each arm, per agent
     means: Floats  # [..., N] mu-hat, 0 where the count is 0
     last_arm: Floats  # [..., N] one-hot, all 0 before the first round
@@ -24,35 +26,9 @@ class _Eight(NamedTuple):
     step: Floats  # [...] rounds done
     rank: Floats  # [...] the agent's index
     messages: Floats  # [..., message_width]
-
-
-class Fields(_Eight):
-    """Named views into observations `[..., D]`: a tuple of eight, and three more by name only.
-
-    Those three are empty where the scenario does not have them.
-    """
-
-    _origin: tuple[Floats, "Layout"]
-
-    @property
-    def unsent(self) -> Floats:
-        """`[..., N]`: the agent's pulls of each arm since it last talked."""
-        return self._view("unsent")
-
-    @property
-    def inbox(self) -> Floats:
-        """`[..., max_degree, message_width]`: what each neighbour just sent, or zeros."""
-        rows, layout = self._view("inbox"), self._origin[1]
-        return rows.reshape(*rows.shape[:-1], layout.inbox_rows, layout.message_width)
-
-    @property
-    def heard(self) -> Floats:
-        """`[..., max_degree]`: 1 for each row of the inbox that holds a message."""
-        return self._view("heard")
-
-    def _view(self, name: str) -> Floats:
-        observations, layout = self._origin
-        return observations[..., layout.places[name]]
+    unsent: Floats  # [..., N] the agent's pulls of each arm since it last talked
+    inbox: Floats  # [..., max_degree, message_width] what each neighbour just sent, or zeros
+    heard: Floats  # [..., max_degree] 1 for each row of the inbox that holds a message
 
 
 @dataclasses.dataclass(frozen=True)
@@ -119,12 +95,12 @@ class Layout:
                 f"observations must have shape [..., {self.size}], got {array.shape}; "
                 "pass the environment's raw observations, not features or a dict"
             )
-        fields = Fields._make([array[..., self.places[name]] for name in Fields._fields])
-        fields._origin = array, self
+        fields = Fields(*[array[..., place] for place in self.places.values()])
+        fields.inbox = fields.inbox.reshape(*array.shape[:-1], self.inbox_rows, self.message_width)
         return fields
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, kw_only=True)
 class Rules:
     """What every agent may know about the game. It holds no true means.
 
@@ -151,17 +127,17 @@ class Rules:
     talk_price: float = 0.0
     inbox: bool = False
     max_degree: int = 0
-    # Not a field, so that it stays out of comparisons and `asdict`, but `replace` carries it on.
-    _find_gap: dataclasses.InitVar[Callable[[], float] | None] = None
     delay: int = 0
     switch_rate: float = 0.0
     activity: float | tuple[float, ...] = 1.0
     mix_every: int = 1
     private_means: bool = False
-    _edge_index: dataclasses.InitVar[Ints | None] = None
     prior: tuple[float, float] = (0.0, 1.0)
     groups: int = 1
     message_noise: float = 0.0
+    # These are no fields, so they stay out of comparisons and `asdict`, but `replace` keeps them.
+    _find_gap: dataclasses.InitVar[Callable[[], float] | None] = None
+    _edge_index: dataclasses.InitVar[Ints | None] = None
 
     def __post_init__(
         self, _find_gap: Callable[[], float] | None, _edge_index: Ints | None

@@ -18,7 +18,6 @@ from coopmab_env.game.arms.bias import checked_bias
 from coopmab_env.game.arms.defaults import PAPER_ARMS, are_default, default_arms
 from coopmab_env.game.arms.families import ArmFamily
 from coopmab_env.game.arms.settings import (
-    arms_format,
     arms_to_settings,
     checked_arms,
     is_built_in,
@@ -34,6 +33,10 @@ from coopmab_env.game.problem.fields import by, changed_fields, declarations, de
 from coopmab_env.game.problem.rules import Layout, Rules
 
 SCENARIO_FORMAT = 4
+_ALWAYS_STATED = (  # in `settings`. The other fields are left out at their defaults
+    *("graph", "arms", "horizon", "reward_model", "channel", "message_size", "dtype"),
+    *("link_failure", "mix_every", "message_noise", "weights", "sensing"),
+)
 _ENGINES = {"compiled": True, "tensors": True}
 _BUT_UPPER_BOUNDS = _ENGINES | {"lower_bound": True}
 _ANYWHERE = _BUT_UPPER_BOUNDS | {"upper_bounds": True}
@@ -115,50 +118,47 @@ class Scenario:
         groups: The number of hidden groups, each with means of its own, that agents are dealt into.
     """
 
-    graph: Any = declared("paw", _checked_graph, 1, _graph_to_file, **_ANYWHERE)
+    graph: Any = declared("paw", _checked_graph, _graph_to_file, **_ANYWHERE)
     arms: ArmFamily = declared(
         PAPER_ARMS,
         lambda name, arms, scenario: checked_arms(arms),
-        1,
         arms_to_settings,
         **_ANYWHERE | dict.fromkeys(_ENGINES, is_built_in),
     )
-    horizon: int = declared(1000, by(whole, 1, limits.MAX_HORIZON), 1, **_ANYWHERE)
+    horizon: int = declared(1000, by(whole, 1, limits.MAX_HORIZON), **_ANYWHERE)
     reward_model: str = declared(
         "unconstrained",
         one_of("unconstrained", "constrained", "split"),
-        1,
         **dict.fromkeys(_ANYWHERE, ("constrained", "split")),
     )
     channel: str = declared(
-        "consensus", one_of("consensus", "none"), 1, **dict.fromkeys(_BUT_UPPER_BOUNDS, ("none",))
+        "consensus", one_of("consensus", "none"), **dict.fromkeys(_BUT_UPPER_BOUNDS, ("none",))
     )
-    kappa: float | None = declared(None, _checked_kappa, 1, **_ANYWHERE)
-    message_size: int = declared(0, by(whole, 0, limits.MAX_MESSAGE_SIZE), 1, **_ANYWHERE)
-    dtype: str = declared("float32", one_of("float32", "float64"), 1, **_ANYWHERE)
-    link_failure: float = declared(0.0, by(real, 0, 1), 1, **_BUT_UPPER_BOUNDS)
-    mix_every: int = declared(1, by(whole, 1, limits.MAX_HORIZON), 1, **_BUT_UPPER_BOUNDS)
-    message_noise: float = declared(0.0, by(real, 0), 1, **_BUT_UPPER_BOUNDS)
+    kappa: float | None = declared(None, _checked_kappa, **_ANYWHERE)
+    message_size: int = declared(0, by(whole, 0, limits.MAX_MESSAGE_SIZE), **_ANYWHERE)
+    dtype: str = declared("float32", one_of("float32", "float64"), **_ANYWHERE)
+    link_failure: float = declared(0.0, by(real, 0, 1), **_BUT_UPPER_BOUNDS)
+    mix_every: int = declared(1, by(whole, 1, limits.MAX_HORIZON), **_BUT_UPPER_BOUNDS)
+    message_noise: float = declared(0.0, by(real, 0), **_BUT_UPPER_BOUNDS)
     weights: Any = declared(
         "laplacian",
         _checked_weights,
-        1,
         lambda weights: weights if isinstance(weights, str) else {"edges": weights},
         **_ANYWHERE,
     )
-    sensing: bool = declared(True, by(flag), 1, **_ANYWHERE)
+    sensing: bool = declared(True, by(flag), **_ANYWHERE)
     talk: str = declared(
-        "always", one_of("always", "chosen"), 2, **dict.fromkeys(_BUT_UPPER_BOUNDS, ("chosen",))
+        "always", one_of("always", "chosen"), **dict.fromkeys(_BUT_UPPER_BOUNDS, ("chosen",))
     )
-    talk_price: float = declared(0.0, by(real, 0), 2, **_ENGINES)
-    inbox: bool = declared(False, by(flag), 2, **_ANYWHERE)
-    agent_bias: Any = declared(0.0, _checked_bias, 2, **_ENGINES)
-    collision_flag: bool = declared(True, by(flag), 2, **_ANYWHERE)
-    delay: int = declared(0, by(whole, 0, limits.MAX_DELAY), 3, **_ENGINES)
-    switch_rate: float = declared(0.0, by(real, 0, 1), 3, **_ENGINES)
-    activity: Any = declared(1.0, _checked_activity, 3, **_ENGINES)
-    vocabulary: int = declared(0, by(whole, 0, limits.MAX_MESSAGE_SIZE), 4, **_ANYWHERE)
-    groups: int = declared(1, by(whole, 1, limits.MAX_AGENTS), 4, **_ENGINES)
+    talk_price: float = declared(0.0, by(real, 0), **_ENGINES)
+    inbox: bool = declared(False, by(flag), **_ANYWHERE)
+    agent_bias: Any = declared(0.0, _checked_bias, **_ENGINES)
+    collision_flag: bool = declared(True, by(flag), **_ANYWHERE)
+    delay: int = declared(0, by(whole, 0, limits.MAX_DELAY), **_ENGINES)
+    switch_rate: float = declared(0.0, by(real, 0, 1), **_ENGINES)
+    activity: Any = declared(1.0, _checked_activity, **_ENGINES)
+    vocabulary: int = declared(0, by(whole, 0, limits.MAX_MESSAGE_SIZE), **_ANYWHERE)
+    groups: int = declared(1, by(whole, 1, limits.MAX_AGENTS), **_ENGINES)
 
     def __post_init__(self) -> None:
         for name, field in declarations(self).items():
@@ -236,18 +236,14 @@ class Scenario:
 
     def settings(self) -> dict[str, Any]:
         """Return plain data, free of other files, from which `Scenario(**settings)` is this one."""
-        changed = changed_fields(self)
+        stated = {*_ALWAYS_STATED, *changed_fields(self)}
         return {
             name: plain(field.to_file(value))
             for name, field in declarations(self).items()
-            if (value := getattr(self, name)) is not None
-            and (name in changed or field.file_format == 1)
+            if name in stated and (value := getattr(self, name)) is not None
         }
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the scenario as TOML, for `load_scenario`."""
-        settings, fields = self.settings(), declarations(self)
-        formats = [fields[name].file_format or SCENARIO_FORMAT for name in settings]
-        version = max(*formats, arms_format(settings["arms"]))  # the oldest that will do
-        text = tomli_w.dumps({"format": version, **settings}, indent=2)
+        text = tomli_w.dumps({"format": SCENARIO_FORMAT, **self.settings()}, indent=2)
         write_atomically(path, text, overwrite=overwrite)

@@ -23,11 +23,11 @@ from coopmab_env.game.problem.scenario import Scenario
 from coopmab_env.learning.training.first_weights import starting_point
 from coopmab_env.learning.training.method import Method
 from coopmab_env.learning.training.population import Players, Population, most_pairs, nested
-from coopmab_env.policies.trained import corrected_index
-from coopmab_env.policies.trained.index_estimates import takes_ranks
-from coopmab_env.policies.trained.index_parts import SHAPES, Parameters
-from coopmab_env.policies.trained.talker import talkers_needs
-from coopmab_env.policies.trained.weights import IndexWeights
+from coopmab_env.policies.trained.old_formats import corrected_index
+from coopmab_env.policies.trained.old_formats.index_estimates import takes_ranks
+from coopmab_env.policies.trained.old_formats.index_parts import SHAPES, Parameters
+from coopmab_env.policies.trained.old_formats.talker import talkers_needs
+from coopmab_env.policies.trained.old_formats.weights import IndexWeights
 
 DEFAULT_STEPS, DEFAULT_STEPS_IN_NUMPY = 500_000_000, 50_000_000
 DEFAULT_STEPS_WITH_RANKS = 250_000_000  # where the gain is large, and comes early

@@ -23,9 +23,15 @@ from coopmab_env.learning.training.method import Method
 from coopmab_env.learning.training.optimiser import Learner, Optimiser
 from coopmab_env.learning.training.population import Players, Population, most_pairs, nested
 from coopmab_env.learning.training.unrolling import Table, Unroller
-from coopmab_env.policies.trained import talker
-from coopmab_env.policies.trained.talker_parts import SHAPES, Outputs, Parameters, Rates, Slow
-from coopmab_env.policies.trained.weights import TalkerWeights
+from coopmab_env.policies.trained.old_formats import talker
+from coopmab_env.policies.trained.old_formats.talker_parts import (
+    SHAPES,
+    Outputs,
+    Parameters,
+    Rates,
+    Slow,
+)
+from coopmab_env.policies.trained.old_formats.weights import TalkerWeights
 
 DEFAULT_STEPS = 160_000_000
 _GRADIENT_SHARE = 0.12  # of the pulls; the rest tune `Slow`, and cost far less each

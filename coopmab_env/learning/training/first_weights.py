@@ -6,8 +6,8 @@ import numpy as np
 
 from coopmab_env.basics.arrays import Floats
 from coopmab_env.game.problem.rules import Rules
-from coopmab_env.policies.trained.index_estimates import takes_ranks
-from coopmab_env.policies.trained.index_parts import (
+from coopmab_env.policies.trained.old_formats.index_estimates import takes_ranks
+from coopmab_env.policies.trained.old_formats.index_parts import (
     SHAPES,
     ArmInputs,
     Constants,

@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 
 from coopmab_env.basics.checks import whole
 from coopmab_env.basics.files import PathLike, as_path, check_writable
-from coopmab_env.basics.run_folder import RunFolder
-from coopmab_env.basics.stopping import sigterm_as_ctrl_c
+from coopmab_env.basics.run_folder import RunFolder, sigterm_as_ctrl_c
 from coopmab_env.evaluation.work import Work
 from coopmab_env.game.problem.scenario import Scenario
 from coopmab_env.game.problem.scenario_files import ScenarioLike, load_scenarios
@@ -17,7 +16,7 @@ from coopmab_env.learning.methods import METHODS, Choice, chosen
 from coopmab_env.learning.training.method import Method
 from coopmab_env.learning.training.run import RECALLED_FROM, WRITES, Training
 from coopmab_env.learning.training.session import Session
-from coopmab_env.policies.trained.index_estimates import takes_ranks
+from coopmab_env.policies.trained.old_formats.index_estimates import takes_ranks
 
 MAX_SEED = 2**32 - 1
 

@@ -13,8 +13,8 @@ from coopmab_env.game.problem.scenario import Scenario
 from coopmab_env.game.tensors.game import TensorGame, tensor_game
 from coopmab_env.game.tensors.state import TensorState
 from coopmab_env.learning.training.libraries import jax, jnp
-from coopmab_env.policies.trained.talker import Talker, Thought
-from coopmab_env.policies.trained.talker_parts import Algebra, Parameters, scale_of
+from coopmab_env.policies.trained.old_formats.talker import Talker, Thought
+from coopmab_env.policies.trained.old_formats.talker_parts import Algebra, Parameters, scale_of
 
 ROUNDS = 25  # through which a gradient flows
 SEATS = 100  # in all the games of a table

@@ -4,9 +4,10 @@ from collections.abc import Callable
 
 from coopmab_env.basics.archive import ForeignFile, read_arrays, versioned
 from coopmab_env.basics.files import PathLike, as_path
-from coopmab_env.policies.trained.baseline_weights import from_baseline, is_baseline
+from coopmab_env.policies.trained.old_formats.baseline_weights import from_baseline, is_baseline
+from coopmab_env.policies.trained.old_formats.weights import IndexWeights, TalkerWeights, Weights
 from coopmab_env.policies.trained.recurrent_weights import RecurrentWeights
-from coopmab_env.policies.trained.weights import AnyWeights, IndexWeights, TalkerWeights, Weights
+from coopmab_env.policies.trained.weights import AnyWeights
 
 _FORMATS: dict[int, Callable[..., AnyWeights]] = {
     1: Weights,

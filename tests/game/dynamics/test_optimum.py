@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 from coopmab_env import Gaussian, Scenario, batched_env, evaluate
 from coopmab_env.game.dynamics.draws import draw_episodes
-from tests.game.tensors.test_game import LIBRARIES, key_of, on_any
+from tests.libraries import LIBRARIES, key_of, on_any
 from tests.playing import assert_identical
 
 GAMES = [

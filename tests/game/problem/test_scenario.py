@@ -243,7 +243,7 @@ def test_files_rules_and_captions_hold_the_field_and_the_bounds_decline_it(field
         Scenario(arms=Gaussian([1, 2], shuffle=True), horizon=5, **field),
     )
     scenario.save(tmp_path / "s.toml")
-    assert "format = 3" in (tmp_path / "s.toml").read_text()
+    assert "format = 4" in (tmp_path / "s.toml").read_text()
     assert load_scenario(tmp_path / "s.toml") == scenario and getattr(scenario.rules, name) == value
     assert f"{name} {value}" in str(compare(["greedy"], scenario, 2))
     for bound in network.regret_upper_bound, network.regret_lower_bound:

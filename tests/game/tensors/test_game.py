@@ -3,7 +3,6 @@
 import dataclasses
 import sys
 
-import array_api_compat.numpy
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -15,36 +14,19 @@ from coopmab_env.game.dynamics.draws import deal_means, draw_episodes, uniform
 from coopmab_env.game.dynamics.game import NumpyBatch
 from coopmab_env.game.dynamics.signals import SIGNALS
 from coopmab_env.game.problem.fields import changed_fields
-from coopmab_env.game.tensors.backends import Backend, Sampler
+from coopmab_env.game.tensors.backends import Backend
 from coopmab_env.game.tensors.game import TensorGame
 from coopmab_env.game.tensors.state import Noise
 from coopmab_env.learning import features, tensor_game
+from tests.libraries import LIBRARIES, NumpyBackend, key_of, on_any
 from tests.playing import random_moves, random_scenario, small
 
 SEEDS = range(40)
 
 
-LIBRARIES = [
-    pytest.param("jax", marks=pytest.mark.jax),
-    pytest.param("torch", marks=pytest.mark.trainers),
-]
-
-
 @pytest.fixture(params=LIBRARIES)
 def backend(request):
     return request.param
-
-
-def key_of(backend, seed):
-    if backend == "numpy":
-        return seed
-    if backend == "jax":
-        import jax
-
-        return jax.random.key(seed)
-    import torch
-
-    return torch.Generator().manual_seed(seed)
 
 
 def jitted(backend, function):
@@ -82,19 +64,6 @@ def references_noise(scenario, draws, step):
 def test_the_random_scenarios_cover_every_field():
     covered = {name for seed in SEEDS for name in changed_fields(random_scenario(seed))}
     assert covered == {field.name for field in dataclasses.fields(Scenario)}
-
-
-class NumpyBackend(Backend):
-    """Lets the default tests play the tensor game's rules, without JAX or PyTorch."""
-
-    xp = array_api_compat.numpy
-
-    def detached(self, tensor):
-        return tensor
-
-    def sampler(self, key, *_):
-        rng = np.random.default_rng(key)
-        return Sampler(rng.random, rng.standard_normal)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -273,11 +242,6 @@ def test_a_missing_library_gives_one_line_on_what_to_install(monkeypatch, missin
         ModuleNotFoundError, match=rf"^.*needs {missing}.*pip install '\.\[{extra}\]'.*$"
     ):
         use()
-
-
-def on_any(backend, scenario, **arguments):
-    library = NumpyBackend("numpy", None) if backend == "numpy" else Backend.of(backend, None)
-    return TensorGame(scenario, library, arguments.get("signal", "sample"))
 
 
 WORDS = small(graph="line:2", channel="none", message_size=1, vocabulary=3, inbox=True)

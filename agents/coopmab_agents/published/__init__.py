@@ -1,0 +1,1 @@
+"""Algorithms from other publications. Each file cites its own."""

@@ -1,1 +1,0 @@
-"""The paper's indices and bounds, behind `coopmab_env.network`."""
