@@ -32,6 +32,7 @@ nav:
   - The game: game.md
   - Tutorial: tutorial.md
   - How-to guides:
+      - Use the paper's system: papers-system.md
       - Train a baseline: training.md
       - Train with your own library: trainers.md
       - Write an agent: writing-agents.md

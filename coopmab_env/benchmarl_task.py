@@ -22,7 +22,7 @@ class BanditTask(PettingZooClass):  # type: ignore[misc]
 
     Unless messages hold numbers, it offers one discrete action, numbered as in `jaxmarl_env`. With
     any messages or chosen talk it offers flat, continuous ones, which BenchMARL prefers unless you
-    turn `prefer_continuous_actions` off. `TorchPolicy(experiment.policy)` plays the result.
+    turn `prefer_continuous_actions` off. `TorchPolicy` plays the `experiment.policy`.
 
     The arguments are those of `vector_env`. With `stagger`, turn BenchMARL's own evaluation off,
     which would count the first, shortened episodes.

@@ -17,6 +17,7 @@ from tests.commands import ROOT
 from tests.public_names import PUBLIC
 
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("examples/*.md"), *ROOT.glob("docs/**/*.md")])
+LONG_PAGES = "tutorial.md", "papers-system.md"
 SNIPPET = re.compile(r"(?:<!-- needs: (\w+) -->\n+)?```python\n(.*?)```", re.DOTALL)
 
 
@@ -28,7 +29,7 @@ def snippets_by_marker():
                 continue
             code = [code for needs, code in found if needs in ("", marker)]
             marks = [getattr(pytest.mark, marker)] if marker else []
-            marks += [pytest.mark.slow] if page.name == "tutorial.md" else []
+            marks += [pytest.mark.slow] if page.name in LONG_PAGES else []
             name = page.relative_to(ROOT).as_posix()
             yield pytest.param(page, code, marks=marks, id=f"{name}-{marker}")
 

@@ -139,7 +139,7 @@ def test_the_bounds_take_a_file_and_several_horizons(scenario, tmp_path):
 
 
 def test_with_drawn_means_the_upper_bound_is_the_episodes_average():
-    scenario = load_scenario("paper/example3", graph="complete:5", horizon=10**6)
+    scenario = load_scenario("paper/example3", kappa=None, horizon=10**6)
     env = batched_env(scenario, 1000)
     env.reset(seed=0)
     gaps = abs(env.arm_means[:, 0] - env.arm_means[:, 1])
