@@ -16,7 +16,9 @@ and numbers from a Gaussian. This file departs from those papers in four ways.
   speaker. So the agents share rewards in training.
 - Each rollout is used for one epoch, because a step of the game costs less than a gradient.
 
-Where rewards collide, add: --discount 0.8 --entropy 0.04 --entropy-left 0.25 --barrier 0.1
+Where rewards collide, add:
+
+    --discount 0.8 --entropy 0.04 --entropy-left 0.25 --barrier 0.1 --standout 0.05
 """
 
 import argparse
@@ -61,6 +63,7 @@ class Settings:
     entropy: float = 0.02  # the weight of the arms' entropy, at the start
     entropy_left: float = 1.0  # the share of that weight that is left at the end
     barrier: float = 0.0  # the weight of a log barrier, in the first third of the run
+    standout: float = 0.0  # the weight of a reward for favouring one arm, in the first fifth
     word_entropy: float = 0.008  # without it agents all repeat one word
     message_sd: float = 0.2  # of the noise on numbers that are sent in training
     temperature: float = 0.25  # at which the trained agent draws its arm
@@ -365,10 +368,14 @@ def ppo_loss(
     clipped = ratios.clip(1 - settings.clip, 1 + settings.clip)
     gains = torch.minimum(ratios * advantages, clipped * advantages).sum(-1)
     gains = gains + settings.entropy * settings.entropy_left**progress * entropy_of(outputs.logits)
-    barrier = outputs.logits.log_softmax(-1).mean(
-        -1
-    )  # which keeps a gradient where entropy has none
+
+    # The barrier keeps a gradient where entropy has none. The standout tips agents who collide
+    # towards favouring an arm each, and away from shunning one each, which is a local optimum.
+    log_policy = outputs.logits.log_softmax(-1)
+    barrier = log_policy.mean(-1)
+    standout = log_policy.amax(-1) + log_policy.amin(-1) - 2 * barrier
     gains = gains + settings.barrier * max(1 - 3 * progress, 0) * barrier
+    gains = gains + settings.standout * max(1 - 5 * progress, 0) * standout
     if network.game.has_words:
         gains = gains + settings.word_entropy * entropy_of(outputs.message).sum(-1)
     return ((outputs.value - returns) ** 2 - gains).mean()

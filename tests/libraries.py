@@ -17,7 +17,7 @@ LIBRARIES = [
 ]
 
 
-def key_of(backend, seed):
+def key_of(backend, seed, device=None):
     if backend == "numpy":
         return seed
     if backend == "jax":
@@ -26,7 +26,7 @@ def key_of(backend, seed):
         return jax.random.key(seed)
     import torch
 
-    return torch.Generator().manual_seed(seed)
+    return torch.Generator(device or "cpu").manual_seed(seed)
 
 
 class NumpyBackend(Backend):

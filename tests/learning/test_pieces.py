@@ -9,7 +9,7 @@ from coopmab_env.learning.methods import METHODS, chosen
 from coopmab_env.learning.methods.ippo import sum_over_listeners
 from coopmab_env.learning.training.bonus_tuning import BonusTuner, Usual
 from coopmab_env.learning.training.libraries import jax, jnp
-from coopmab_env.learning.training.losses import lambda_returns
+from coopmab_env.learning.training.losses import exploring_loss, lambda_returns
 from coopmab_env.learning.training.optimiser import Optimiser
 
 pytestmark = pytest.mark.jax
@@ -108,3 +108,15 @@ def test_a_step_does_not_depend_on_which_axis_holds_the_inputs():
 
     sizes = [np.linalg.norm(moved(each), 2) for each in (gradients, gradients.swapaxes(1, 2))]
     assert sizes[0] == pytest.approx(sizes[1], rel=0.2)
+
+
+def test_under_collisions_favouring_one_arm_is_rewarded_early_and_shunning_one_is_not():
+    rules = LINE.replace(reward_model="constrained").rules
+    weight = chosen("mappo", rules).settings.standout
+    settings = chosen("mappo:entropy=0,barrier=0", rules).settings
+    favours = jax.nn.log_softmax(jnp.array([[2.0], [0], [0], [0]]), axis=0)
+    shuns = jax.nn.log_softmax(jnp.array([[-2.0], [0], [0], [0]]), axis=0)
+    assert weight > 0
+    assert_allclose(exploring_loss(favours, settings, 0.0), -weight * (1.5 - 0.5), 1e-5)
+    assert_allclose(exploring_loss(shuns, settings, 0.1), weight / 2, 1e-5)
+    assert exploring_loss(favours, settings, 0.2) == 0

@@ -20,6 +20,7 @@ class ActorCriticSettings(NetworkSettings):
     entropy: float = setting(0.02, "the weight of the arms' entropy, at the start")
     entropy_left: float = setting(1.0, "the share of that weight that is left at the end")
     barrier: float = setting(0.0, "the weight of a log barrier, in the first third of the run")
+    standout: float = setting(0.0, "the weight of a reward for favouring one arm, early in the run")
     temperature: float = setting(0.25, "at which the trained policy draws its arm")
 
     UNDER_COLLISIONS: ClassVar[Mapping[str, Any]] = {
@@ -28,4 +29,5 @@ class ActorCriticSettings(NetworkSettings):
         "entropy": 0.04,
         "entropy_left": 0.25,
         "barrier": 0.1,
+        "standout": 0.05,
     }

@@ -42,14 +42,28 @@ def entropy_of(log_chances: Tensor) -> Tensor:
 
 
 def exploring_loss(log_chances: Tensor, settings: Any, progress: Tensor) -> Tensor:
-    """Return minus a policy's entropy and log barrier, at their weights for this stage of the run.
+    """Return minus a policy's rewards for exploring, at their weights for this stage of the run.
 
     Under collisions a policy soon learns never to leave its first arm, and then entropy has no
     gradient left. That of a log barrier (Agarwal et al., 2021) stays, so it goes on trying others.
     """
     entropy = settings.entropy * settings.entropy_left**progress * entropy_of(log_chances)
     barrier = settings.barrier * jnp.maximum(1 - 3 * progress, 0) * log_chances.mean(axis=-2)
-    return -(entropy + barrier).mean()
+    reward = entropy + barrier
+    if settings.standout:
+        reward += settings.standout * jnp.maximum(1 - 5 * progress, 0) * standout_of(log_chances)
+    return -reward.mean()
+
+
+def standout_of(log_chances: Tensor) -> Tensor:
+    """Return how much further the likeliest arm lies from the average than the least likely does.
+
+    Agents who collide can part in two ways: each favours an arm of its own, or each shuns one. The
+    second is hardly better than chance, but once begun it is a local optimum. A small reward for
+    this quantity tips a team towards the first. It does not say which arm to favour.
+    """
+    average = log_chances.mean(axis=-2)
+    return (log_chances.max(axis=-2) - average) - (average - log_chances.min(axis=-2))
 
 
 def word_penalty(design: Design, message: Tensor, progress: Tensor) -> Tensor:
