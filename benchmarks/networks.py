@@ -1,7 +1,7 @@
 """How fast a user's own network is fed and scored, as ratios within one run. It needs PyTorch.
 
 The network has one hidden layer of 64 units. Its own time is that of its calls within `evaluate`,
-without those of the fairness probe and the trial of sampling, which count against us.
+with the few of the fairness probe.
 """
 
 import argparse
@@ -17,12 +17,12 @@ RUNS = {"paper/example1": 2000, "words": 4000, "groups": 1000}
 
 
 class Timed(torch.nn.Sequential):
-    seconds = 0.0
+    seconds = 0.0  # of the class, because only copies of a network play
 
     def forward(self, inputs):
         started = time.perf_counter()
         outputs = super().forward(inputs)
-        self.seconds += time.perf_counter() - started
+        Timed.seconds += time.perf_counter() - started
         return outputs
 
 
@@ -41,11 +41,11 @@ def over_the_networks_time(game, features, runs):
     n_outputs = rules.n_arms + rules.layout.message_width
     n_outputs //= rules.n_arms if features == "by-arm" else 1
     layers = torch.nn.Linear(seen.shape[-1], 64), torch.nn.ReLU(), torch.nn.Linear(64, n_outputs)
-    policy = TorchPolicy(network := Timed(*layers), features=features, sample=False)
+    policy = TorchPolicy(Timed(*layers), features=features, sample=False)
     evaluate(policy, load_scenario(game, horizon=2), 16)  # to compile
-    network.seconds, started = 0.0, time.perf_counter()
+    Timed.seconds, started = 0.0, time.perf_counter()
     evaluate(policy, game, runs)
-    return (time.perf_counter() - started) / network.seconds
+    return (time.perf_counter() - started) / Timed.seconds
 
 
 if __name__ == "__main__":

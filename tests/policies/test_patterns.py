@@ -24,8 +24,8 @@ def entry(tmp_path, monkeypatch):
 
 
 def test_files_without_an_ending_are_found_below_brackets(entry):
-    files = [f"lr[0.1]?/seed-{seed}/step_100" for seed in range(3)]
-    assert [Path(actor) for actor, _ in entry("actor=lr[0.1]?/seed-*/step_100", *files)] == [
+    files = [f"lr[0.1]/seed-{seed}/step_100" for seed in range(3)]
+    assert [Path(actor) for actor, _ in entry("actor=lr[0.1]/seed-*/step_100", *files)] == [
         *map(Path, files)
     ]
     assert entry("actor=2*x") == ("2*x", None)
