@@ -1,77 +1,126 @@
-"""Train and score the table of docs/training.md, and draw its curves. This takes many hours.
+"""Train and score the methods of docs/training.md. All of them together take many hours.
 
     python scripts/train_table.py FOLDER [--game words] [--method belief]
 
-Stop it at any time, and repeat the command to go on. Finished runs are never trained again, and a
-folder with other settings is refused. Two commands may share a folder if their games differ.
+The runs go into the folder, and their curves and scores into the package, for the leaderboard.
+A method that the package already holds on a game is left as it is; delete its folder in
+coopmab_env/evaluation/held_runs to train it again. Stop at any time, and repeat the command to
+go on. At its end it prints the manual's table, and draws its curves.
 """
 
 import argparse
+import shutil
 from pathlib import Path
 
 from coopmab_env import compare
+from coopmab_env.basics.chance import SEED_STRIDE
 from coopmab_env.basics.drawing import panels
 from coopmab_env.basics.tables import markdown
+from coopmab_env.evaluation import held
+from coopmab_env.evaluation.reports.leaderboard import short_name
+from coopmab_env.evaluation.suites import BEST_V3, FROZEN_V3
 from coopmab_env.learning import Curve, train
 
+SEEDS = [100, 101, 102]  # keep them out of all development
 WITH_NUMBERS = ["ippo", "mappo", "dial", "belief"]
 WITH_COLLISIONS = ["ippo", "mappo", "vdn"]
-GAMES = {  # the scenario, the best hand-made team, the test episodes, and the methods that apply
-    "example1": ("paper/example1", "posterior-ucb:bonus=2.6", 2000, [*WITH_COLLISIONS, "belief"]),
-    "words": ("words", "word-ucb", 2000, [*WITH_NUMBERS, "vdn"]),
-    "groups": ("groups", "pool-ucb", 1000, WITH_NUMBERS),
-    "alarm": ("alarm", "switch-ucb", 600, WITH_NUMBERS),
-    "channel": ("suite/channel-v3", "vacancy-ucb", 1000, WITH_COLLISIONS),
-    "rare": ("suite/rare-v3", "claim-ucb", 1000, WITH_COLLISIONS),
-    "hidden": ("suite/hidden-v3", "good-enough", 200, WITH_COLLISIONS),
+METHODS = {  # that apply to each game
+    "example1": [*WITH_COLLISIONS, "belief"],
+    "words": [*WITH_NUMBERS, "vdn"],
+    "groups": WITH_NUMBERS,
+    "alarm": WITH_NUMBERS,
+    "channel": WITH_COLLISIONS,
+    "rare": WITH_COLLISIONS,
+    "hidden": WITH_COLLISIONS,
 }
-HEADER = ["game", "method", "group regret", "each seed", "hand-made", "over hand-made", "minutes"]
+RUNS_OF_HIDDEN = 200  # a network would need a quarter of an hour for the suite's 8,000
+HEADER = ["game", "method", "over hand-made", "group regret", "each seed", "minutes"]
+PICTURES = {
+    "curves": ["example1", "words"],
+    "curves-numbers": ["groups", "alarm"],
+    "curves-collisions": ["channel", "rare"],
+}
+IMAGES = Path(__file__).parents[1] / "docs" / "images"
 
 
-def trained_and_scored(game, method, folder, seeds, steps):
-    """Return one line of the table."""
-    scenario, hand_made, n_episodes, _ = GAMES[game]
-    how = {"method": method, "steps": int(steps), "resume": True, "progress": True}
-    runs = [train(scenario, seed=seed, out=folder / f"seed-{seed}", **how) for seed in seeds]
-    rows = {method: [run.policy for run in runs], "hand-made": hand_made}
-    report = compare(rows, scenario, n_episodes, reference="hand-made", resume=folder / "scores")
-    row = report[method]
-    each_seed = "; ".join(f"{result.regret.value:,.0f}" for result in row.results)
-    minutes = "; ".join(f"{run.curve[-1].seconds / 60:.1f}" for run in runs)
-    theirs = report["hand-made"].regret
-    return [f"`{game}`", f"`{method}`", row.regret, each_seed, theirs, row.ratio, minutes]
+def trial_of(game):
+    """Return the scenario, the best hand-made team, and the runs and the seed of the suite."""
+    if game == "example1":
+        return "paper/example1", "posterior-ucb:bonus=2.6", 4000, 0
+    index = [*map(short_name, FROZEN_V3)].index(game)
+    name = list(FROZEN_V3)[index]
+    runs = RUNS_OF_HIDDEN if game == "hidden" else FROZEN_V3[name][0]
+    return name, BEST_V3[name][0], runs, index * SEED_STRIDE
 
 
-def draw(folder, cells):
+def train_and_hold(game, method, folder):
+    """Train each seed, and put its curve and its score into the package."""
+    scenario, hand_made, runs, test_seed = trial_of(game)
+    how = {"method": method, "resume": True, "progress": True}
+    trainings = [train(scenario, seed=seed, out=folder / f"seed-{seed}", **how) for seed in SEEDS]
+    rows = {method: [each.policy for each in trainings], "hand-made": hand_made}
+    report = compare(
+        rows, scenario, runs, test_seed, reference="hand-made", resume=folder / "scores"
+    )
+    row, place = report[method], held.FOLDER / game / method
+    place.mkdir(parents=True, exist_ok=True)
+    for seed in SEEDS:
+        shutil.copyfile(folder / f"seed-{seed}" / "learning.csv", place / f"seed-{seed}.csv")
+    scores = held.Scores(
+        scenario=scenario,
+        method=method,
+        steps=trainings[0].curve[-1].steps,
+        runs=runs,
+        seeds=SEEDS,
+        seed_regrets=[result.regret.value for result in row.results],
+        minutes=[each.curve[-1].seconds / 60 for each in trainings],
+        regret=row.regret,
+        over_hand_made=row.ratio,
+    )
+    scores.save(place)
+
+
+def is_held(game, method):
+    return (held.FOLDER / game / method / held.SCORES_FILE).exists()
+
+
+def table_row(game, method):
+    scores = held.Scores.load(held.FOLDER / game / method)
+    each_seed = "; ".join(f"{regret:,.0f}" for regret in scores.seed_regrets)
+    minutes = f"{sum(scores.minutes) / len(scores.minutes):.0f}"
+    return [f"`{game}`", f"`{method}`", scores.over_hand_made, scores.regret, each_seed, minutes]
+
+
+def draw(games, path):
     """Draw a panel for each game."""
-    games = list(dict.fromkeys(game for game, _ in cells))
-    figure, all_axes = panels(len(games), 5, 4.6)
+    figure, all_axes = panels(len(games), 5, 5.2)
     for game, axes in zip(games, all_axes, strict=True):
-        methods = [method for each, method in cells if each == game]
-        Curve.plot_together({each: folder / game / each / "seed-*" for each in methods}, axes)
+        methods = [method for method in METHODS[game] if is_held(game, method)]
+        curves = {method: held.FOLDER / game / method / "seed-*.csv" for method in methods}
+        Curve.plot_together(curves, axes)
         axes.set_title(game)
-    figure.savefig(folder / "curves.png", dpi=110)
+    figure.savefig(path, dpi=110)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--game", action="append", choices=GAMES, help="by default all")
+    parser.add_argument("--game", action="append", choices=METHODS, help="by default all")
     parser.add_argument("--method", action="append", help="by default all that apply")
-    parser.add_argument("--steps", type=float, default=30e6)
-    parser.add_argument("--seeds", type=int, nargs="+", default=[100, 101, 102])
     flags = parser.parse_args()
-    cells = [
+    cells = [(game, method) for game, methods in METHODS.items() for method in methods]
+    wanted = [
         (game, method)
-        for game in flags.game or GAMES
-        for method in GAMES[game][-1]
-        if not flags.method or method in flags.method
+        for game, method in cells
+        if game in (flags.game or METHODS) and method in (flags.method or [method])
     ]
-    if not cells:
+    if not wanted:
         parser.error("none of those methods applies to those games")
-    table = [HEADER]
-    for game, method in cells:
-        folder = flags.folder / game / method
-        table.append(trained_and_scored(game, method, folder, flags.seeds, flags.steps))
-    draw(flags.folder, cells)
-    print(markdown(table))
+    for game, method in wanted:
+        if not is_held(game, method):
+            train_and_hold(game, method, flags.folder / game / method)
+    done = [cell for cell in cells if is_held(*cell)]
+    print(markdown([HEADER, *(table_row(*cell) for cell in done)]))
+    for name, games in PICTURES.items():
+        if set(games) <= {game for game, _ in done}:
+            draw(games, IMAGES / f"{name}.png")

@@ -24,7 +24,7 @@ Command = Callable[..., None]
 _GRID_VALUE = re.compile(r"""(?:edges=[^:]*:|\[[^\]]*\]|\([^)]*\)|"[^"]*"|'[^']*'|[^,])+""")
 AGENT_FORMS = (
     "An agent's name, a policy file, or file.py:name. Settings may follow, as in "
-    "coop-ucb2:gamma=0.3."
+    "coop-ucb2:gamma=0.3, and a label may come first, as in mine=policy.npz."
 )
 
 Source = Annotated[

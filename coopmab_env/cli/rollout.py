@@ -24,6 +24,7 @@ from coopmab_env.evaluation.reports.report_text import regret_text
 from coopmab_env.game.dynamics.actions import Moves
 from coopmab_env.game.problem.scenario import Scenario
 from coopmab_env.policies.players import per_agent
+from coopmab_env.policies.registry import split_label
 from coopmab_env.policies.rivals import agent_to_watch
 from coopmab_env.policies.team import Team
 
@@ -60,7 +61,8 @@ def command(
             if path.suffix.lower() != suffix:
                 raise ValueError(f"the rollout's file must end in {suffix}, got {path}")
             check_free(as_path(path), overwrite, "add --overwrite")
-    team = Team(agent or agent_to_watch(scenario.rules), range(scenario.n_agents))
+    label, policy = split_label(agent or agent_to_watch(scenario.rules))
+    team = Team(policy, range(scenario.n_agents), label)
     played = played_form(team, scenario)
     env = parallel_env(played, render_mode="rgb_array" if gif else "ansi")
     if png is None and episode is None and runs is None:  # which needs no room for a recording

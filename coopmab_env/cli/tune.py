@@ -13,6 +13,7 @@ from coopmab_env.evaluation import tuning
 from coopmab_env.evaluation.results.statistics import Estimate
 from coopmab_env.evaluation.work import Work
 from coopmab_env.game.problem.scenario import Scenario
+from coopmab_env.policies.registry import split_label
 
 
 @options.with_flags(options.scenario_from)
@@ -38,11 +39,13 @@ def command(
 ) -> None:
     """Find an agent's best settings, on episodes kept apart."""
     grid = by_name("setting", options.read_grid(grids or []))
+    label, agent = split_label(agent) if agent else (None, None)
     with options.connect(scheduler) as client:
         work = Work(workers, client, progress=True)
         found = tuning.search(agent, scenario, grid, runs, seed, engine, work)
     if not json:
-        print(f"{found}\nBest: --agent {printable(quoted(found.best))}")
+        best = found.best if label is None else f"{label}={found.best}"
+        print(f"{found}\nBest: --agent {printable(quoted(best))}")
         return
     row, tried = found.evaluation[found.best], found.tuning.rows
     regrets = {label: _interval(each.regret) for label, each in tried.items()}

@@ -10,6 +10,7 @@ from coopmab_env.basics.checks import choice, warn, whole
 from coopmab_env.basics.files import PathLike
 from coopmab_env.evaluation.compare import Comparison, entrant_teams, labelled
 from coopmab_env.evaluation.evaluate import Evaluation
+from coopmab_env.evaluation.held import held_scores
 from coopmab_env.evaluation.reports.leaderboard import Leaderboard, short_name
 from coopmab_env.evaluation.reports.report import Report
 from coopmab_env.evaluation.suites import (
@@ -43,7 +44,8 @@ def benchmark(
     """Play a suite's scenarios, with your entries beside its baselines.
 
     Each scenario has a seed of its own, so that their errors are independent. A scenario that an
-    entry cannot play is skipped, with a warning.
+    entry cannot play is skipped, with a warning. The oracle and the methods of `train` are not
+    played, because the suite holds their regrets.
 
     Args:
         entries: By label, or as a list. Each is whatever `compare` takes for a row, or a mapping to
@@ -73,7 +75,8 @@ def benchmark(
     }
     given = labelled(entries, range(1)) if entries else {}
     rivals = {name: baselines(name, each.rules) for name, each in every.items()}
-    theirs, ours = _names(given, rivals.values())
+    held = [scores for scores in held_scores() if scores.scenario in games]
+    theirs, ours = _names(given, rivals.values(), [scores.method for scores in held])
     own = {
         theirs[label]: _playable(theirs[label], _by_scenario(entry, list(every)), games)
         for label, entry in given.items()
@@ -89,8 +92,13 @@ def benchmark(
         reports[name] = _with_twins(comparison.run(work.part(short_name(name))), twins)
     left_out = {name: each.rules.collisions for name, each in every.items() if name not in games}
     yardsticks = [ours.get(label, label) for label in (HAND_MADE, SILENCE, ORACLE)]
-    oracle = {yardsticks[-1]: {name: FROZEN_V3[name][2] for name in games}}
-    return Leaderboard(reports, oracle, dict.fromkeys(own, yardsticks), left_out)
+    measured = {yardsticks[-1]: {name: FROZEN_V3[name][2] for name in games}}
+    trained: dict[str, dict[str, list[float]]] = {}
+    for scores in held:
+        label = ours.get(scores.method, scores.method)
+        measured.setdefault(label, {})[scores.scenario] = scores.regret
+        trained.setdefault(label, {})[scores.scenario] = scores.seed_regrets
+    return Leaderboard(reports, measured, dict.fromkeys(own, yardsticks), left_out, trained)
 
 
 class _Game(NamedTuple):
@@ -112,7 +120,7 @@ def _selected(wanted: Sequence[str] | None, names: list[str]) -> list[str]:
 
 
 def _names(
-    entries: Mapping[str, Any], ours_by_game: Collection[Mapping[str, str]]
+    entries: Mapping[str, Any], ours_by_game: Collection[Mapping[str, str]], methods: list[str]
 ) -> tuple[dict[str, str], dict[str, str]]:
     """Return the name of each entry, and the new names of the suite's rows that give way to one.
 
@@ -122,7 +130,7 @@ def _names(
     theirs, ours = dict[str, str](), {}
     for label, entry in entries.items():
         name, differs = label, any(each.get(label, entry) != entry for each in ours_by_game)
-        if label in (HAND_MADE, ORACLE) or (differs and entry == label):
+        if label in (HAND_MADE, ORACLE, *methods) or (differs and entry == label):
             ours[label] = f"{label} (suite)"
         elif differs:
             name += " (yours)"

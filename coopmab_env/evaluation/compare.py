@@ -13,7 +13,7 @@ from coopmab_env.evaluation.work import Work
 from coopmab_env.game.problem.scenario import Scenario
 from coopmab_env.game.problem.scenario_files import ScenarioLike, load_scenario
 from coopmab_env.policies.agent import same_agent
-from coopmab_env.policies.registry import load_policy
+from coopmab_env.policies.registry import load_policy, split_label
 from coopmab_env.policies.rivals import reference_agent
 from coopmab_env.policies.team import Policy, Team
 
@@ -102,7 +102,7 @@ class Comparison:
 
 
 def labelled(policies: Any, seats: range) -> Mapping[str, Entrant]:
-    """Return policies by label. Those in a list are called by their names."""
+    """Return policies by label. In a list, a policy's label is its name, unless it gives one."""
     if isinstance(policies, str) or not isinstance(policies, Mapping | Sequence) or not policies:
         raise ValueError("compare takes one or more policies, as {label: policy} or as a list")
     if isinstance(policies, Mapping):
@@ -111,8 +111,13 @@ def labelled(policies: Any, seats: range) -> Mapping[str, Entrant]:
     for policy in policies:
         if isinstance(policy, list | tuple):
             raise ValueError("a list of training seeds needs a label, as in {label: [seeds]}")
-        is_text = isinstance(policy, str | os.PathLike)
-        label = str(policy) if is_text else entrant_teams(policy, seats, None)[0].label
+        if isinstance(policy, str):
+            own_label, policy = split_label(policy)
+            label = own_label or policy
+        elif isinstance(policy, os.PathLike):
+            label = str(policy)
+        else:
+            label = entrant_teams(policy, seats, None)[0].label
         if label in by_label:
             raise ValueError(f"two policies are called {label!r}; give each once, or label them")
         by_label[label] = policy

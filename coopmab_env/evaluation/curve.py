@@ -13,6 +13,7 @@ from coopmab_env.basics.checks import whole
 from coopmab_env.basics.files import PathLike, as_path, check_free, write_atomically
 from coopmab_env.basics.tables import to_csv, to_json
 from coopmab_env.evaluation.evaluate import Evaluation
+from coopmab_env.evaluation.held import held_curves, held_methods
 from coopmab_env.evaluation.reports.report_text import scenario_line
 from coopmab_env.evaluation.results.curve_files import (
     PICTURE_FILE,
@@ -96,19 +97,23 @@ class Curve:
 
         Args:
             methods: By label, a curve, a path to its learning.csv, or a list of those. A `*` in a
-                path stands for the seeds. All must be of the same scenario.
+                path stands for the seeds. All must be of the same scenario. The name of a method,
+                such as "mappo", stands for the curves that the package has of it on that scenario.
             axes: Where to draw; by default in a new figure.
         """
         from coopmab_env.evaluation.reports.plots import learning_curves
 
-        curves = {str(label): _curves_in(given) for label, given in methods.items()}
+        named = {label: given for label, given in methods.items() if _names_method(given)}
+        curves = {label: _curves_in(methods[label]) for label in methods if label not in named}
         if not curves or not all(curves.values()):
-            raise ValueError("give each method at least one curve, as in {'mine': curve}")
+            raise ValueError("give at least one curve, and no empty list, as in {'mine': curve}")
         games = {each.game: label for label, some in curves.items() for each in some if each.game}
         if len(games) > 1:
             who = " and ".join(map(repr, dict.fromkeys(games.values())))
             raise ValueError(f"the curves of {who} are of different scenarios; draw them apart")
-        return learning_curves(curves, axes)
+        game = next(iter(games), "")  # which old files do not say
+        curves |= {label: held_curves(method, game) for label, method in named.items()}
+        return learning_curves({str(label): curves[label] for label in methods}, axes)
 
     @property
     def reference(self) -> str:
@@ -167,6 +172,11 @@ def write_curve(
         check_free(folder / name, overwrite)
     write_atomically(folder / TABLE_FILE, to_csv(data.records()), overwrite=overwrite)
     write_picture(folder / PICTURE_FILE, draw, overwrite)
+
+
+def _names_method(given: Any) -> bool:
+    """Whether this is the name of a method. A file or a folder of that name comes first."""
+    return isinstance(given, str) and given in held_methods() and not Path(given).exists()
 
 
 def _curves_in(given: Any) -> list[CurveData]:

@@ -128,6 +128,20 @@ def split_settings(text: str) -> tuple[str, dict[str, Any]]:
     return (path + match[1], parse_settings(match[2])) if match else (text, {})
 
 
+def split_label(text: str) -> tuple[str | None, str]:
+    """Return the label and the policy in `LABEL=POLICY`, or None and the whole of another text.
+
+    A path such as "lr=0.1/policy.npz" has no label, if its first file or folder exists.
+    """
+    match = re.fullmatch(r"\s*([^=:,/\\]*[^=:,/\\\s])\s*=\s*(\S.*)", text)
+    if match is None:
+        return None, text
+    first_part = re.split(r"[:/\\]", split_settings(text)[0])[0]
+    if expanded(re.sub(r"\{\w+\}", "*", first_part)):
+        return None, text
+    return match[1], match[2]
+
+
 def _leading_path(text: str) -> str:
     """Return a file that exists, or else a path to .py or .npz, such as "lr=1,b=2/*.npz"."""
     for mark in re.finditer(r"[:,]|$", text):

@@ -13,7 +13,7 @@ from coopmab_env.evaluation.reports.report_text import figure_text, mark_notes, 
 from coopmab_env.evaluation.reports.several import SeveralReports
 from coopmab_env.evaluation.results.rare_episodes import ratio_of
 from coopmab_env.evaluation.results.result import CENTRALISED, MORE_TALK, Result
-from coopmab_env.evaluation.results.rows import Row, final_regrets, seed_regrets
+from coopmab_env.evaluation.results.rows import Row, final_regrets, one_cell, seed_regrets
 from coopmab_env.evaluation.results.statistics import (
     Estimate,
     geometric_mean,
@@ -47,17 +47,19 @@ class Leaderboard(SeveralReports):
         measured: By label and scenario, regrets that were measured once, such as the oracle's.
         standings: For each of the user's entries, the rows that it is set against in words.
         left_out: The suite's scenarios that were not played, and whether each has collisions.
+        trained: For the measured rows that are methods of training, each training seed's regret.
     """
 
     reports: dict[str, Report]
     measured: Mapping[str, Mapping[str, Estimate]] = dataclasses.field(default_factory=dict)
     standings: Mapping[str, Sequence[str]] = dataclasses.field(default_factory=dict)
     left_out: Mapping[str, bool] = dataclasses.field(default_factory=dict)
+    trained: Mapping[str, Mapping[str, Sequence[float]]] = dataclasses.field(default_factory=dict)
 
     def ratios(self, label: str, over: str | None = None) -> dict[str, Estimate]:
         """Return regret over the reference's, or `over` another row's, wherever both played.
 
-        A ratio is paired by episode, unless one of the two is the oracle.
+        A ratio is paired by episode, unless one of the two rows was measured once.
         """
         if over is not None:
             over = choice("row", over, self.labels)
@@ -97,12 +99,12 @@ class Leaderboard(SeveralReports):
         """Return a record for each policy and scenario, and for each of its scores."""
         records = []
         for label in self.labels:
-            rows, marks = self._rows(label), ", ".join(self._marks(label))
+            by_seed, marks = self._seed_regrets(label), ", ".join(self._marks(label))
             for name, ratio in self._figures(label).items():
                 record = {"policy": label, "scenario": name, "ratio": ratio.value}
                 record |= {"low": ratio.low, "high": ratio.high, "marks": marks}
                 regret = self._regret(name, label).value if name in self.reports else math.nan
-                seeds = seed_regrets(rows[name]) if name in rows else ""
+                seeds = one_cell(by_seed.get(name, []))
                 records.append(record | {"regret": regret, "seed_regrets": seeds})
         return records
 
@@ -142,7 +144,17 @@ class Leaderboard(SeveralReports):
         return {name: report[label] for name, report in self.reports.items() if label in report}
 
     def _played(self, label: str) -> list[str]:
-        return list(self.measured.get(label) or self._rows(label))
+        played = self.measured.get(label) or self._rows(label)
+        return [name for name in self.reports if name in played]
+
+    def _seed_regrets(self, label: str) -> Mapping[str, Sequence[float]]:
+        rows = self._rows(label).items()
+        return self.trained.get(label) or {name: seed_regrets(row) for name, row in rows}
+
+    def _seed_counts(self, label: str) -> dict[str, int]:
+        if label in self.trained:
+            return {name: len(regrets) for name, regrets in self.trained[label].items()}
+        return {name: row.training_seeds for name, row in self._rows(label).items()}
 
     def _regret(self, name: str, label: str) -> Estimate:
         if label in self.measured:
@@ -161,8 +173,8 @@ class Leaderboard(SeveralReports):
         return unpaired_ratio(self._regret(name, label), self._regret(name, over))
 
     def _mean(self, ratios: Mapping[str, Estimate], label: str, over: str | None) -> Estimate:
-        rows = [*self._rows(label).items(), *self._rows(over or label).items()]
-        independent = all(row.training_seeds == 1 for name, row in rows if name in ratios)
+        counts = [*self._seed_counts(label).items(), *self._seed_counts(over or label).items()]
+        independent = all(count == 1 for name, count in counts if name in ratios)
         return geometric_mean(list(ratios.values()), independent=independent)
 
     def _figures(self, label: str) -> dict[str, Estimate]:
@@ -171,7 +183,7 @@ class Leaderboard(SeveralReports):
         return self.ratios(label) | {name: score for name, score in scores.items() if score}
 
     def _marks(self, label: str) -> list[str]:
-        if label in self.measured:
+        if label in self.measured and label not in self.trained:
             return [CENTRALISED]
         rows = self._rows(label).values()
         marks = list(dict.fromkeys(mark for row in rows for mark in row.marks))
@@ -180,8 +192,7 @@ class Leaderboard(SeveralReports):
         return marks
 
     def _shown(self, label: str, *, words: bool = False) -> str:
-        seeds = [row.training_seeds for row in self._rows(label).values()]
-        return with_marks(label, seeds, self._marks(label), words=words)
+        return with_marks(label, self._seed_counts(label).values(), self._marks(label), words=words)
 
     def _caption(self) -> list[str]:
         counts = sorted({each[each.reference].results[0].runs for each in self.reports.values()})
@@ -217,7 +228,13 @@ class Leaderboard(SeveralReports):
 
     def _notes(self) -> list[str]:
         notes = mark_notes(mark for label in self.labels for mark in self._marks(label))
-        notes += [f"The regret of {label} was measured once, to 1%." for label in self.measured]
+        oracles = [label for label in self.measured if label not in self.trained]
+        notes += [f"The regret of {label} was measured once, to 1%." for label in oracles]
+        if self.trained:
+            notes.append(
+                "These methods of coopmab train were trained from random weights, with their "
+                f"default settings, and measured once: {', '.join(self.trained)}."
+            )
         own_form = [
             label
             for label in self.labels
@@ -225,9 +242,7 @@ class Leaderboard(SeveralReports):
         ]
         if own_form:
             who = ", ".join(own_form)
-            notes.append(
-                f"These ask for another channel than some scenario has, and get it: {who}."
-            )
+            notes.append(f"On some scenario, these communicate in a form of their own: {who}.")
         noted: dict[tuple[str, str], list[str]] = {}
         for name, report in self.reports.items():
             for label, row in report.rows.items():

@@ -60,10 +60,11 @@ def learning_curves(methods: Mapping[str, Sequence[CurveData]], axes: Axes | Non
     low, high = axes.get_ylim()
     plain_log_ticks(axes.yaxis, (1, 2, 3, 5, 7) if high < 50 * low else (1, 3))
     longest = max(map(len, axes.get_legend_handles_labels()[1]))
+    inches = axes.get_position().width * figure.get_figwidth()
     axes.legend(
         title=shared,
         frameon=False,
-        ncols=2 if longest <= 36 else 1,  # a wider legend would leave the figure
+        ncols=2 if longest <= 6.5 * inches else 1,  # a wider legend would leave the panel
         loc="upper center",
         bbox_to_anchor=(0.5, -0.16),
     )

@@ -11,7 +11,7 @@ from coopmab_env.basics.files import PathLike, as_path, check_free, write_atomic
 from coopmab_env.basics.tables import Cells, Tabulated, fitted, frame, to_csv, to_json, wrapped
 from coopmab_env.evaluation.reports import report_text
 from coopmab_env.evaluation.results.result import Result
-from coopmab_env.evaluation.results.rows import Row, curve_band, seed_regrets
+from coopmab_env.evaluation.results.rows import Row, curve_band, one_cell, seed_regrets
 from coopmab_env.evaluation.results.statistics import Estimate
 
 if TYPE_CHECKING:
@@ -148,7 +148,7 @@ class Report(Tabulated):
             "marks": ", ".join(row.marks),
             "played_with": ", ".join(f"{k}={v}" for k, v in row.results[0].needs.items()),
             "notes": "; ".join(row.notes),
-            "seed_regrets": seed_regrets(row),
+            "seed_regrets": one_cell(seed_regrets(row)),
             "worst_episode": row.worst_episode.episode,
             "worst_episode_regret": row.worst_episode.regret,
         }

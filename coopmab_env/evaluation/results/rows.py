@@ -119,9 +119,14 @@ def curve_band(row: Row) -> tuple[Floats, Floats]:
     return low, high + unseen * first.checkpoints / first.checkpoints[-1]
 
 
-def seed_regrets(row: Row) -> str:
-    """Return each training seed's own mean regret, as one cell of a table."""
-    return "; ".join(f"{result.regret.value:.8g}" for result in row.results)
+def seed_regrets(row: Row) -> list[float]:
+    """Return each training seed's own mean regret."""
+    return [result.regret.value for result in row.results]
+
+
+def one_cell(regrets: Sequence[float]) -> str:
+    """Return several regrets as one cell of a table."""
+    return "; ".join(f"{regret:.8g}" for regret in regrets)
 
 
 def make_row(results: Sequence[Result], references: Sequence[Result]) -> Row:

@@ -57,11 +57,17 @@ def study(
 
     The other arguments are those of `evaluate`.
     """
-    scenario = load_scenario(scenario)
-    teams = entrant_teams(policy, range(scenario.n_agents), None)
+    work = {"workers": workers, "executor": executor, "resume": resume, "progress": progress}
+    return labelled_study(None, policy, load_scenario(scenario), runs, seed, **work)
+
+
+def labelled_study(
+    label: str | None, policy: Entrant, scenario: Scenario, runs: int, seed: int, **work: Any
+) -> Study:
+    """As `study`, with a name for the team in the findings and the picture."""
+    teams = entrant_teams(policy, range(scenario.n_agents), label)
     name = os.fspath(policy) if isinstance(policy, str | os.PathLike) else teams[0].label
-    trials = _Trials(scenario, runs, seed, Work(workers, executor, resume, progress))
-    return trials.run(teams, name)
+    return _Trials(scenario, runs, seed, Work(**work)).run(teams, label or name)
 
 
 @dataclasses.dataclass

@@ -32,6 +32,7 @@ from coopmab_env.policies.trained.recurrent_rules import (
 from coopmab_env.policies.trained.weights import AnyWeights
 
 _CELLS_IN_A_PIECE = 1280  # seats times arms, so that a piece's layers stay in the CPU's cache
+_MOST_MULTIPLICATIONS = 2**18  # in a product of matrices that OpenBLAS keeps on one thread
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -143,7 +144,8 @@ class RecurrentWeights(AnyWeights):
         before = seat.recall("network", np.broadcast_to(np.float32(0), kept_shape))
         before = before.reshape(*shape, n_seats)
 
-        network, size = Network(self.design), max(1, _CELLS_IN_A_PIECE // n_arms)
+        network = Network(self.design, matmul=_product_on_one_thread)
+        size = max(1, _CELLS_IN_A_PIECE // n_arms)
         after, pieces = np.empty_like(before), []
         for first in range(0, n_seats, size):
             some = np.s_[..., first : first + size]
@@ -156,6 +158,20 @@ class RecurrentWeights(AnyWeights):
             pieces.append(outputs)
         seat.keep("network", after.reshape(kept_shape))
         return Outputs(*(np.concatenate(each, axis=-1) for each in zip(*pieces, strict=True)))
+
+
+def _product_on_one_thread(matrix: Floats, values: Floats) -> Floats:
+    """Multiply a few columns at a time.
+
+    More threads gain nothing on matrices so small. On a busy machine they wait for each other at
+    every product, and the policy then plays about five times slower.
+    """
+    n_columns, width = values.shape[1], max(16, _MOST_MULTIPLICATIONS // matrix.size // 16 * 16)
+    product = np.empty((len(matrix), n_columns), np.result_type(matrix, values))
+    for first in range(0, n_columns, width):
+        some = np.s_[:, first : first + width]
+        np.matmul(matrix, values[some], out=product[some])
+    return product
 
 
 def _gumbel(seat: Seat, shape: tuple[int, ...]) -> Floats:

@@ -155,6 +155,7 @@ def test_header_words_may_be_nodes(read):
         ("Hub,a\nHUB,b\n", "'Hub' and 'HUB' look alike"),
         ("from,to\nhub,a\nhub.,a\n", "look alike"),
         ("from,to\nhub,a\n\uff48\uff55\uff42,a\n", "look alike"),
+        ("from,to\nhub,a\nhub\x1b,a\n", "control character"),
         ("from,to\n1,2\n2,NA\n1,NA\n", "line 3 .* does not name two nodes"),
         ("from,to,km\na,b,5\nTotal,b,5\n", "line 3 may sum up"),
         (lines("{},{}") + "about 1,2\n", "numbered, except 'about 1'"),
@@ -184,6 +185,15 @@ def test_header_words_may_be_nodes(read):
 def test_a_doubtful_or_broken_file_names_itself_and_the_cause(read, contents, message):
     with pytest.raises(ValueError, match=f"GRAPH.TXT: .*{message}"):
         read(contents)
+
+
+def test_an_accent_is_the_same_whether_or_not_it_is_a_character_of_its_own(read):
+    assert read("from,to\ncaf\u00e9,a\ncafe\u0301,b\n").n_agents == 3
+
+
+def test_an_empty_file_is_called_empty_also_where_its_columns_are_named(read):
+    with pytest.raises(ValueError, match="it is empty"):
+        read("\n\n", "edges=a,b:")
 
 
 def test_a_file_past_the_size_limit_is_refused(read, monkeypatch):

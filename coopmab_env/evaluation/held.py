@@ -1,0 +1,79 @@
+"""What the package holds of its training methods, so that no user has to train them again.
+
+The folder `held_runs/GAME/METHOD` has each training seed's learning curve, and their scores.
+`scripts/train_table.py` writes it.
+"""
+
+import dataclasses
+import json
+from pathlib import Path
+
+from coopmab_env.basics.tables import to_json
+from coopmab_env.evaluation.results.curve_files import CurveData, read_curves
+from coopmab_env.evaluation.results.statistics import Estimate
+
+FOLDER = Path(__file__).with_name("held_runs")
+SCORES_FILE = "scores.json"
+_ESTIMATES = "regret", "over_hand_made"
+
+
+@dataclasses.dataclass(frozen=True)
+class Scores:
+    """How the training seeds of one method scored on one scenario.
+
+    Attributes:
+        steps: Of each training run.
+        runs: The episodes that each seed's policy played.
+        regret: The group's, with an interval over seeds and episodes.
+        over_hand_made: That regret over the best hand-made team's, paired by episode.
+    """
+
+    scenario: str
+    method: str
+    steps: int
+    runs: int
+    seeds: list[int]
+    seed_regrets: list[float]
+    minutes: list[float]
+    regret: Estimate
+    over_hand_made: Estimate
+
+    def save(self, folder: Path) -> None:
+        """Write them to a folder."""
+        fields = vars(self).copy()
+        for name in _ESTIMATES:
+            estimate = fields[name]
+            fields[name] = [estimate.value, estimate.margin, estimate.low, estimate.high]
+        (folder / SCORES_FILE).write_text(to_json(fields) + "\n", "utf-8")
+
+    @classmethod
+    def load(cls, folder: Path) -> "Scores":
+        """Read what `save` wrote."""
+        fields = json.loads((folder / SCORES_FILE).read_text("utf-8"))
+        for name in _ESTIMATES:
+            value, margin, low, high = fields[name]
+            fields[name] = Estimate(value, margin).between(low, high)
+        return cls(**fields)
+
+
+def held_scores() -> list[Scores]:
+    """Return the scores of every method on every scenario where it was trained."""
+    return [Scores.load(path.parent) for path in sorted(FOLDER.glob(f"*/*/{SCORES_FILE}"))]
+
+
+def held_methods() -> list[str]:
+    """Return the methods that were trained on some scenario."""
+    return sorted({scores.method for scores in held_scores()})
+
+
+def held_curves(method: str, game: str) -> list[CurveData]:
+    """Return a method's curve for each training seed, on the scenario that has this digest."""
+    paths = sorted(FOLDER.glob(f"*/{method}/seed-*.csv"))
+    curves = [curve for path in paths for curve in read_curves(path) if curve.game == game]
+    if not curves:
+        trained = ", ".join(each.scenario for each in held_scores() if each.method == method)
+        raise ValueError(
+            f"the package has curves of {method} only on {trained}. For your scenario, run "
+            f"coopmab train --method {method}, and give the folder that it writes"
+        )
+    return curves

@@ -1,0 +1,62 @@
+"""The curves and the scores that the package holds of its training methods."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from coopmab_env import benchmark
+from coopmab_env.evaluation import held
+from coopmab_env.learning import Curve
+from tests.playing import small
+
+WORDS = "suite/words-v3"
+BELIEF = held.FOLDER / "words" / "belief"
+MANUAL = Path(__file__).parents[2] / "docs" / "training.md"
+
+
+def test_the_board_shows_a_method_as_a_ranked_row_with_each_seed(brief):
+    stored = json.loads((BELIEF / "scores.json").read_text())["seed_regrets"]
+    board = benchmark(["greedy"], runs=4, scenarios=["words"])
+    reference = board.reports[WORDS]["reference"].regret.value
+    assert board.ratios("belief")[WORDS].value == pytest.approx(np.mean(stored) / reference)
+    record = next(each for each in board.records() if each["policy"] == "belief")
+    assert [*map(float, record["seed_regrets"].split(";"))] == pytest.approx(stored)
+    assert record["marks"] == "" and "belief (3 seeds)" in str(board)
+    assert "belief" not in board.reports[WORDS]
+    assert "belief" not in benchmark(runs=2, scenarios=["rare"]).labels
+
+
+def test_an_entry_with_a_methods_name_keeps_it(brief):
+    board = benchmark({"belief": "random"}, runs=4, scenarios=["words"])
+    assert board.ratios("belief")[WORDS] == board.reports[WORDS]["belief"].ratio
+    assert board.ratios("belief (suite)")[WORDS] != board.ratios("belief")[WORDS]
+
+
+def test_a_methods_name_draws_its_curves_on_the_scenario_of_the_others(in_numpy):
+    mine = Curve("words", runs=2)
+    mine.add(1000, "random")
+    theirs, own = Curve.plot_together({"theirs": "belief", "mine": mine}).axes[0].lines[:2]
+    last = [path.read_text().splitlines()[-1].split(",") for path in BELIEF.glob("seed-*.csv")]
+    assert theirs.get_ydata()[-1] == pytest.approx(np.mean([float(cells[2]) for cells in last]))
+    assert own.get_label().startswith("mine")
+
+
+def test_curves_that_the_package_lacks_are_refused_with_a_cure(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    mine = Curve(small(), runs=2)
+    mine.add(1000, "random")
+    with pytest.raises(ValueError, match=r"only on .*words.* coopmab train --method belief"):
+        Curve.plot_together({"mine": mine, "theirs": "belief"})
+    with pytest.raises(ValueError, match="at least one curve"):
+        Curve.plot_together({"theirs": "belief"})
+    mine.save("belief")
+    assert Curve.plot_together({"mine": "belief"}).axes[0].lines[0].get_xdata().tolist() == [1000]
+
+
+@pytest.mark.parametrize("scores", held.held_scores(), ids=lambda s: f"{s.scenario}-{s.method}")
+def test_the_manual_gives_each_held_seed(scores):
+    each_seed = "; ".join(f"{regret:,.0f}" for regret in scores.seed_regrets)
+    cells = f"`{scores.method}` | {scores.over_hand_made} | {scores.regret} | {each_seed} |"
+    assert cells in MANUAL.read_text("utf-8")
