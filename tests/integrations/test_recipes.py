@@ -54,7 +54,7 @@ def test_a_copy_learns_a_code_that_beats_silence(name, steps, tmp_path):
     flags = "--scenario=game.toml", f"--steps={steps}", "--rounds=10", "--runs=8", "--out=o"
     command = [sys.executable, name, *flags, "--memory=6", "--hidden=16"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
-    assert "times coop-ucb2's regret" in done.stdout
+    assert "times coop-ucb2-consensus's regret" in done.stdout
     policy = f"{tmp_path / name}:load:path={tmp_path / 'o/model.pt'}"
     report = compare({"it": policy, "silent": "silent-ucb"}, GAME, 500, reference="silent")
     assert report["it"].ratio.high < 0.9
