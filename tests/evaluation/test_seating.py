@@ -34,7 +34,7 @@ class OneAgent:
 
     def act(self, observation):
         seen = self.rules.layout.unpack(observation)
-        sample = float(seen.last_sample)
+        sample = seen.last_sample.item()
         if self.arm is not None:
             self.counts[self.arm] += 1
             self.totals[self.arm] += sample
