@@ -31,8 +31,8 @@ from coopmab_env.policies.trained.recurrent_rules import (
 )
 from coopmab_env.policies.trained.weights import AnyWeights
 
-_CELLS_IN_A_PIECE = 1280  # seats times arms, so that a piece's layers stay in the CPU's cache
-_MOST_MULTIPLICATIONS = 2**18  # in a product of matrices that OpenBLAS keeps on one thread
+_CELLS_IN_A_PIECE = 2560  # seats times arms, so that a piece's layers stay in the CPU's cache
+_MOST_SEATS_IN_A_PIECE = 256
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -144,8 +144,8 @@ class RecurrentWeights(AnyWeights):
         before = seat.recall("network", np.broadcast_to(np.float32(0), kept_shape))
         before = before.reshape(*shape, n_seats)
 
-        network = Network(self.design, matmul=_product_on_one_thread)
-        size = max(1, _CELLS_IN_A_PIECE // n_arms)
+        network = _ArmByArm(self.design)
+        size = min(max(1, _CELLS_IN_A_PIECE // n_arms), _MOST_SEATS_IN_A_PIECE)
         after, pieces = np.empty_like(before), []
         for first in range(0, n_seats, size):
             some = np.s_[..., first : first + size]
@@ -160,18 +160,18 @@ class RecurrentWeights(AnyWeights):
         return Outputs(*(np.concatenate(each, axis=-1) for each in zip(*pieces, strict=True)))
 
 
-def _product_on_one_thread(matrix: Floats, values: Floats) -> Floats:
-    """Multiply a few columns at a time.
+class _ArmByArm(Network):
+    """The network with a product of matrices for each arm, which BLAS keeps on one thread.
 
     More threads gain nothing on matrices so small. On a busy machine they wait for each other at
-    every product, and the policy then plays about five times slower.
+    every product, and a policy then plays about five times slower.
     """
-    n_columns, width = values.shape[1], max(16, _MOST_MULTIPLICATIONS // matrix.size // 16 * 16)
-    product = np.empty((len(matrix), n_columns), np.result_type(matrix, values))
-    for first in range(0, n_columns, width):
-        some = np.s_[:, first : first + width]
-        np.matmul(matrix, values[some], out=product[some])
-    return product
+
+    def dense(self, matrix: Floats, *parts: Floats) -> Floats:
+        values = parts[0] if len(parts) == 1 else np.concatenate(parts)
+        result = np.empty((len(matrix), *values.shape[1:]), np.result_type(matrix, values))
+        np.matmul(matrix, values.swapaxes(0, -2), out=result.swapaxes(0, -2))
+        return result
 
 
 def _gumbel(seat: Seat, shape: tuple[int, ...]) -> Floats:
