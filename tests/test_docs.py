@@ -34,6 +34,7 @@ def snippets_by_marker():
             yield pytest.param(page, code, marks=marks, id=f"{name}-{marker}")
 
 
+@pytest.mark.probed
 @pytest.mark.parametrize(("page", "snippets"), list(snippets_by_marker()))
 def test_snippets_run(page, snippets, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
