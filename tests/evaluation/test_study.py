@@ -180,6 +180,16 @@ def test_the_bits_of_an_honest_word():
     assert_array_equal(np.nonzero(pull.counts[0]), [range(4)] * 2)
 
 
+def test_a_seed_whose_words_say_nothing_does_not_hide_one_whose_words_do():
+    report = study([Scout(), Scout("noise")], PAIR, 64)
+    honest, noisy = report.words[0].seed_bits
+    assert honest.low < 2 < honest.high < 2.2 and noisy.low < 0 < noisy.high < 0.02
+    assert report.words[0].bits.low < 0
+    assert report.findings[-2].endswith(f"Seed by seed, it carries {honest}; {noisy}.")
+    assert report.plot().axes[1].get_title() == f"{honest} bits"
+    assert json.loads(report.to_json())["words"][0]["seed_bits"] == [honest.value, noisy.value]
+
+
 def test_random_words_carry_no_bits():
     report = study(Scout("noise"), PAIR, 64)
     for word in report.words:

@@ -8,9 +8,7 @@ import numpy as np
 from coopmab_env.basics.arrays import Floats
 from coopmab_env.evaluation.results.rare_episodes import difference_of, ratio_of
 from coopmab_env.evaluation.results.result import Result
-from coopmab_env.evaluation.results.statistics import (
-    distinct_pairs,
-)
+from coopmab_env.evaluation.results.statistics import distinct_pairs
 from coopmab_env.evaluation.studies.words import Meaning
 from coopmab_env.game.problem.scenario import Scenario
 
@@ -54,16 +52,25 @@ def of_visit(
 def of_words(words: Sequence[Meaning]) -> list[str]:
     """Say what each word of a message tells."""
     sentences, has_several = [], any(each.position for each in words)
-    for position, subject, bits, entropy, _ in words:
-        word = f"Word {position + 1} of a message" if has_several else "A word"
-        about = _SUBJECTS[subject]
-        if not entropy:
-            sentences.append(f"{word} can say nothing about {about}, which is always the same.")
-        elif bits.low > 0:
-            sentences.append(f"{word} carries {bits} bits about {about}, out of {entropy:.2f}.")
-        else:
-            sentences.append(f"{word} is not shown to say anything about {about} ({bits} bits).")
+    for meaning in words:
+        word = f"Word {meaning.position + 1} of a message" if has_several else "A word"
+        sentences.append(f"{word} {_what_it_tells(meaning)}.")
     return sentences
+
+
+def _what_it_tells(meaning: Meaning) -> str:
+    bits, about = meaning.bits, _SUBJECTS[meaning.subject]
+    if not meaning.entropy:
+        return f"can say nothing about {about}, which is always the same"
+    if len(meaning.seed_bits) > 1:  # each seed has a language of its own
+        each_seed = "; ".join(map(str, meaning.seed_bits))
+        return (
+            f"carries {bits} bits about {about} on average, out of {meaning.entropy:.2f}. "
+            f"Seed by seed, it carries {each_seed}"
+        )
+    if bits.low > 0:
+        return f"carries {bits} bits about {about}, out of {meaning.entropy:.2f}"
+    return f"is not shown to say anything about {about} ({bits} bits)"
 
 
 def _beside(regrets: Floats, others: Floats, when: str, scenario: Scenario | None) -> str:

@@ -45,7 +45,7 @@ def _draw_word(axes: Axes, meaning: Meaning, has_several: bool) -> None:
     image = axes.imshow(shares, cmap="Blues", vmin=0, aspect="auto", interpolation="nearest")
     whose = ", in the first seed" if len(meaning.counts) > 1 else ""
     axes.set(xlabel=_AXIS_LABELS[meaning.subject], ylabel="first " * has_several + "word" + whose)
-    axes.set_title(f"{meaning.bits} bits", fontsize=10)
+    axes.set_title(f"{meaning.seed_bits[0]} bits", fontsize=10)
     for axis in axes.xaxis, axes.yaxis:
         axis.set_major_locator(MaxNLocator(10, integer=True))
     axes.grid(False)

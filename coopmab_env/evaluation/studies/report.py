@@ -33,10 +33,7 @@ class Study(Report):
 
     def to_json(self) -> str:
         """Return a comparison's JSON, with the findings and the words too."""
-        words = [
-            each._asdict() | {"bits": each.bits.value, "margin": each.bits.margin}
-            for each in self.words
-        ]
+        words = [_record(each) for each in self.words]
         more = {"left_out": self.left_out, "findings": self.findings, "words": words}
         return tables.to_json(json.loads(super().to_json()) | more)
 
@@ -63,3 +60,11 @@ class Study(Report):
 
     def _paragraphs(self) -> list[list[str]]:
         return [self._notes(), self.findings]
+
+
+def _record(meaning: Meaning) -> dict[str, Any]:
+    return meaning._asdict() | {
+        "bits": meaning.bits.value,
+        "margin": meaning.bits.margin,
+        "seed_bits": [bits.value for bits in meaning.seed_bits],
+    }

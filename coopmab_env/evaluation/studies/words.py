@@ -27,6 +27,7 @@ class Meaning(NamedTuple):
         bits: The mutual information, averaged over the training seeds.
         entropy: The subject's own entropy in bits, which is the most that a word could say of it.
         counts: How often each word went with each arm, `[training seeds, vocabulary, N]`.
+        seed_bits: The mutual information in each training seed.
     """
 
     position: int
@@ -34,6 +35,7 @@ class Meaning(NamedTuple):
     bits: Estimate
     entropy: float
     counts: Floats
+    seed_bits: list[Estimate]
 
 
 def meanings(seeds: Sequence[Evaluation]) -> list[Meaning]:
@@ -45,11 +47,16 @@ def meanings(seeds: Sequence[Evaluation]) -> list[Meaning]:
         folds = counts[:, position, SUBJECTS.index(subject)]
         totals = folds.sum(axis=1)
         if totals.any(axis=(1, 2)).all():
-            values, errors = np.array([jackknifed_bits(each) for each in folds]).T
-            bits = Estimate(float(values.mean()), float(margin(values, errors, folds.shape[1])))
+            seed_bits = [_mean_bits(one_seed[None]) for one_seed in folds]
             entropy = float(_entropy(totals.sum(axis=1)).mean())
-            found.append(Meaning(position, subject, bits, entropy, totals))
+            found.append(Meaning(position, subject, _mean_bits(folds), entropy, totals, seed_bits))
     return found
+
+
+def _mean_bits(folds: Floats) -> Estimate:
+    """Estimate the mean information of the counts `[training seeds, folds, words, arms]`."""
+    values, errors = np.array([jackknifed_bits(one_seed) for one_seed in folds]).T
+    return Estimate(float(values.mean()), float(margin(values, errors, folds.shape[1])))
 
 
 def jackknifed_bits(folds: Floats) -> tuple[float, float]:
