@@ -62,13 +62,13 @@ class Curve:
         self.points: list[Point] = []
         self.workers: int | None = None
         self._saved: set[Path] = set()
-        self._started = time.monotonic()
+        self._started = time.perf_counter()
 
     def add(self, steps: int, policy: Policy) -> Estimate:
         """Measure a policy after so many agent-steps. Return its ratio, with a 95% interval."""
         steps = whole("steps", steps, 0)
         ratio = self.ratio_of(policy)
-        self.points.append(Point(steps, time.monotonic() - self._started, ratio))
+        self.points.append(Point(steps, time.perf_counter() - self._started, ratio))
         return ratio
 
     def ratio_of(self, policy: Policy) -> Estimate:

@@ -52,6 +52,12 @@ def test_resuming_a_finished_run_says_so_and_succeeds(coopmab, tmp_path):
     assert (tmp_path / "o/policy.npz").read_bytes() == saved
 
 
+def test_a_run_may_end_between_two_ticks_of_the_coarse_clock_of_windows(tmp_path, monkeypatch):
+    monkeypatch.setattr("time.monotonic", lambda: 1.0)
+    run = train(Scenario(horizon=3), steps=300, out=tmp_path / "o")
+    assert 0 < run.curve[0].seconds < run.curve[-1].seconds
+
+
 def test_only_finished_runs_that_differ_count_as_seeds(tmp_path, monkeypatch):
     folder, scenario = tmp_path / "lr[0.1]", TINY.replace(horizon=30)
     weights = train(TINY, out=folder / "seed-0", **HOW).policy.weights

@@ -126,13 +126,13 @@ class Players:
 
     def __call__(self, jobs: list[Job]) -> list[Floats]:
         """Return each job's group regret, `[episodes, variants]`."""
-        started = time.monotonic()
+        started = time.perf_counter()
         futures = [
             [self._executor.submit(_play, *share, self.stop) for share in self._shares(job)]
             for job in jobs
         ]
         regrets = [np.concatenate([future.result() for future in some]) for some in futures]
-        self.seconds += time.monotonic() - started
+        self.seconds += time.perf_counter() - started
         return regrets
 
     def of_one(

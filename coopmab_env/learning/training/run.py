@@ -115,7 +115,7 @@ class Run:
             settings = about | self._extent | {"version": __version__}
             Journal(folder.journal, settings | {"the arms' draws": arms_digests})
             self._read_checkpoint(folder.journal / "checkpoint.npz")
-        self._origin = time.monotonic() - (self.points[-1].seconds if self.points else 0)
+        self._origin = time.perf_counter() - (self.points[-1].seconds if self.points else 0)
 
     @property
     def is_recalled(self) -> bool:
@@ -152,7 +152,7 @@ class Run:
 
     def point(self, state: Any, ratio: Estimate) -> Point:
         """Return the point on the curve of a state that it has just reached."""
-        return Point(state.done * self.method.pulls, time.monotonic() - self._origin, ratio)
+        return Point(state.done * self.method.pulls, time.perf_counter() - self._origin, ratio)
 
     def go_to(self, state: Any, ratio: Estimate | None, reference: str) -> None:
         """Take a later state, with its point on the curve if it has a ratio to that reference."""
@@ -166,7 +166,7 @@ class Run:
             if ratio is not None:
                 self._log.add_scalar(f"coopmab/ratio_to_{reference}", ratio.value, steps)
             self._log.flush()
-        if time.monotonic() >= self._next_save:
+        if time.perf_counter() >= self._next_save:
             self.write_checkpoint()
 
     def log_to(self, folder: Path, stack: contextlib.ExitStack) -> None:
@@ -179,7 +179,7 @@ class Run:
         """Keep the state, the curve and the policy. A failure does not end the run."""
         if self.folder is None or self.is_recalled:
             return
-        started = time.monotonic()
+        started = time.perf_counter()
         rows = [
             [point.steps, point.seconds, *point.ratio, point.ratio.low, point.ratio.high]
             for point in self.points
@@ -190,8 +190,8 @@ class Run:
             self.policy(self.state).save(self.folder.path / POLICY_FILE, overwrite=True)
         except OSError as error:
             warn(f"a checkpoint could not be written ({error}); training goes on")
-        pause = max(_SECONDS_BETWEEN_SAVES, (time.monotonic() - started) / _SAVING_SHARE)
-        self._next_save = time.monotonic() + pause
+        pause = max(_SECONDS_BETWEEN_SAVES, (time.perf_counter() - started) / _SAVING_SHARE)
+        self._next_save = time.perf_counter() + pause
 
     @property
     def _extent(self) -> dict[str, int]:

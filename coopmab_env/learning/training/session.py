@@ -71,7 +71,7 @@ class Session:
 
         `logs` are folders for TensorBoard, one for each seed.
         """
-        started = time.monotonic()
+        started = time.perf_counter()
         with contextlib.ExitStack() as stack:
             self._players = Players(*stack.enter_context(self._work.pool()))
             stack.callback(self._players.stop.fill, 1)
@@ -84,7 +84,7 @@ class Session:
                     raise
             for run in self._runs:
                 run.write_checkpoint()
-            env_share = self._players.seconds / (time.monotonic() - started)
+            env_share = self._players.seconds / (time.perf_counter() - started)
             return [self._ended(run, env_share) for run in self._runs]
 
     def _make_updates(self, stack: contextlib.ExitStack) -> None:
@@ -101,9 +101,9 @@ class Session:
             stages = {run.state.done for run in going}
             done = min(stages)
             count = min(stretch, *(end - done for end in self._due | stages if end > done))
-            runs, started = [run for run in going if run.state.done == done], time.monotonic()
+            runs, started = [run for run in going if run.state.done == done], time.perf_counter()
             states = method.advanced([run.state for run in runs], count, self._players)
-            pace = (time.monotonic() - started) / count
+            pace = (time.perf_counter() - started) / count
             stretch = max(1, int(_SECONDS_IN_A_STRETCH / max(pace, 1e-4)))
             for run, state in zip(runs, states, strict=True):
                 if state.done in self._due:
