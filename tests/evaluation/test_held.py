@@ -1,7 +1,6 @@
 """The curves and the scores that the package holds of its training methods."""
 
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,11 +8,12 @@ import pytest
 from coopmab_env import benchmark
 from coopmab_env.evaluation import held
 from coopmab_env.learning import Curve
+from tests.commands import ROOT
 from tests.playing import small
 
 WORDS = "suite/words-v3"
 BELIEF = held.FOLDER / "words" / "belief"
-MANUAL = Path(__file__).parents[2] / "docs" / "training.md"
+MANUAL, README = ROOT / "docs" / "training.md", ROOT / "README.md"
 
 
 def test_the_board_shows_a_method_as_a_ranked_row_with_each_seed(brief):
@@ -60,3 +60,12 @@ def test_the_manual_gives_each_held_seed(scores):
     each_seed = "; ".join(f"{regret:,.0f}" for regret in scores.seed_regrets)
     cells = f"`{scores.method}` | {scores.over_hand_made} | {scores.regret} | {each_seed} |"
     assert cells in MANUAL.read_text("utf-8")
+
+
+@pytest.mark.parametrize("game", sorted(path.name for path in held.FOLDER.iterdir()))
+def test_the_readme_gives_the_best_held_method_of_each_game(game):
+    methods = map(held.Scores.load, (held.FOLDER / game).iterdir())
+    best = min(methods, key=lambda scores: scores.regret.value)
+    lines = README.read_text("utf-8").splitlines()
+    [row] = [line for line in lines if line.startswith(f"| `{game}` |")]
+    assert row.endswith(f"| `{best.method}` | {best.over_hand_made} |")
