@@ -1,8 +1,9 @@
 """Train the weights of the baseline `learned`: one policy file for each kind of game.
 
 Those for the three games of communication train by gradients on their own game, and need JAX. The
-others train by evolution on a few named scenarios and on some random ones of its kind, whose
-graphs, numbers of arms, priors and horizons differ. Each is trained once, with seed 0.
+others train on a few named scenarios and on some random ones of their kind, whose graphs, numbers
+of arms, priors and horizons differ. Two of those train by MAPPO, which needs JAX too, and the rest
+by evolution. Each is trained once, with seed 0.
 """
 
 import argparse
@@ -46,12 +47,20 @@ KINDS = {
     "hidden": (["suite/hidden-v3"], HIDDEN, 5e8),
     "constrained": (["channel-access"] * 8, {"reward_model": "constrained"}, 6e8),
 }
+# For each file from MAPPO: its named scenarios, the mix_every of its random ones, and its steps.
+BY_MAPPO = {
+    "constrained-mappo": (["channel-access"] * 2, [1, 1, 1, 1], 80_000_000),
+    "rare-mappo": (["suite/rare-v3"] * 4, [10, 25, 50, 100], 150_000_000),
+}
+# Agents and arms. A network that met only five agents can fail where the arms are more crowded.
+CROWDS = [(9, 10), (7, 10), (3, 10), (8, 10)]
 
 
-def random_scenario(rng, fields):
+def random_scenario(rng, fields, crowd=None):
     colliding = "reward_model" in fields
     n_agents = int(rng.integers(3, 8 if colliding else 16))
     n_arms = int(rng.integers(n_agents + 1, 2 * n_agents + 4) if colliding else rng.integers(4, 20))
+    n_agents, n_arms = crowd or (n_agents, n_arms)
     shape = rng.choice(["ring", "line", "star", "complete"], p=[0.4, 0.3, 0.2, 0.1])
     spread = float(np.exp(rng.uniform(np.log(0.15), 0)))
     arms = Gaussian(n_arms=n_arms, prior=(3 * spread, spread))
@@ -77,9 +86,21 @@ def plain_start():
     return first, unit * np.where(unit < 1, 0.1, 0.3)
 
 
+def trained_by_mappo(kind):
+    named, intervals, steps = BY_MAPPO[kind]
+    rng = np.random.default_rng(list(BY_MAPPO).index(kind))
+    others = [
+        random_scenario(rng, {"reward_model": "constrained", "mix_every": interval}, crowd)
+        for interval, crowd in zip(intervals, CROWDS, strict=True)
+    ]
+    return train([*named, *others], method="mappo", steps=steps, progress=True)
+
+
 def trained(kind):
     if kind in GAMES:
         return train(kind, method="gradients")
+    if kind in BY_MAPPO:
+        return trained_by_mappo(kind)
     named, fields, steps = KINDS[kind]
     rng = np.random.default_rng(list(KINDS).index(kind))
     scenarios = [*map(load_scenario, named), *(random_scenario(rng, fields) for _ in range(4))]
@@ -97,7 +118,9 @@ def trained(kind):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("kinds", nargs="*", default=[*KINDS, *GAMES], help="by default all")
+    parser.add_argument(
+        "kinds", nargs="*", default=[*KINDS, *BY_MAPPO, *GAMES], help="by default all"
+    )
     for kind in parser.parse_args().kinds:
         run = trained(kind)
         about = {

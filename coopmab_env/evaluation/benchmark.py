@@ -16,6 +16,8 @@ from coopmab_env.evaluation.reports.report import Report
 from coopmab_env.evaluation.suites import (
     FROZEN_V3,
     HAND_MADE,
+    LEARNED,
+    LEARNED_V3,
     ORACLE,
     REFERENCE,
     SILENCE,
@@ -45,7 +47,7 @@ def benchmark(
 
     Each scenario has a seed of its own, so that their errors are independent. A scenario that an
     entry cannot play is skipped, with a warning. The oracle and the methods of `train` are not
-    played, because the suite holds their regrets.
+    played, because the suite holds their regrets. Nor is `learned` on "channel" and "rare".
 
     Args:
         entries: By label, or as a list. Each is whatever `compare` takes for a row, or a mapping to
@@ -93,6 +95,8 @@ def benchmark(
     left_out = {name: each.rules.collisions for name, each in every.items() if name not in games}
     yardsticks = [ours.get(label, label) for label in (HAND_MADE, SILENCE, ORACLE)]
     measured = {yardsticks[-1]: {name: FROZEN_V3[name][2] for name in games}}
+    if unplayed := [name for name in games if LEARNED not in reports[name]]:
+        measured[LEARNED] = {name: LEARNED_V3[name] for name in unplayed}
     trained: dict[str, dict[str, list[float]]] = {}
     for scores in held:
         label = ours.get(scores.method, scores.method)

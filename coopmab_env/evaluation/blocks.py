@@ -58,6 +58,8 @@ class Task:
         group = agents[:, :1].copy()
         for seat in range(1, agents.shape[1]):  # np.sum's order would depend on the block's size
             group[:, 0] += agents[:, seat]
+        # Agents that swap the best arms have regrets that cancel, but for their rounding.
+        group[abs(group) < 1e-9 * abs(agents).max(axis=1, keepdims=True)] = 0
         finals = [group[-1, 0], *(agents[-1, seats].mean(axis=0) for seats in self.parts)]
         return {
             "finals": np.stack(finals, axis=1),

@@ -7,7 +7,11 @@ from coopmab_env.game.problem.rules import Rules
 from coopmab_env.game.problem.scenario_files import load_scenario
 from coopmab_env.policies.trained.old_formats.index_estimates import takes_ranks
 
-SILENT_CLAIMS = (
+RARE_CLAIMS = (  # better than the defaults on suite/rare-v3, but worse on most other games
+    "claim-ucb:bonus=0.86,taper=0.12,weight=1.13,margin=0.1,penalty=7,fade=0.029,longer=0.23,"
+    "news=6.4,opening=0,home=0.75,first=1.3,thaw=0.018"
+)
+_SILENT_CLAIMS = (
     "claim-ucb:listens=false,bonus=0.6,taper=0.14,weight=0.34,margin=0.16,penalty=6.5,fade=0.07,"
     "longer=0.22,opening=0.38"
 )
@@ -62,7 +66,9 @@ def _collision_rivals(rules: Rules) -> list[str]:
         return []
     if _can_hold_arms(rules) and rules.collision_flag:
         if rules.channel == "none":
-            return [SILENT_CLAIMS]
+            return [_SILENT_CLAIMS]
+        if rules == load_scenario("suite/rare-v3").rules:
+            return ["claim-ucb", RARE_CLAIMS]
         is_prompt = rules.mix_every <= 5 and rules.delay <= 3
         return ["claim-ucb", "vacancy-ucb"] if is_prompt else ["claim-ucb"]
     if rules.sensing and not rules.collision_flag:  # which hides the rewards
@@ -97,7 +103,7 @@ def agents_to_compare(rules: Rules) -> list[str]:
 def agents_to_sweep(rules: Rules, fields: Container[str]) -> list[str]:
     """Return the rows of `coopmab sweep` over these fields. Some rivals refuse any delay."""
     rivals = hand_made_rivals(dataclasses.replace(rules, delay=1) if "delay" in fields else rules)
-    return [name for name in rivals if name != "good-enough"]  # which suits just one game
+    return [name for name in rivals if name not in ("good-enough", RARE_CLAIMS)]  # for one game
 
 
 def agent_to_watch(rules: Rules) -> str:

@@ -8,7 +8,8 @@ from coopmab_env import Bernoulli, Gaussian, Scenario, evaluate, load_scenario, 
 from coopmab_env.evaluation.suites import BEST_V3
 from coopmab_env.policies import rivals
 
-TEAMS = [VacancyUCB(), ClaimUCB(), ClaimUCB(listens=False), GoodEnough()]
+APART = ClaimUCB(opening=0, home=0.1, first=0.2, thaw=0.2)
+TEAMS = [VacancyUCB(), ClaimUCB(), ClaimUCB(listens=False), APART, GoodEnough()]
 pytestmark = pytest.mark.filterwarnings("ignore:.*is recorded with")
 CLEAR = Scenario("complete:3", Gaussian([1, 9, 2, 8, 0, 7], 0.1), 60, "constrained")
 
@@ -67,7 +68,7 @@ def test_good_enough_is_a_rival_in_no_other_game():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("game", "row", "most"), [("channel", 0, 2350), ("channel", 1, 6450), ("rare", 0, 5450)]
+    ("game", "row", "most"), [("channel", 0, 2350), ("channel", 1, 6100), ("rare", 0, 4100)]
 )
 def test_the_suites_teams_are_as_strong_as_the_manual_says(game, row, most):
     name = f"suite/{game}-v3"
@@ -100,3 +101,21 @@ def test_claim_ucb_remembers_an_arm_by_the_square_of_its_collisions():
             agent.act(seen)
         (memory,) = agent._memory.values()
         assert memory["marks"][0] == pytest.approx(1 - 0.5 / (1 + k**2))
+
+
+@pytest.mark.parametrize(
+    ("home", "first", "thaw", "arm"),
+    [(0, 0, 0, 0), (0, 9, 0, 1), (9, 0, 0, 3), (9, 9, 1, 0)],
+)
+def test_claim_ucb_prefers_its_own_block_and_shuns_the_first_arms_of_others(home, first, thaw, arm):
+    """Agent 1 has the arms 2 and 3. It holds the worst arm, 2, and looks for a better one."""
+    rules = Scenario("line:2", Gaussian(n_arms=4, prior=(5, 1)), 50, "constrained").rules
+    agent = ClaimUCB(bonus=0, news=0, opening=0, home=home, first=first, thaw=thaw)
+    agent.reset(rules, 0)
+    seen = np.zeros(rules.layout.size, "f")
+    fields = rules.layout.unpack(seen)
+    fields.rank[...] = 1
+    agent.act(seen)
+    fields.step[...], fields.counts[:], fields.means[:] = 10, 100, [8, 7, -9, 6]
+    fields.last_arm[2] = 1
+    assert agent.act(seen) == arm

@@ -5,13 +5,14 @@ import json
 import numpy as np
 import pytest
 
-from coopmab_env import benchmark
+from coopmab_env import benchmark, evaluate
 from coopmab_env.evaluation import held
+from coopmab_env.evaluation.suites import LEARNED_V3
 from coopmab_env.learning import Curve
 from tests.commands import ROOT
 from tests.playing import small
 
-WORDS = "suite/words-v3"
+WORDS, RARE = "suite/words-v3", "suite/rare-v3"
 BELIEF = held.FOLDER / "words" / "belief"
 MANUAL, README = ROOT / "docs" / "training.md", ROOT / "README.md"
 
@@ -26,6 +27,27 @@ def test_the_board_shows_a_method_as_a_ranked_row_with_each_seed(brief):
     assert record["marks"] == "" and "belief (3 seeds)" in str(board)
     assert "belief" not in board.reports[WORDS]
     assert "belief" not in benchmark(runs=2, scenarios=["rare"]).labels
+
+
+def test_learned_is_held_where_it_is_slow_unless_the_user_enters_it(brief):
+    board = benchmark(runs=4, scenarios=["words", "rare"])
+    assert "learned" in board.reports[WORDS] and "learned" not in board.reports[RARE]
+    reference = board.reports[RARE]["reference"].regret.value
+    ratios = board.ratios("learned")
+    assert ratios[RARE].value == pytest.approx(LEARNED_V3[RARE].value / reference)
+    assert ratios[WORDS] == board.reports[WORDS]["learned"].ratio
+    assert "The regret of learned on rare was measured once" in " ".join(str(board).split())
+    alone = benchmark(runs=4, scenarios=["rare"]).records()
+    assert [each["marks"] for each in alone if each["policy"] == "learned"] == [""]
+    entered = benchmark(["learned"], runs=4, scenarios=["rare"])
+    assert entered.ratios("learned")[RARE] == entered.reports[RARE]["learned"].ratio
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", LEARNED_V3)
+def test_the_held_regret_of_learned_is_that_of_todays_weights(name):
+    played = evaluate("learned", name, 600, seed=7).regret
+    assert played.value == pytest.approx(LEARNED_V3[name].value, abs=1.5 * played.margin)
 
 
 def test_an_entry_with_a_methods_name_keeps_it(brief):

@@ -27,7 +27,8 @@ from coopmab_env.learning.training.population import Population
 from coopmab_env.policies.registry import load_policy
 from coopmab_env.policies.trained.old_formats.weights import IndexWeights
 from tests.commands import COOPMAB, heed_ctrl_c, wait_until
-from tests.playing import mostly_slow, random_scenario, small
+from tests.playing import assert_identical, mostly_slow, random_scenario, small
+from tests.trained import shipped
 
 COLLIDING = Scenario("line:3", Gaussian(n_arms=5, prior=(3, 0.7)), 100, "constrained")
 GO_ON = np.zeros(1, np.uint8)
@@ -206,6 +207,24 @@ def test_the_command_needs_no_jax_and_shows_the_start_and_the_rival(
         row["policy"] for row in json.loads(done.out)["policies"]
     }
     assert Path("results/train-001/learning.csv").read_text().splitlines()[1].startswith("0,")
+
+
+@pytest.mark.parametrize(
+    ("changes", "weights"),
+    [
+        ({}, "constrained-mappo"),
+        ({"mix_every": 5}, "rare-mappo"),
+        ({"channel": "none"}, "rare-mappo"),
+        ({"talk": "chosen", "talk_price": 0.1}, "constrained"),  # MAPPO would always talk
+        ({"arms": Gaussian(n_arms=16, prior=(75, 25), sigma=30)}, "constrained"),
+        ({"arms": Gaussian(n_arms=5, prior=(75, 25), sigma=30), "mix_every": 5}, "rare"),
+        ({"arms": Gaussian(n_arms=10, prior=(75, 25), sigma=3), "mix_every": 5}, "rare"),
+        ({"reward_model": "split"}, "split"),
+    ],
+)
+def test_learned_plays_mappos_weights_only_where_they_are_better(changes, weights, in_numpy):
+    scenario = load_scenario("channel-access", horizon=25, **changes)
+    assert_identical(evaluate("learned", scenario, 2), evaluate(shipped(weights), scenario, 2))
 
 
 @pytest.mark.parametrize("name", ["private-means", "priced-talk", "learned-messages"])

@@ -22,8 +22,13 @@ class ClaimUCB(Occupant):
     arms beat its own by `margin`. It then takes the highest `index - penalty * mark`. The penalty
     is in sigmas, or in the prior's standard deviations if those are larger.
 
+    The agents can also start apart, as trained MAPPO teams do, in place of the opening walk. Each
+    then has a block of N // M arms. It lowers the index of every other arm by `home`, and that of
+    a block's first arm by `first` more. Both have the penalty's units, and fade as exp(-thaw * t).
+
     It must know M, its rank, the horizon and the prior, and needs the collision flag to do well.
-    The defaults were tuned on `suite/rare-v3`. With `listens=False` it sends and hears nothing.
+    The defaults, with the walk, were tuned on `suite/rare-v3`. With `listens=False` it sends and
+    hears nothing.
     """
 
     bonus: float = 0.42
@@ -36,6 +41,9 @@ class ClaimUCB(Occupant):
     news: float = 5.3
     opening: float = 0.91
     listens: bool = True
+    home: float = 0.0
+    first: float = 0.0
+    thaw: float = 0.015
 
     _shares = ("fade",)
 
@@ -51,6 +59,9 @@ class ClaimUCB(Occupant):
         else:
             counts, totals = running_sum(seat, "counts", count), running_sum(seat, "totals", total)
         index = index_of(seat, self.weight * counts, self.weight * totals, self.bonus, self.taper)
+        spread = max(1, prior_samples(self.rules) ** -0.5)
+        if self.home or self.first:
+            index = index - spread * self._reluctance(seat)
 
         yields = self._yields(seat)
         lost = running_sum(seat, "lost", seat.last_arm * yields)
@@ -63,6 +74,12 @@ class ClaimUCB(Occupant):
 
         held = seat.highest(seat.last_arm)
         is_outdone = seat.total(index > seat.at(index, held) + self.margin) >= self.rules.n_agents
-        spread = max(1, prior_samples(self.rules) ** -0.5)
         target = seat.highest(index - self.penalty * spread * marks)
         return self._settled(seat, held, np.where(yields | is_outdone, target, held))
+
+    def _reluctance(self, seat: Seat) -> Any:
+        """Return how far it marks down each arm that lies outside its own block."""
+        size = self.rules.n_arms // self.rules.n_agents
+        is_away = (seat.arms < seat.rank * size) | (seat.arms >= (seat.rank + 1) * size)
+        is_first = (seat.arms % size == 0) & (seat.arms < self.rules.n_agents * size)
+        return is_away * (self.home + self.first * is_first) * np.exp(-self.thaw * seat.step)

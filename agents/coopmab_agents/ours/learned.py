@@ -45,7 +45,8 @@ def _kind(rules: Rules) -> str:
             return "hidden"
         is_prompt = rules.channel == "consensus" and rules.mix_every == 1 and not rules.delay
         is_rare = rules.reward_model == "constrained" and not is_prompt
-        return "rare" if is_rare else rules.reward_model
+        kind = "rare" if is_rare else rules.reward_model
+        return f"{kind}-mappo" if _suits_mappo(rules) else kind
     if _offers("words", rules, "inbox"):
         return "words"
     if _offers("groups", rules) and rules.groups > 1:
@@ -53,6 +54,14 @@ def _kind(rules: Rules) -> str:
     if _offers("messages", rules):
         return "alarm" if _only_switches(rules) else "messages"
     return "priced" if rules.talk == "chosen" else "unconstrained"
+
+
+def _suits_mappo(rules: Rules) -> bool:
+    """Whether the game is of the kind in which MAPPO's weights beat those from evolution."""
+    has_some_spare_arms = rules.n_agents < rules.n_arms <= 3 * rules.n_agents
+    is_noisy = rules.prior[1] <= 2 * rules.sigma
+    is_plain = rules.reward_model == "constrained" and rules.talk == "always"
+    return is_plain and has_some_spare_arms and is_noisy
 
 
 def _offers(kind: str, rules: Rules, *ignored: str) -> bool:

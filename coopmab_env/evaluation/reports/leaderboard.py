@@ -144,7 +144,7 @@ class Leaderboard(SeveralReports):
         return {name: report[label] for name, report in self.reports.items() if label in report}
 
     def _played(self, label: str) -> list[str]:
-        played = self.measured.get(label) or self._rows(label)
+        played = {*self.measured.get(label, ()), *self._rows(label)}
         return [name for name in self.reports if name in played]
 
     def _seed_regrets(self, label: str) -> Mapping[str, Sequence[float]]:
@@ -157,7 +157,7 @@ class Leaderboard(SeveralReports):
         return {name: row.training_seeds for name, row in self._rows(label).items()}
 
     def _regret(self, name: str, label: str) -> Estimate:
-        if label in self.measured:
+        if name in self.measured.get(label, ()):
             return self.measured[label][name]
         return self.reports[name][label].regret
 
@@ -183,7 +183,7 @@ class Leaderboard(SeveralReports):
         return self.ratios(label) | {name: score for name, score in scores.items() if score}
 
     def _marks(self, label: str) -> list[str]:
-        if label in self.measured and label not in self.trained:
+        if label in self.measured and label.removesuffix(" (suite)") == ORACLE:
             return [CENTRALISED]
         rows = self._rows(label).values()
         marks = list(dict.fromkeys(mark for row in rows for mark in row.marks))
@@ -228,8 +228,11 @@ class Leaderboard(SeveralReports):
 
     def _notes(self) -> list[str]:
         notes = mark_notes(mark for label in self.labels for mark in self._marks(label))
-        oracles = [label for label in self.measured if label not in self.trained]
-        notes += [f"The regret of {label} was measured once, to 1%." for label in oracles]
+        notes += [
+            f"The regret of {label} on {listing(map(short_name, regrets))} was measured once."
+            for label, regrets in self.measured.items()
+            if label not in self.trained
+        ]
         if self.trained:
             notes.append(
                 "These methods of coopmab train were trained from random weights, with their "

@@ -57,6 +57,17 @@ def test_and_so_do_the_lanes_after_a_switch(scenario):
     assert_identical(compiled, batched)
 
 
+def test_a_team_that_only_swaps_the_best_arms_has_a_regret_of_exactly_0():
+    scenario = Scenario("ring:5", Gaussian(n_arms=5, prior=(75, 5)), 40, "constrained")
+
+    def take_turns(observations):
+        seen = scenario.rules.layout.unpack(observations)
+        return (seen.step + seen.rank).astype(int) % 5
+
+    result = evaluate(take_turns, scenario, 50)
+    assert not result.final_regret.any() and not result.curve.any()
+
+
 def test_the_default_arms_under_collisions_leave_no_negative_regret():
     scenario = Scenario("ring:8", horizon=50, reward_model="constrained")
     env = batched_env(scenario, 200)
