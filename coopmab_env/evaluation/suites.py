@@ -38,7 +38,7 @@ BEST_V3 = {
 # run `coopmab benchmark --agent learned`.
 LEARNED_V3 = {
     "suite/channel-v3": Estimate(2220, 58),
-    "suite/rare-v3": Estimate(4211, 127),
+    "suite/rare-v3": Estimate(3425, 64),
 }
 
 
