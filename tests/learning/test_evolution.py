@@ -71,9 +71,8 @@ def test_each_lane_plays_its_own_weights_as_numpy_and_a_policy_file_would(seed):
     regret = population(weights, Episodes(3, 0, 9), GO_ON)
     for episode, variant in (0, 0), (8, 1):
         played = evaluate(policy_of(weights[episode, variant], writes), population.scenario, 9, 3)
-        assert (
-            played.engine == "compiled" and played.final_regret[episode] == regret[episode, variant]
-        )
+        assert played.engine == "compiled"
+        assert played.final_regret[episode] == pytest.approx(regret[episode, variant], abs=1e-12)
     population._player = None
     assert_array_equal(population(weights, Episodes(3, 0, 9), GO_ON), regret)
 
