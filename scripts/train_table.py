@@ -40,6 +40,7 @@ PICTURES = {
     "curves-numbers": ["groups", "alarm"],
     "curves-collisions": ["channel", "rare"],
 }
+COLOUR_ORDER = ["belief", "ippo", "mappo", "vdn", "dial"]  # so that two panels agree
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
 
 
@@ -95,7 +96,7 @@ def draw(games, path):
     """Draw a panel for each game."""
     figure, all_axes = panels(len(games), 5, 5.2)
     for game, axes in zip(games, all_axes, strict=True):
-        methods = [method for method in METHODS[game] if is_held(game, method)]
+        methods = [method for method in COLOUR_ORDER if is_held(game, method)]
         curves = {method: held.FOLDER / game / method / "seed-*.csv" for method in methods}
         Curve.plot_together(curves, axes)
         axes.set_title(game)
