@@ -18,6 +18,7 @@ from coopmab_env.basics.drawing import panels
 from coopmab_env.basics.tables import markdown
 from coopmab_env.evaluation import held
 from coopmab_env.evaluation.reports.leaderboard import short_name
+from coopmab_env.evaluation.results.rows import seed_regrets
 from coopmab_env.evaluation.suites import BEST_V3, FROZEN_V3
 from coopmab_env.learning import Curve, train
 
@@ -73,7 +74,7 @@ def train_and_hold(game, method, folder):
         steps=trainings[0].curve[-1].steps,
         runs=runs,
         seeds=SEEDS,
-        seed_regrets=[result.regret.value for result in row.results],
+        seed_regrets=seed_regrets(row),
         minutes=[each.curve[-1].seconds / 60 for each in trainings],
         regret=row.regret,
         over_hand_made=row.ratio,

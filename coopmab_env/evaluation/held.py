@@ -63,7 +63,7 @@ def held_scores() -> list[Scores]:
 
 def held_methods() -> list[str]:
     """Return the methods that were trained on some scenario."""
-    return sorted({scores.method for scores in held_scores()})
+    return sorted({path.parent.name for path in FOLDER.glob(f"*/*/{SCORES_FILE}")})
 
 
 def held_curves(method: str, game: str) -> list[CurveData]:

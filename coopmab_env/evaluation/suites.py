@@ -18,7 +18,8 @@ FROZEN_V3 = {
     "suite/hidden-v3": (8000, "ranked-selfish:bonus=1.4", Estimate(24.78, 0.25)),
 }
 
-_SILENT_CLAIMS = (
+# Tuned to the game of `channel` and `rare`. Other games get the settings in rivals.py.
+_SILENT_AND_APART = (
     "claim-ucb:listens=false,bonus=0.67,taper=0.24,weight=0.45,margin=0.15,penalty=3.6,fade=0.029,"
     "longer=0.39,opening=0,home=0.23,first=0.31,thaw=0.022"
 )
@@ -29,8 +30,8 @@ BEST_V3 = {
     "suite/words-v3": ("word-ucb", "silent-ucb:bonus=1.8,taper=0.25"),
     "suite/groups-v3": ("pool-ucb", "silent-ucb:bonus=2,taper=0.2"),
     "suite/alarm-v3": ("switch-ucb", "silent-ucb:bonus=1.06,taper=0,fade=5.4"),
-    "suite/channel-v3": ("vacancy-ucb", _SILENT_CLAIMS),
-    "suite/rare-v3": (RARE_CLAIMS, _SILENT_CLAIMS),
+    "suite/channel-v3": ("vacancy-ucb", _SILENT_AND_APART),
+    "suite/rare-v3": (RARE_CLAIMS, _SILENT_AND_APART),
     "suite/hidden-v3": ("good-enough", "good-enough"),
 }
 
