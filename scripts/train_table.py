@@ -2,8 +2,11 @@
 
     python scripts/train_table.py FOLDER [--game words] [--method belief]
 
+Every method gets three seeds on each game where it applies. Once a game has all of those, its best
+method gets five more seeds, which train for longer.
+
 The runs go into the folder, and their curves and scores into the package, for the leaderboard.
-A method that the package already holds on a game is left as it is; delete its folder in
+What the package already holds is left as it is; delete its folder in
 coopmab_env/evaluation/held_runs to train it again. Stop at any time, and repeat the command to
 go on. At its end it prints the manual's table, and draws its curves.
 """
@@ -11,6 +14,7 @@ go on. At its end it prints the manual's table, and draws its curves.
 import argparse
 import shutil
 from pathlib import Path
+from typing import NamedTuple
 
 from coopmab_env import compare
 from coopmab_env.basics.chance import SEED_STRIDE
@@ -21,8 +25,11 @@ from coopmab_env.evaluation.reports.leaderboard import short_name
 from coopmab_env.evaluation.results.rows import seed_regrets
 from coopmab_env.evaluation.suites import BEST_V3, FROZEN_V3
 from coopmab_env.learning import Curve, train
+from coopmab_env.learning.training.descent import DEFAULT_STEPS
 
-SEEDS = [100, 101, 102]  # keep them out of all development
+# Keep these out of all development. The first ones choose a game's best method, so its long runs
+# have others.
+SEEDS = {DEFAULT_STEPS: [100, 101, 102], held.LONG_STEPS: [103, 104, 105, 106, 107]}
 WITH_NUMBERS = ["ippo", "mappo", "dial", "belief"]
 WITH_COLLISIONS = ["ippo", "mappo", "vdn"]
 METHODS = {  # that apply to each game
@@ -35,7 +42,7 @@ METHODS = {  # that apply to each game
     "hidden": WITH_COLLISIONS,
 }
 RUNS_OF_HIDDEN = 200  # a network would need a quarter of an hour for the suite's 8,000
-HEADER = ["game", "method", "over hand-made", "group regret", "each seed", "minutes"]
+HEADER = ["game", "method", "over hand-made", "each seed's regret", "minutes"]
 PICTURES = {
     "curves": ["example1", "words"],
     "curves-numbers": ["groups", "alarm"],
@@ -43,6 +50,43 @@ PICTURES = {
 }
 COLOUR_ORDER = ["belief", "ippo", "mappo", "vdn", "dial"]  # so that two panels agree
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
+
+
+class Cell(NamedTuple):
+    """One method's runs of one length on one game."""
+
+    game: str
+    method: str
+    steps: int
+
+    @property
+    def label(self):
+        return held.label_of(self.method, self.steps)
+
+    @property
+    def place(self):
+        return held.FOLDER / self.game / self.label
+
+    @property
+    def is_held(self):
+        return (self.place / held.SCORES_FILE).exists()
+
+    @property
+    def scores(self):
+        return held.Scores.load(self.place)
+
+
+def cells_of(game):
+    """Yield a game's cells. The long one is known only when the package holds all the others."""
+    short = [Cell(game, method, DEFAULT_STEPS) for method in METHODS[game]]
+    yield from short
+    if all(cell.is_held for cell in short):
+        best = min(short, key=lambda cell: cell.scores.regret.value)
+        yield best._replace(steps=held.LONG_STEPS)
+
+
+def held_cells(game):
+    return [cell for cell in cells_of(game) if cell.is_held]
 
 
 def trial_of(game):
@@ -55,50 +99,47 @@ def trial_of(game):
     return name, BEST_V3[name][0], runs, index * SEED_STRIDE
 
 
-def train_and_hold(game, method, folder):
+def train_and_hold(cell, folder):
     """Train each seed, and put its curve and its score into the package."""
-    scenario, hand_made, runs, test_seed = trial_of(game)
-    how = {"method": method, "resume": True, "progress": True}
-    trainings = [train(scenario, seed=seed, out=folder / f"seed-{seed}", **how) for seed in SEEDS]
-    rows = {method: [each.policy for each in trainings], "hand-made": hand_made}
+    scenario, hand_made, runs, test_seed = trial_of(cell.game)
+    seeds = SEEDS[cell.steps]
+    how = {"method": cell.method, "steps": cell.steps, "resume": True, "progress": True}
+    trainings = [train(scenario, seed=seed, out=folder / f"seed-{seed}", **how) for seed in seeds]
+    rows = {cell.label: [each.policy for each in trainings], "hand-made": hand_made}
     report = compare(
         rows, scenario, runs, test_seed, reference="hand-made", resume=folder / "scores"
     )
-    row, place = report[method], held.FOLDER / game / method
-    place.mkdir(parents=True, exist_ok=True)
-    for seed in SEEDS:
-        shutil.copyfile(folder / f"seed-{seed}" / "learning.csv", place / f"seed-{seed}.csv")
+    row = report[cell.label]
+    cell.place.mkdir(parents=True, exist_ok=True)
+    for seed in seeds:
+        shutil.copyfile(folder / f"seed-{seed}" / "learning.csv", cell.place / f"seed-{seed}.csv")
     scores = held.Scores(
         scenario=scenario,
-        method=method,
+        method=cell.method,
         steps=trainings[0].curve[-1].steps,
         runs=runs,
-        seeds=SEEDS,
+        seeds=seeds,
         seed_regrets=seed_regrets(row),
         minutes=[each.curve[-1].seconds / 60 for each in trainings],
         regret=row.regret,
         over_hand_made=row.ratio,
     )
-    scores.save(place)
+    scores.save(cell.place)
 
 
-def is_held(game, method):
-    return (held.FOLDER / game / method / held.SCORES_FILE).exists()
-
-
-def table_row(game, method):
-    scores = held.Scores.load(held.FOLDER / game / method)
+def table_row(cell):
+    scores = cell.scores
     each_seed = "; ".join(f"{regret:,.0f}" for regret in scores.seed_regrets)
     minutes = f"{sum(scores.minutes) / len(scores.minutes):.0f}"
-    return [f"`{game}`", f"`{method}`", scores.over_hand_made, scores.regret, each_seed, minutes]
+    return [f"`{cell.game}`", f"`{cell.label}`", scores.over_hand_made, each_seed, minutes]
 
 
 def draw(games, path):
-    """Draw a panel for each game."""
+    """Draw a panel for each game, with the runs that all have the same length."""
     figure, all_axes = panels(len(games), 5, 5.2)
     for game, axes in zip(games, all_axes, strict=True):
-        methods = [method for method in COLOUR_ORDER if is_held(game, method)]
-        curves = {method: held.FOLDER / game / method / "seed-*.csv" for method in methods}
+        cells = [Cell(game, method, DEFAULT_STEPS) for method in COLOUR_ORDER]
+        curves = {cell.label: cell.place / "seed-*.csv" for cell in cells if cell.is_held}
         Curve.plot_together(curves, axes)
         axes.set_title(game)
     figure.savefig(path, dpi=110)
@@ -110,19 +151,15 @@ if __name__ == "__main__":
     parser.add_argument("--game", action="append", choices=METHODS, help="by default all")
     parser.add_argument("--method", action="append", help="by default all that apply")
     flags = parser.parse_args()
-    cells = [(game, method) for game, methods in METHODS.items() for method in methods]
-    wanted = [
-        (game, method)
-        for game, method in cells
-        if game in (flags.game or METHODS) and method in (flags.method or [method])
-    ]
-    if not wanted:
-        parser.error("none of those methods applies to those games")
-    for game, method in wanted:
-        if not is_held(game, method):
-            train_and_hold(game, method, flags.folder / game / method)
-    done = [cell for cell in cells if is_held(*cell)]
-    print(markdown([HEADER, *(table_row(*cell) for cell in done)]))
-    for name, games in PICTURES.items():
-        if set(games) <= {game for game, _ in done}:
-            draw(games, IMAGES / f"{name}.png")
+    games = flags.game or METHODS
+    applying = {method for game in games for method in METHODS[game]}
+    if strangers := set(flags.method or ()) - applying:
+        parser.error(f"these methods apply to none of those games: {', '.join(sorted(strangers))}")
+    for game in games:
+        for cell in cells_of(game):
+            if cell.method in (flags.method or applying) and not cell.is_held:
+                train_and_hold(cell, flags.folder / game / cell.label)
+    print(markdown([HEADER, *(table_row(cell) for game in METHODS for cell in held_cells(game))]))
+    for name, shown in PICTURES.items():
+        if all(map(held_cells, shown)):
+            draw(shown, IMAGES / f"{name}.png")

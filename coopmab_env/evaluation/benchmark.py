@@ -78,7 +78,7 @@ def benchmark(
     given = labelled(entries, range(1)) if entries else {}
     rivals = {name: baselines(name, each.rules) for name, each in every.items()}
     held = [scores for scores in held_scores() if scores.scenario in games]
-    theirs, ours = _names(given, rivals.values(), [scores.method for scores in held])
+    theirs, ours = _names(given, rivals.values(), [scores.label for scores in held])
     own = {
         theirs[label]: _playable(theirs[label], _by_scenario(entry, list(every)), games)
         for label, entry in given.items()
@@ -99,7 +99,7 @@ def benchmark(
         measured[LEARNED] = {name: LEARNED_V3[name] for name in unplayed}
     trained: dict[str, dict[str, list[float]]] = {}
     for scores in held:
-        label = ours.get(scores.method, scores.method)
+        label = ours.get(scores.label, scores.label)
         measured.setdefault(label, {})[scores.scenario] = scores.regret
         trained.setdefault(label, {})[scores.scenario] = scores.seed_regrets
     return Leaderboard(reports, measured, dict.fromkeys(own, yardsticks), left_out, trained)

@@ -13,7 +13,7 @@ from coopmab_env.basics.checks import whole
 from coopmab_env.basics.files import PathLike, as_path, check_free, write_atomically
 from coopmab_env.basics.tables import to_csv, to_json
 from coopmab_env.evaluation.evaluate import Evaluation
-from coopmab_env.evaluation.held import held_curves, held_methods
+from coopmab_env.evaluation.held import held_curves, held_labels
 from coopmab_env.evaluation.reports.report_text import scenario_line
 from coopmab_env.evaluation.results.curve_files import (
     PICTURE_FILE,
@@ -99,6 +99,7 @@ class Curve:
             methods: By label, a curve, a path to its learning.csv, or a list of those. A `*` in a
                 path stands for the seeds. All must be of the same scenario. The name of a method,
                 such as "mappo", stands for the curves that the package has of it on that scenario.
+                So does that of a long run on the leaderboard, such as "belief-100M".
             axes: Where to draw; by default in a new figure.
         """
         from coopmab_env.evaluation.reports.plots import learning_curves
@@ -176,7 +177,7 @@ def write_curve(
 
 def _names_method(given: Any) -> bool:
     """Whether this is the name of a method. A file or a folder of that name comes first."""
-    return isinstance(given, str) and given in held_methods() and not Path(given).exists()
+    return isinstance(given, str) and given in held_labels() and not Path(given).exists()
 
 
 def _curves_in(given: Any) -> list[CurveData]:

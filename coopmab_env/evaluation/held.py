@@ -1,7 +1,8 @@
 """What the package holds of its training methods, so that no user has to train them again.
 
-The folder `held_runs/GAME/METHOD` has each training seed's learning curve, and their scores.
-`scripts/train_table.py` writes it.
+The folder `held_runs/GAME/LABEL` has each training seed's learning curve, and their scores. The
+label is the method's name, or for a long run a name such as `belief-100M`.
+`scripts/train_table.py` writes these folders.
 """
 
 import dataclasses
@@ -14,7 +15,14 @@ from coopmab_env.evaluation.results.statistics import Estimate
 
 FOLDER = Path(__file__).with_name("held_runs")
 SCORES_FILE = "scores.json"
+LONG_STEPS = 100_000_000  # which the best method of each game is given too
+_LONG_SUFFIX = "-100M"
 _ESTIMATES = "regret", "over_hand_made"
+
+
+def label_of(method: str, steps: int) -> str:
+    """Return the name under which users find the runs of a method."""
+    return method + _LONG_SUFFIX if steps >= LONG_STEPS else method
 
 
 @dataclasses.dataclass(frozen=True)
@@ -37,6 +45,11 @@ class Scores:
     minutes: list[float]
     regret: Estimate
     over_hand_made: Estimate
+
+    @property
+    def label(self) -> str:
+        """The name of their row on the leaderboard."""
+        return label_of(self.method, self.steps)
 
     def save(self, folder: Path) -> None:
         """Write them to a folder."""
@@ -61,19 +74,20 @@ def held_scores() -> list[Scores]:
     return [Scores.load(path.parent) for path in sorted(FOLDER.glob(f"*/*/{SCORES_FILE}"))]
 
 
-def held_methods() -> list[str]:
-    """Return the methods that were trained on some scenario."""
+def held_labels() -> list[str]:
+    """Return the labels that have runs on some scenario."""
     return sorted({path.parent.name for path in FOLDER.glob(f"*/*/{SCORES_FILE}")})
 
 
-def held_curves(method: str, game: str) -> list[CurveData]:
-    """Return a method's curve for each training seed, on the scenario that has this digest."""
-    paths = sorted(FOLDER.glob(f"*/{method}/seed-*.csv"))
+def held_curves(label: str, game: str) -> list[CurveData]:
+    """Return a label's curve for each training seed, on the scenario that has this digest."""
+    paths = sorted(FOLDER.glob(f"*/{label}/seed-*.csv"))
     curves = [curve for path in paths for curve in read_curves(path) if curve.game == game]
     if not curves:
-        trained = ", ".join(each.scenario for each in held_scores() if each.method == method)
+        trained = ", ".join(each.scenario for each in held_scores() if each.label == label)
+        method = label.replace(_LONG_SUFFIX, f" --steps {LONG_STEPS}")
         raise ValueError(
-            f"the package has curves of {method} only on {trained}. For your scenario, run "
+            f"the package has curves of {label} only on {trained}. For your scenario, run "
             f"coopmab train --method {method}, and give the folder that it writes"
         )
     return curves

@@ -77,17 +77,17 @@ def test_curves_that_the_package_lacks_are_refused_with_a_cure(tmp_path, monkeyp
     assert Curve.plot_together({"mine": "belief"}).axes[0].lines[0].get_xdata().tolist() == [1000]
 
 
-@pytest.mark.parametrize("scores", held.held_scores(), ids=lambda s: f"{s.scenario}-{s.method}")
+@pytest.mark.parametrize("scores", held.held_scores(), ids=lambda s: f"{s.scenario}-{s.label}")
 def test_the_manual_gives_each_held_seed(scores):
     each_seed = "; ".join(f"{regret:,.0f}" for regret in scores.seed_regrets)
-    cells = f"`{scores.method}` | {scores.over_hand_made} | {scores.regret} | {each_seed} |"
+    cells = f"`{scores.label}` | {scores.over_hand_made} | {each_seed} |"
     assert cells in MANUAL.read_text("utf-8")
 
 
 @pytest.mark.parametrize("game", sorted(path.name for path in held.FOLDER.iterdir()))
 def test_the_readme_gives_the_best_held_method_of_each_game(game):
     methods = map(held.Scores.load, (held.FOLDER / game).iterdir())
-    best = min(methods, key=lambda scores: scores.regret.value)
+    best = min(methods, key=lambda scores: (scores.steps < held.LONG_STEPS, scores.regret.value))
     lines = README.read_text("utf-8").splitlines()
     [row] = [line for line in lines if line.startswith(f"| `{game}` |")]
-    assert row.endswith(f"| `{best.method}` | {best.over_hand_made} |")
+    assert row.endswith(f"| `{best.label}` | {best.over_hand_made} |")

@@ -236,7 +236,8 @@ class Leaderboard(SeveralReports):
         if self.trained:
             notes.append(
                 "These methods of coopmab train were trained from random weights, with their "
-                f"default settings, and measured once: {', '.join(self.trained)}."
+                "default settings, for 30 million steps unless the name says otherwise, and "
+                f"measured once: {', '.join(self.trained)}."
             )
         own_form = [
             label
