@@ -27,7 +27,7 @@ _SILENT_AND_APART = (
 # The best hand-made team that we know, and the best that sends nothing. Better ones may replace
 # them. scripts/tune_hand_made.py finds their settings.
 BEST_V3 = {
-    "suite/words-v3": ("word-ucb", "silent-ucb:bonus=1.8,taper=0.25"),
+    "suite/words-v3": ("word-ucb-tuned", "silent-ucb:bonus=1.8,taper=0.25"),
     "suite/groups-v3": ("pool-ucb", "silent-ucb:bonus=2,taper=0.2"),
     "suite/alarm-v3": ("switch-ucb", "silent-ucb:bonus=1.06,taper=0,fade=5.4"),
     "suite/channel-v3": ("vacancy-ucb", _SILENT_AND_APART),

@@ -83,6 +83,7 @@ def _bayesian_rivals(rules: Rules) -> list[str]:
         return []
     suits = {
         "word-ucb": rules.vocabulary,
+        "word-ucb-tuned": rules.vocabulary,
         "trust-ucb": rules.groups > 1,
         "pool-ucb": rules.groups > 1 and not rules.delay,
         "switch-ucb": rules.switch_rate and not rules.delay,

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from coopmab_agents import AlarmUCB, PoolUCB, PosteriorUCB, SilentUCB, SwitchUCB, TrustUCB, WordUCB
-from coopmab_env import Gaussian, evaluate, load_scenario, record
+from coopmab_env import Gaussian, compare, evaluate, load_scenario, record
 from tests.playing import assert_identical, small
 
 ARMS, P = Gaussian(n_arms=4, prior=(50, 10), sigma=20), 4
@@ -41,18 +41,25 @@ def test_silent_ucb():
         assert arm == index(n, s, 1).argmax()
 
 
-def test_word_ucb():
-    agent, form = WordUCB(), {"channel": "none", "message_size": 1, "vocabulary": 4, "inbox": True}
+@pytest.mark.parametrize(
+    "agent", [WordUCB(), WordUCB(haste=1.5, news=0.3, span=5, ripening=0.6, easing=0.4)]
+)
+def test_word_ucb(agent):
+    form = {"channel": "none", "message_size": 1, "vocabulary": 4, "inbox": True}
     n = s = heard = said = np.zeros(4)
     for t, seen, last, x, arm, word in played(agent, **form):
-        n, s, rate = n + last, s + last * x, 0.085 * (1 + t / 20) ** -0.78
+        n, s, rate = n + last, s + last * x, 0.085 * (1 + t / agent.span) ** -0.78
         heard = heard + rate * (seen.inbox.mean(0) - heard)
         m = agent.weight * t**0.42 * (1 + 2.65 * heard)
         told = agent.size / 2 * (heard / (1 + 0.73 * heard) - agent.floor * heard.mean())
-        vouched = index(n + agent.echo * m, s + agent.echo * m * told, 0) - 0.13 / np.sqrt(P + n)
-        assert word == (vouched - agent.track / 2 * said / (1 + 0.73 * said)).argmax()
+        echo = agent.echo * ((1 + t) / 20) ** agent.ripening
+        track = agent.track * ((1 + t) / 20) ** -agent.easing
+        vouched = index(n + echo * m, s + echo * m * told, 0) - 0.13 / np.sqrt(P + n)
+        vouched += agent.news * last * x
+        assert word == (vouched - track / 2 * said / (1 + 0.73 * said)).argmax()
         said = said + 0.85 * rate * (np.eye(4)[word[0]] - said)
         bonus = agent.bonus * (1 - t / 30) ** agent.taper / np.sqrt(P + n + agent.doubt * m)
+        bonus *= np.exp(-agent.haste / np.sqrt(1 + t))
         assert arm == ((s + m * told) / (P + n + m) + bonus).argmax()
 
 
@@ -174,7 +181,15 @@ def test_the_hand_made_teams_are_as_good_as_the_manual_says(agent, scenario, mos
     assert math.isfinite(result.numbers_sent)
 
 
-@pytest.mark.parametrize(("agent", "scenario"), [("word-ucb", "words"), ("alarm-ucb", "alarm")])
+@pytest.mark.slow
+def test_the_greedier_opening_with_words_is_better():
+    report = compare(["word-ucb-tuned", "word-ucb"], "words", 16_000, reference="word-ucb")
+    assert report["word-ucb-tuned"].ratio.high < 0.99
+
+
+@pytest.mark.parametrize(
+    ("agent", "scenario"), [("word-ucb-tuned", "words"), ("alarm-ucb", "alarm")]
+)
 def test_the_engines_agree(agent, scenario):
     scenario = load_scenario(scenario, horizon=30, link_failure=0.2)
     assert_identical(*(evaluate(agent, scenario, 5, engine=e) for e in ("compiled", "batched")))

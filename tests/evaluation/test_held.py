@@ -29,6 +29,23 @@ def test_the_board_shows_a_method_as_a_ranked_row_with_each_seed(brief):
     assert "belief" not in benchmark(runs=2, scenarios=["rare"]).labels
 
 
+def test_a_long_run_has_a_row_of_its_own(brief):
+    stored = json.loads((BELIEF.with_name("belief-100M") / "scores.json").read_text())
+    board = benchmark(runs=4, scenarios=["words"])
+    record = next(each for each in board.records() if each["policy"] == "belief-100M")
+    assert record["regret"] == pytest.approx(np.mean(stored["seed_regrets"]))
+    assert "belief-100M (5 seeds)" in str(board) and "belief (3 seeds)" in str(board)
+
+
+@pytest.mark.parametrize("place", sorted(held.FOLDER.glob("*/*-100M")), ids=lambda p: p.parent.name)
+def test_a_long_run_is_of_the_games_best_method_with_new_seeds(place):
+    long = held.Scores.load(place)
+    others = [held.Scores.load(each) for each in place.parent.iterdir() if each != place]
+    assert long.method == min(others, key=lambda scores: scores.regret.value).method
+    assert long.steps >= 100_000_000 and len(set(long.seeds)) == 5
+    assert not any(set(long.seeds) & set(each.seeds) for each in others)
+
+
 def test_learned_is_held_where_it_is_slow_unless_the_user_enters_it(brief):
     board = benchmark(runs=4, scenarios=["words", "rare"])
     assert "learned" in board.reports[WORDS] and "learned" not in board.reports[RARE]
@@ -71,6 +88,8 @@ def test_curves_that_the_package_lacks_are_refused_with_a_cure(tmp_path, monkeyp
     mine.add(1000, "random")
     with pytest.raises(ValueError, match=r"only on .*words.* coopmab train --method belief"):
         Curve.plot_together({"mine": mine, "theirs": "belief"})
+    with pytest.raises(ValueError, match="coopmab train --method belief --steps 100000000,"):
+        Curve.plot_together({"mine": mine, "theirs": "belief-100M"})
     with pytest.raises(ValueError, match="at least one curve"):
         Curve.plot_together({"theirs": "belief"})
     mine.save("belief")

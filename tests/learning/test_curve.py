@@ -41,7 +41,7 @@ def test_a_point_is_a_comparison_on_tuning_episodes():
 
 
 def test_the_best_hand_made_team_has_no_channel_that_the_game_lacks():
-    assert set(hand_made_by_merit(WORDS)) == {"word-ucb", "silent-ucb"}
+    assert set(hand_made_by_merit(WORDS)) == {"word-ucb", "word-ucb-tuned", "silent-ucb"}
 
 
 def test_every_point_leaves_the_callers_random_streams_alone():

@@ -1,6 +1,7 @@
 """Cooperation with one word in each round: the reference of the game `words`."""
 
 import dataclasses
+import math
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from coopmab_agents.ours.posterior import (
 )
 from coopmab_agents.own_samples import running_sum
 from coopmab_env import Rules
-from coopmab_env.authoring import Seat
+from coopmab_env.authoring import Seat, checked_number
 
 
 @dataclasses.dataclass
@@ -36,6 +37,12 @@ class WordUCB(TunedAgent):
         index = mean + bonus * (1 - t / T)^taper / sqrt(p + n + doubt * m)
         word  = the arm with the highest  mean - 0.13 / sqrt(p + n) - track * f(g) / sqrt(p).
 
+    Trained teams are greedier than this in the first rounds, and spread good news sooner. Five
+    more settings, which do nothing by default, let it play so too. The bonus is multiplied by
+    exp(-haste / sqrt(1 + t)), and the last sample times `news` is added to its arm's score as a
+    word. `span` replaces the 20 in r. With u = (1 + t) / 20, `echo` is multiplied by u^ripening,
+    and `track` is divided by u^easing.
+
     It must know the horizon and the prior, and needs an inbox and a word for each arm. All the
     numbers were tuned on `words`.
     """
@@ -48,6 +55,17 @@ class WordUCB(TunedAgent):
     track: float = 5.46
     doubt: float = 0.29
     echo: float = 0.46
+    haste: float = 0.0
+    news: float = 0.0
+    span: float = 20.0
+    ripening: float = 0.0
+    easing: float = 0.0
+
+    _shares = ("ripening", "easing")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.span = checked_number("span", self.span, 1, 1e6)
 
     def needs(self, rules: Rules) -> dict[str, Any]:
         return {"channel": "none", "message_size": 1, "vocabulary": rules.n_arms, "inbox": True}
@@ -56,7 +74,7 @@ class WordUCB(TunedAgent):
         rules, neighbours, prior_sd = self.rules, seat.neighbours, prior_samples(self.rules) ** -0.5
         count, total = latest_sample(seat)
         counts, totals = running_sum(seat, "counts", count), running_sum(seat, "totals", total)
-        rate = seat.of_time(lambda t: 0.085 / (1 + t / 20) ** 0.78)
+        rate = seat.of_time(lambda t: 0.085 / (1 + t / self.span) ** 0.78)
 
         n_heard = neighbours.total(neighbours.heard)
         rate_heard = np.where(n_heard > 0, rate, 0)
@@ -70,11 +88,34 @@ class WordUCB(TunedAgent):
             return posterior_mean(rules, counts + samples, totals + samples * told)
 
         said = seat.recall("said", 0 * count)
-        vouched = mean(self.echo * m) - exploration(seat, counts, 0.13, 0)
-        word = highest_apart(seat, vouched - self.track * prior_sd * _bent(said))
+        echo = seat.of_time(lambda t: self.echo * ((1 + t) / 20) ** self.ripening)
+        track = seat.of_time(lambda t: self.track * prior_sd / ((1 + t) / 20) ** self.easing)
+        vouched = mean(echo * m) - exploration(seat, counts, 0.13, 0) + self.news * total
+        word = highest_apart(seat, vouched - track * _bent(said))
         seat.keep("said", said + 0.85 * rate * ((seat.arms == word) - said))
-        index = mean(m) + exploration(seat, counts + self.doubt * m, self.bonus, self.taper)
-        return {"arm": highest_apart(seat, index), "message": word}
+
+        patience = seat.of_time(lambda t: math.exp(-self.haste / math.sqrt(1 + t)))
+        bonus = patience * exploration(seat, counts + self.doubt * m, self.bonus, self.taper)
+        return {"arm": highest_apart(seat, mean(m) + bonus), "message": word}
+
+
+def word_ucb_tuned() -> WordUCB:
+    """The same rule with the greedier opening of trained teams. It is our best team for `words`."""
+    return WordUCB(
+        bonus=3.32,
+        taper=0.19,
+        weight=4.37,
+        size=6.6,
+        floor=0.78,
+        track=4.8,
+        doubt=0.08,
+        echo=0.29,
+        haste=1.56,
+        news=0.052,
+        span=100,
+        ripening=0.55,
+        easing=0.31,
+    )
 
 
 def _bent(share: Any) -> Any:
