@@ -186,7 +186,7 @@ def test_every_agent_stays_finite_under_every_network_option(name):
         {"graph": "line:1", "arms": Gaussian([1], 0)},
     ]
     for options in [*NETWORK_OPTIONS[:4], *NETWORK_OPTIONS[7:], *MESSAGE_OPTIONS[2:], *extremes]:
-        if name == "word-ucb" and "message_noise" in options:  # which words refuse
+        if name.startswith("word-ucb") and "message_noise" in options:  # which words refuse
             continue
         if name == "fusion-centre" and "groups" in options:  # which it refuses
             continue
