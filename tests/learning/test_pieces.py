@@ -8,6 +8,7 @@ from coopmab_env import Gaussian, Scenario
 from coopmab_env.learning.methods import METHODS, chosen
 from coopmab_env.learning.methods.ippo import sum_over_listeners
 from coopmab_env.learning.training.bonus_tuning import BonusTuner, Usual
+from coopmab_env.learning.training.damping import damped
 from coopmab_env.learning.training.libraries import jax, jnp
 from coopmab_env.learning.training.losses import exploring_loss, lambda_returns
 from coopmab_env.learning.training.optimiser import Optimiser
@@ -120,3 +121,37 @@ def test_under_collisions_favouring_one_arm_is_rewarded_early_and_shunning_one_i
     assert_allclose(exploring_loss(favours, settings, 0.0), -weight * (1.5 - 0.5), 1e-5)
     assert_allclose(exploring_loss(shuns, settings, 0.1), weight / 2, 1e-5)
     assert exploring_loss(favours, settings, 0.2) == 0
+
+
+def test_a_seat_whose_memory_jumps_gets_the_gradient_of_a_penalty_and_the_others_their_own():
+    before = jnp.array([[3.0, 3.0, -3.0], [0.0, 0.0, 0.0]])  # two units at three seats
+    after = jnp.array([[-0.9, -3.0, 2.0], [1.0, 1.0, 1.0]])
+    same, pull_back = jax.vjp(lambda after: damped(before, after, rounds=5), after)
+    assert_array_equal(same, after)
+    weight = 2 * 10 / (5 * 6)
+    expected = [[7, -2 * weight, 1 * weight], [7, 0, 0]]
+    assert_allclose(pull_back(jnp.full((2, 3), 7.0))[0], expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize("name", ["belief", "mappo"])
+def test_training_calms_a_memory_that_flips_in_every_round(name):
+    method = METHODS[name]([LINE], chosen(f"{name}:seats=24", LINE.rules).settings, 100_000)
+    games, state = method._games[0], method.first(0)
+    learner, units = state.course.learner, np.arange(method.design.memory)
+    overshooting = learner.weights | {
+        "candidate": learner.weights["candidate"].at[units, units - len(units)].set(-0.7),
+        "gate_bias": jnp.full(len(units), 2.0),
+    }
+    state = state._replace(
+        course=state.course._replace(learner=learner._replace(weights=overshooting))
+    )
+
+    def share_that_jumps(state):
+        table = state.turns[0][0].table
+        jumps = games.think(state.course.learner.weights, table).memory - table.memory
+        return (abs(jumps).max(axis=(0, 1)) > 4).mean()
+
+    (early,) = method.advanced_apart([state], 1, 1)
+    (late,) = method.advanced_apart([early], method.updates - 1, 1)
+    assert share_that_jumps(early) > 0.5
+    assert share_that_jumps(late) < 0.05

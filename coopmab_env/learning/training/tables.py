@@ -13,6 +13,7 @@ from coopmab_env.game.dynamics.arm_rows import unit_of_means
 from coopmab_env.game.problem.scenario import Scenario
 from coopmab_env.game.tensors.game import tensor_game
 from coopmab_env.game.tensors.state import TensorState
+from coopmab_env.learning.training.damping import damped
 from coopmab_env.learning.training.libraries import jax, jnp
 from coopmab_env.policies.trained.recurrent_network import Design, Inputs, Layers, Network, Outputs
 from coopmab_env.policies.trained.recurrent_rules import (
@@ -114,8 +115,8 @@ class Games:
     def forward(self, weights: Layers, memory: Tensor, inputs: Inputs) -> tuple[Tensor, Outputs]:
         """Run the network. A backward pass runs it again, which is quicker than to store it."""
         network = jax.checkpoint(self.network.__call__, prevent_cse=False)
-        result: tuple[Tensor, Outputs] = network(weights, memory, inputs)
-        return result
+        after, outputs = network(weights, memory, inputs)
+        return damped(memory, after, self.rounds), outputs
 
     def play(
         self, table: Table, thought: Thought, arms: Tensor, message: Tensor, key: Tensor
