@@ -8,6 +8,7 @@ by evolution. Each is trained once, with seed 0.
 
 import argparse
 import dataclasses
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -123,6 +124,8 @@ if __name__ == "__main__":
     )
     for kind in parser.parse_args().kinds:
         run = trained(kind)
+        if run.interrupted:
+            sys.exit(f"{kind} did not finish, so its shipped weights stay as they were")
         about = {
             key: run.policy.weights.about[key] for key in ("method", "seed", "steps", "version")
         }

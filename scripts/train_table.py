@@ -13,6 +13,7 @@ go on. At its end it prints the manual's table, and draws its curves.
 
 import argparse
 import shutil
+import sys
 from pathlib import Path
 from typing import NamedTuple
 
@@ -99,12 +100,19 @@ def trial_of(game):
     return name, BEST_V3[name][0], runs, index * SEED_STRIDE
 
 
+def trained(cell, scenario, seed, folder):
+    how = {"method": cell.method, "steps": cell.steps, "resume": True, "progress": True}
+    training = train(scenario, seed=seed, out=folder / f"seed-{seed}", **how)
+    if training.interrupted:
+        sys.exit(f"seed {seed} of {cell.label} on {cell.game} did not finish, so it is not held")
+    return training
+
+
 def train_and_hold(cell, folder):
     """Train each seed, and put its curve and its score into the package."""
     scenario, hand_made, runs, test_seed = trial_of(cell.game)
     seeds = SEEDS[cell.steps]
-    how = {"method": cell.method, "steps": cell.steps, "resume": True, "progress": True}
-    trainings = [train(scenario, seed=seed, out=folder / f"seed-{seed}", **how) for seed in seeds]
+    trainings = [trained(cell, scenario, seed, folder) for seed in seeds]
     rows = {cell.label: [each.policy for each in trainings], "hand-made": hand_made}
     report = compare(
         rows, scenario, runs, test_seed, reference="hand-made", resume=folder / "scores"
