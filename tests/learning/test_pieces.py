@@ -125,7 +125,7 @@ def test_under_collisions_favouring_one_arm_is_rewarded_early_and_shunning_one_i
 
 def test_a_seat_whose_memory_jumps_gets_the_gradient_of_a_penalty_and_the_others_their_own():
     before = jnp.array([[3.0, 3.0, -3.0], [0.0, 0.0, 0.0]])  # two units at three seats
-    after = jnp.array([[-0.9, -3.0, 2.0], [1.0, 1.0, 1.0]])
+    after = jnp.array([[2.1, 0.0, -1.0], [0.5, 0.5, 0.5]])
     same, pull_back = jax.vjp(lambda after: damped(before, after, rounds=5), after)
     assert_array_equal(same, after)
     weight = 2 * 10 / (5 * 6)
@@ -149,7 +149,7 @@ def test_training_calms_a_memory_that_flips_in_every_round(name):
     def share_that_jumps(state):
         table = state.turns[0][0].table
         jumps = games.think(state.course.learner.weights, table).memory - table.memory
-        return (abs(jumps).max(axis=(0, 1)) > 4).mean()
+        return (abs(jumps).max(axis=(0, 1)) > 2).mean()
 
     (early,) = method.advanced_apart([state], 1, 1)
     (late,) = method.advanced_apart([early], method.updates - 1, 1)

@@ -24,8 +24,10 @@ class ActorCriticSettings(NetworkSettings):
     temperature: float = setting(0.25, "at which the trained policy draws its arm")
 
     UNDER_COLLISIONS: ClassVar[Mapping[str, Any]] = {
+        "seats": 100,
+        "rounds": 50,
         "short": 0.5,
-        "discount": 0.8,
+        "discount": 0.95,
         "entropy": 0.04,
         "entropy_left": 0.25,
         "barrier": 0.1,
