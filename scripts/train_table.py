@@ -30,7 +30,7 @@ from coopmab_env.learning.training.descent import DEFAULT_STEPS
 
 # Keep these out of all development. The first ones choose a game's best method, so its long runs
 # have others.
-SEEDS = {DEFAULT_STEPS: [100, 101, 102], held.LONG_STEPS: [103, 104, 105, 106, 107]}
+SEEDS = {DEFAULT_STEPS: [300, 301, 302], held.LONG_STEPS: [303, 304, 305, 306, 307]}
 WITH_NUMBERS = ["ippo", "mappo", "dial", "belief"]
 WITH_COLLISIONS = ["ippo", "mappo", "vdn"]
 METHODS = {  # that apply to each game

@@ -30,10 +30,10 @@ def test_the_default_method_can_write_the_games_messages(chosen, scenario, chang
 
 
 def test_a_setting_that_is_given_wins_over_the_default_under_collisions(chosen):
-    assert chosen("mappo", "words").settings.discount == 0.9
-    assert chosen("mappo", "channel-access").settings.discount == 0.95
-    settings = chosen("MAPPO:discount=0.5,hidden=64", "channel-access").settings
-    assert (settings.discount, settings.hidden, settings.barrier) == (0.5, 64, 0.1)
+    assert chosen("mappo", "words").settings.entropy == 0.02
+    assert chosen("mappo", "channel-access").settings.entropy == 0.04
+    settings = chosen("MAPPO:entropy=0.5,hidden=64", "channel-access").settings
+    assert (settings.entropy, settings.hidden, settings.barrier) == (0.5, 64, 0.1)
 
 
 @pytest.mark.parametrize(
@@ -62,5 +62,5 @@ def test_a_mistake_gets_one_line_before_anything_is_written(coopmab, monkeypatch
 def test_the_help_and_the_list_show_the_settings_with_their_defaults(coopmab, monkeypatch):
     monkeypatch.setitem(sys.modules, "jax", None)
     lines = coopmab("train", "--method", "mappo", "--help").out.splitlines()
-    assert ["discount", "0.9", "0.95"] in [line.split()[:3] for line in lines]
+    assert ["entropy", "0.02", "0.04"] in [line.split()[:3] for line in lines]
     assert "epsilon=0.01" in coopmab("list").out

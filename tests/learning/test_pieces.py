@@ -123,14 +123,22 @@ def test_under_collisions_favouring_one_arm_is_rewarded_early_and_shunning_one_i
     assert exploring_loss(favours, settings, 0.2) == 0
 
 
-def test_a_seat_whose_memory_jumps_gets_the_gradient_of_a_penalty_and_the_others_their_own():
-    before = jnp.array([[3.0, 3.0, -3.0], [0.0, 0.0, 0.0]])  # two units at three seats
-    after = jnp.array([[2.1, 0.0, -1.0], [0.5, 0.5, 0.5]])
+def passed_back(jumps, slopes):
+    """Return the damped gradient of a memory with 2 units and 4 seats, in a rollout of 5 rounds."""
+    before, after = jnp.ones((2, 4)), 1 + jnp.array(jumps, float)
     same, pull_back = jax.vjp(lambda after: damped(before, after, rounds=5), after)
     assert_array_equal(same, after)
-    weight = 2 * 10 / (5 * 6)
-    expected = [[7, -2 * weight, 1 * weight], [7, 0, 0]]
-    assert_allclose(pull_back(jnp.full((2, 3), 7.0))[0], expected, rtol=1e-6)
+    return pull_back(jnp.array(slopes, float))[0]
+
+
+def test_one_seats_jump_keeps_its_gradient_and_only_a_huge_gradient_is_shortened():
+    slopes = passed_back([[1.1, 0, 0, 0], [0, 0, 0, 0]], [[1, 30, -3, 0], [2, 40, 4, 0]])
+    assert_allclose(slopes, [[1, 3, -3, 0], [2, 4, 4, 0]], rtol=1e-6)  # 100 / (4 * 5) long at most
+
+
+def test_a_unit_that_jumps_at_most_seats_leaves_only_the_gradient_of_its_penalty():
+    slopes = passed_back([[1, -1, 0.5, 0], [0.5, 0, 0, 0]], np.ones((2, 4)))
+    assert_allclose(slopes, 2 * 10 / (5 * 8) * np.array([[1, -1, 0.5, 0], [0, 0, 0, 0]]))
 
 
 @pytest.mark.parametrize("name", ["belief", "mappo"])

@@ -27,7 +27,6 @@ class ActorCriticSettings(NetworkSettings):
         "seats": 100,
         "rounds": 50,
         "short": 0.5,
-        "discount": 0.95,
         "entropy": 0.04,
         "entropy_left": 0.25,
         "barrier": 0.1,
