@@ -51,7 +51,7 @@ KINDS = {
 # For each file from MAPPO: its named scenarios, the mix_every of its random ones, and its steps.
 BY_MAPPO = {
     "constrained-mappo": (["channel-access"] * 2, [1, 1, 1, 1], 80_000_000),
-    "rare-mappo": (["suite/rare-v3"] * 4, [10, 25, 50, 100], 150_000_000),
+    "rare-mappo": (["suite/rare-v3"] * 12, [10, 25, 50, 100], 150_000_000),
 }
 # Agents and arms. A network that met only five agents can fail where the arms are more crowded.
 CROWDS = [(9, 10), (7, 10), (3, 10), (8, 10)]

@@ -39,7 +39,7 @@ BEST_V3 = {
 # run `coopmab benchmark --agent learned`.
 LEARNED_V3 = {
     "suite/channel-v3": Estimate(2220, 58),
-    "suite/rare-v3": Estimate(3425, 64),
+    "suite/rare-v3": Estimate(3316, 80),
 }
 
 

@@ -218,6 +218,9 @@ def test_the_command_needs_no_jax_and_shows_the_start_and_the_rival(
         ({"arms": Gaussian(n_arms=16, prior=(75, 25), sigma=30)}, "constrained"),
         ({"arms": Gaussian(n_arms=5, prior=(75, 25), sigma=30), "mix_every": 5}, "rare"),
         ({"arms": Gaussian(n_arms=10, prior=(75, 25), sigma=3), "mix_every": 5}, "rare"),
+        ({"graph": "ring:9"}, "constrained-mappo"),
+        ({"graph": "ring:8", "mix_every": 5}, "rare-mappo"),
+        ({"graph": "ring:9", "mix_every": 5}, "rare"),  # too crowded
         ({"reward_model": "split"}, "split"),
     ],
 )

@@ -46,7 +46,7 @@ def _kind(rules: Rules) -> str:
         is_prompt = rules.channel == "consensus" and rules.mix_every == 1 and not rules.delay
         is_rare = rules.reward_model == "constrained" and not is_prompt
         kind = "rare" if is_rare else rules.reward_model
-        return f"{kind}-mappo" if _suits_mappo(rules) else kind
+        return f"{kind}-mappo" if _suits_mappo(rules, is_rare) else kind
     if _offers("words", rules, "inbox"):
         return "words"
     if _offers("groups", rules) and rules.groups > 1:
@@ -56,12 +56,13 @@ def _kind(rules: Rules) -> str:
     return "priced" if rules.talk == "chosen" else "unconstrained"
 
 
-def _suits_mappo(rules: Rules) -> bool:
+def _suits_mappo(rules: Rules, is_rare: bool) -> bool:
     """Whether the game is of the kind in which MAPPO's weights beat those from evolution."""
     has_some_spare_arms = rules.n_agents < rules.n_arms <= 3 * rules.n_agents
+    is_too_crowded = is_rare and 5 * rules.n_agents > 4 * rules.n_arms
     is_noisy = rules.prior[1] <= 2 * rules.sigma
     is_plain = rules.reward_model == "constrained" and rules.talk == "always"
-    return is_plain and has_some_spare_arms and is_noisy
+    return is_plain and has_some_spare_arms and is_noisy and not is_too_crowded
 
 
 def _offers(kind: str, rules: Rules, *ignored: str) -> bool:
