@@ -43,7 +43,7 @@ METHODS = {  # that apply to each game
     "hidden": WITH_COLLISIONS,
 }
 RUNS_OF_HIDDEN = 200  # a network would need a quarter of an hour for the suite's 8,000
-HEADER = ["game", "method", "over hand-made", "each seed's regret", "minutes"]
+HEADER = ["game", "method", "over hand-made", "each seed's regret"]
 PICTURES = {
     "curves": ["example1", "words"],
     "curves-numbers": ["groups", "alarm"],
@@ -138,8 +138,7 @@ def train_and_hold(cell, folder):
 def table_row(cell):
     scores = cell.scores
     each_seed = "; ".join(f"{regret:,.0f}" for regret in scores.seed_regrets)
-    minutes = f"{sum(scores.minutes) / len(scores.minutes):.0f}"
-    return [f"`{cell.game}`", f"`{cell.label}`", scores.over_hand_made, each_seed, minutes]
+    return [f"`{cell.game}`", f"`{cell.label}`", scores.over_hand_made, each_seed]
 
 
 def draw(games, path):
