@@ -13,7 +13,7 @@ back, and a team that had learned well can return to random play. Two rules prev
 from coopmab_env.basics.arrays import Tensor
 from coopmab_env.learning.training.libraries import jax, jnp
 
-LARGEST_SLOPE = 100.0  # of the summed loss, in one seat's memory; about 1 is usual
+LARGEST_SLOPE = 100.0  # of the summed loss, in one seat's memory; 1 to 15 is usual
 LARGEST_JUMP = 0.6  # a unit's root mean square change in a round; up to 0.4 is usual
 PENALTY = 10.0  # the weight of the jumps' mean square
 
